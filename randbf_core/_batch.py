@@ -1,0 +1,98 @@
+"""Answer many queries on many graphs in one compiled call."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from randbf_core._bitset import empty_sets
+from randbf_core._bounds import dense_relaxations, first_check
+from randbf_core._deep import empty_tree
+from randbf_core._graphs import Graphs
+from randbf_core._method import OK, Method
+from randbf_core._numbers import numbers_for
+from randbf_core._random import combine
+from randbf_core._search import Rules, Space, answer_queries
+from randbf_core._state import QUERY, RECENT_SCANS, VIRTUAL, Answers, Cycles, Graph, Labels
+
+_NO_ORDER = np.empty(0, np.int64)
+
+
+class Batch(NamedTuple):
+    queries: NDArray[Any]  # QUERY records, with their counters filled
+    answers: Answers  # meaningful only for the queries that were solved
+    trace: NDArray[np.int64]  # scans, relaxations and improvements of each iteration, if traced
+
+
+def make_queries(
+    graphs: Graphs, graph: NDArray[Any], source: NDArray[Any], key: NDArray[Any], method: Method
+) -> NDArray[Any]:
+    """QUERY records. A query's random order comes from the seed, its `key` and its source."""
+    queries = np.zeros(len(graph), QUERY)
+    first, end = graphs.first_vertex[graph], graphs.first_vertex[graph + 1]
+    virtual = source == VIRTUAL
+    queries["graph"], queries["source"] = graph, source
+    queries["n"] = end - first + virtual
+    queries["m"] = graphs.first_edge[end] - graphs.first_edge[first] + (end - first) * virtual
+    queries["random_key"] = combine(method.seed, key, source)
+    queries["algorithm"] = method.first_algorithm
+    queries["first_trace"] = -1
+    queries["check_from"] = queries["give_up_after"] = math.inf
+    n = queries["n"].astype(float)
+    if method.cycle_check == "paper":
+        queries["check_from"] = first_check(n, method)
+    elif method.cycle_check == "monte-carlo":
+        queries["give_up_after"] = dense_relaxations(n, method.confidence)
+    return queries
+
+
+def answer_sizes(queries: NDArray[Any]) -> NDArray[np.int64]:
+    """The entries that each query, not yet searched, will have in the answers."""
+    return (queries["n"] - (queries["source"] == VIRTUAL)) * (queries["status"] == OK)
+
+
+def solve_batch(
+    graphs: Graphs, queries: NDArray[Any], method: Method, order: NDArray[Any] = _NO_ORDER
+) -> Batch:
+    """Search for each query whose status is OK. `order` fixes the numbering after the source."""
+    sizes = answer_sizes(queries)
+    asked = queries.copy()
+    asked["first_answer"] = np.cumsum(sizes) - sizes
+    weights, size = graphs.weight.dtype, int(sizes.sum())
+    kinds = (np.int8, weights, np.int64, np.int64, weights, np.int32, np.int32)
+    answers = Answers(*(np.empty(size, kind) for kind in kinds))
+    n, m = (int(asked[name].max(initial=0)) for name in ("n", "m"))
+    space = _make_space(n, m, weights, method)
+    tree = empty_tree(n) if method.algorithm == "auto" else None
+
+    def search(trace: NDArray[np.int64]) -> NDArray[Any]:
+        counted = asked.copy()
+        rules = Rules(method.cycle_check == "eager", method.max_relaxations, order, trace)
+        answer_queries(graphs, counted, rules, space, tree, answers)
+        return counted
+
+    trace = np.empty((0, 3), np.int64)
+    counted = search(trace)
+    if method.trace:  # The search repeats exactly, and now the length of its trace is known.
+        iterations = counted["iterations"]
+        asked["first_trace"] = starts = np.cumsum(iterations) - iterations
+        running = np.empty((iterations.sum(), 3), np.int64)
+        search(running)
+        trace = np.diff(running, axis=0, prepend=0)
+        trace[starts[iterations > 0]] = running[starts[iterations > 0]]
+    return Batch(counted, answers, trace)
+
+
+def _make_space(n: int, m: int, weights: np.dtype[Any], method: Method) -> Space:
+    def indices(length: int) -> NDArray[np.uint32]:
+        return np.zeros(length, np.uint32)
+
+    numbers = numbers_for(weights, method.tolerance, method.slack)
+    distance = np.empty(n, type(numbers.unreached))
+    return Space(
+        Graph(indices(2 * n + 1), indices(m), np.empty(m, weights), indices(n), indices(n)),
+        Labels(distance, indices(n), indices(n), indices(RECENT_SCANS), numbers),
+        empty_sets(n),
+        Cycles(np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int64), indices(n)),
+    )

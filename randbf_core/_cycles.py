@@ -1,0 +1,86 @@
+"""Find cycles in the parent graph, and take what they lead to out of the search."""
+
+from randbf_core._jit import step
+from randbf_core._state import RECENT_SCANS, Cycles, Graph, Labels, Query
+
+# Marks in Cycles.walk. Walks count up from 1.
+_IN_VIEW, OUT_OF_VIEW = 0, -1
+
+
+@step
+def check_parents(graph: Graph, labels: Labels, cycles: Cycles, query: Query, recent: int) -> None:
+    """Record each cycle of the parent graph, which is a negative cycle of the graph.
+
+    With `recent` above 0, look only among the vertices of that many latest scans, at a cost
+    that does not grow with n. Otherwise look at all vertices, in O(n).
+    """
+    count = recent if recent else query.n
+    for i in range(count):
+        u = labels.recent[(query.scans - 1 - i) & (RECENT_SCANS - 1)] if recent else i
+        if labels.distance[u] != labels.numbers.unbounded:
+            cycles.walk[u] = _IN_VIEW
+    if labels.distance[0] == 0:  # The source has no parent until it is improved.
+        cycles.walk[0] = OUT_OF_VIEW
+
+    found = 0
+    for i in range(count):
+        u = labels.recent[(query.scans - 1 - i) & (RECENT_SCANS - 1)] if recent else i
+        query.last_walk += 1
+        while cycles.walk[u] == _IN_VIEW:
+            cycles.walk[u] = query.last_walk
+            u = labels.parent[u]
+        if cycles.walk[u] == query.last_walk:
+            cycles.stack[found] = u
+            found += 1
+    if found:
+        remove_cycles(graph, labels, cycles, query, found)
+
+
+@step
+def check_self_loops(graph: Graph, labels: Labels, cycles: Cycles, query: Query) -> None:
+    """Record each negative self-loop at a vertex that has a distance."""
+    found = 0
+    for e in range(query.m - query.negative_loops, query.m):
+        u = graph.head[e]
+        distance = labels.distance[u]
+        if distance != labels.numbers.unreached and distance != labels.numbers.unbounded:
+            labels.parent[u], labels.edge[u], cycles.stack[found] = u, e, u
+            found += 1
+    if found:
+        remove_cycles(graph, labels, cycles, query, found)
+
+
+@step
+def remove_cycles(graph: Graph, labels: Labels, cycles: Cycles, query: Query, found: int) -> None:
+    """Number the cycles through the stacked vertices, and mark all they lead to as unbounded.
+
+    No edge leads from an unbounded vertex to another kind, so the other labels stay valid.
+    """
+    if query.negative_cycles == 0:
+        query.first_cycle_iteration = query.iterations
+    for i in range(found):
+        _number_cycle(graph, labels, cycles, cycles.stack[i], query.negative_cycles)
+        query.negative_cycles += 1
+        labels.distance[cycles.stack[i]] = labels.numbers.unbounded
+    while found:
+        found -= 1
+        u = cycles.stack[found]
+        for e in range(graph.bounds[2 * u], graph.bounds[2 * u + 2]):
+            v = graph.head[e]
+            if labels.distance[v] != labels.numbers.unbounded:
+                labels.distance[v], cycles.stack[found] = labels.numbers.unbounded, v
+                found += 1
+
+
+@step
+def _number_cycle(graph: Graph, labels: Labels, cycles: Cycles, start: int, number: int) -> None:
+    """Give positions to a cycle's edges, from the one that leaves its smallest vertex id."""
+    smallest, length, u = start, 1, labels.parent[start]
+    while u != start:
+        if graph.place[u] < graph.place[smallest]:
+            smallest = u
+        length, u = length + 1, labels.parent[u]
+    u = smallest
+    for position in range(length - 1, -1, -1):
+        cycles.cycle[u], cycles.position[u] = number, position
+        u = labels.parent[u]

@@ -1,0 +1,74 @@
+"""How to search, and the names of the outcomes. Kernels know each name by its position."""
+
+import math
+from dataclasses import dataclass
+
+ALGORITHMS = ("randomized-yen", "yen", "adaptive", "bellman-ford", "auto")
+# `auto` never finishes a search under its own name: its second method does.
+FINISHERS = (*ALGORITHMS[:-1], "tarjan")
+RANDOMIZED_YEN, YEN, ADAPTIVE, BELLMAN_FORD, TARJAN = range(5)
+
+CYCLE_CHECKS = ("eager", "paper", "monte-carlo")
+
+STATUSES = (
+    "ok",
+    "negative_cycle",
+    "probable_negative_cycle",
+    "source_missing",
+    "invalid",
+    "overflow",
+    "limit",
+)
+OK, NEGATIVE_CYCLE, PROBABLE_NEGATIVE_CYCLE, SOURCE_MISSING, INVALID, OVERFLOW, LIMIT = range(7)
+
+VERTEX_STATUSES = ("reached", "unreachable", "unbounded")
+REACHED, UNREACHABLE, UNBOUNDED = range(3)
+
+# About an hour of one core.
+MAX_RELAXATIONS = 10**12
+# Both directions of this many rows, and a virtual edge to each end, still count in 31 bits.
+MAX_EDGES = 500_000_000
+
+
+def default_tolerance(narrow_floats: bool) -> float:
+    return 1e-6 if narrow_floats else 1e-9
+
+
+@dataclass(frozen=True)
+class Method:
+    """The settings of a search. Raises ValueError for those that make no sense."""
+
+    algorithm: str = "randomized-yen"
+    cycle_check: str = "eager"
+    confidence: float = 2.0
+    seed: int = 0
+    tolerance: float = 0.0
+    # An absolute error that each float weight may carry, beside the relative `tolerance`.
+    slack: float = 0.0
+    max_relaxations: int = MAX_RELAXATIONS
+    trace: bool = False
+
+    def __post_init__(self) -> None:
+        if self.algorithm not in ALGORITHMS:
+            raise ValueError(f"algorithm {self.algorithm!r} is not one of {ALGORITHMS}")
+        if self.cycle_check not in CYCLE_CHECKS:
+            raise ValueError(f"cycle check {self.cycle_check!r} is not one of {CYCLE_CHECKS}")
+        if self.cycle_check == "monte-carlo" and self.algorithm != "randomized-yen":
+            raise ValueError(
+                "the monte-carlo cycle check rests on a bound that holds only for "
+                f"randomized-yen, not for {self.algorithm}; use the eager or paper check"
+            )
+        if not 1 < self.confidence < math.inf:
+            raise ValueError(f"confidence must be above 1, not {self.confidence}")
+        if not 0 <= self.tolerance < 1:
+            raise ValueError(f"tolerance must be at least 0 and below 1, not {self.tolerance}")
+        if not -(2**63) <= self.seed < 2**63:
+            raise ValueError(f"seed must fit in 64 signed bits, which {self.seed} does not")
+        if not 0 < self.max_relaxations < 2**63:
+            raise ValueError(
+                f"max relaxations must be from 1 to 2^63 - 1, not {self.max_relaxations}"
+            )
+
+    @property
+    def first_algorithm(self) -> int:
+        return RANDOMIZED_YEN if self.algorithm == "auto" else ALGORITHMS.index(self.algorithm)

@@ -1,0 +1,165 @@
+"""The outer loop that all algorithms share: iterate, count, look for cycles, stop."""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from randbf_core._answers import write_answers
+from randbf_core._bitset import Sets, add, pop
+from randbf_core._cycles import OUT_OF_VIEW, check_parents, check_self_loops
+from randbf_core._deep import Tree, hand_over, is_deep, tarjan_iteration
+from randbf_core._graphs import Graphs
+from randbf_core._jit import inline, kernel, step
+from randbf_core._layout import number_vertices, split_edges
+from randbf_core._method import (
+    BELLMAN_FORD,
+    LIMIT,
+    NEGATIVE_CYCLE,
+    OK,
+    OVERFLOW,
+    PROBABLE_NEGATIVE_CYCLE,
+    TARJAN,
+    YEN,
+)
+from randbf_core._passes import BACKWARD, FORWARD, is_settled, plain_iteration, yen_iteration
+from randbf_core._state import RECENT_SCANS, Answers, Cycles, Graph, Labels, Query
+
+# `eager` checks the whole parent graph once for this much work (scans and relaxations) for each
+# vertex, which keeps the checks to a few percent of the search.
+WORK_PER_CHECK = 12
+# Where iterations are small, that would let short cycles spin for long. So after this many
+# iterations with no check, it checks the latest quarter of their scans.
+ITERATIONS_PER_CHECK = 32
+
+
+# The work done at the last whole check; the iteration and the scans at the last of either kind.
+Checked = tuple[int, int, int]
+
+
+class Rules(NamedTuple):
+    eager: bool
+    max_relaxations: int
+    order: NDArray[Any]  # the places of the vertices after the source, or empty
+    trace: NDArray[Any]  # the running scans, relaxations and improvements after each iteration
+
+
+class Space(NamedTuple):
+    graph: Graph
+    labels: Labels
+    waiting: Sets
+    cycles: Cycles
+
+
+@kernel
+def answer_queries(
+    graphs: Graphs,
+    queries: NDArray[Any],
+    rules: Rules,
+    space: Space,
+    tree: Tree | None,
+    out: Answers,
+) -> None:
+    """Answer each query whose status is OK. Without `tree`, the deep method is not compiled."""
+    graph, labels, waiting, cycles = space
+    for q in range(len(queries)):
+        query = queries[q]
+        if query.status != OK:
+            continue
+        number_vertices(graph, query, rules.order)
+        split_edges(graphs, graph, query)
+        _start(labels, waiting, cycles, query)
+
+        checked = (0, 0, 0)
+        going = query.n > 1 or query.algorithm != BELLMAN_FORD
+        while going and query.status == OK:
+            query.iterations += 1
+            if tree is not None and (query.algorithm == TARJAN or is_deep(query)):
+                if query.algorithm != TARJAN:
+                    hand_over(graph, labels, waiting, query, tree)
+                going = tarjan_iteration(graph, labels, cycles, query, tree)
+            else:
+                going, checked = _iterate(space, query, rules.eager, checked)
+            _account(query, rules)
+
+        if query.status == OK:
+            _conclude(graph, labels, cycles, query)
+        if query.status <= NEGATIVE_CYCLE:
+            write_answers(graph, labels, cycles, query, out, graphs.first_vertex[query.graph])
+        for row in range(2):
+            while pop(waiting, row, query.n, False) >= 0:
+                pass
+
+
+@step
+def _start(labels: Labels, waiting: Sets, cycles: Cycles, query: Query) -> None:
+    for u in range(query.n):
+        labels.distance[u], labels.parent[u] = labels.numbers.unreached, 0
+        cycles.cycle[u], cycles.walk[u] = -1, OUT_OF_VIEW
+    labels.distance[0] = 0
+    add(waiting, BACKWARD, 0)  # Also the first C of `plain_iteration`.
+    if query.algorithm <= YEN:
+        add(waiting, FORWARD, 0)
+
+
+@inline
+def _iterate(space: Space, query: Query, eager: bool, checked: Checked) -> tuple[bool, Checked]:
+    """One turn of a paper algorithm's outer loop, and whether another must follow."""
+    graph, labels, waiting, cycles = space
+    before = query.improvements
+    if query.algorithm <= YEN:
+        yen_iteration(graph, labels, waiting, query)
+    else:
+        plain_iteration(graph, labels, waiting, query)
+    changed = query.improvements > before
+    if changed:
+        checked, recent = _check_due(query, eager, checked)
+        if recent >= 0:
+            query.cycle_checks += 1
+            check_parents(graph, labels, cycles, query, recent)
+    if query.algorithm != BELLMAN_FORD:
+        return changed, checked
+    # Algorithm 2 makes n - 1 iterations, and more only while a negative cycle is left.
+    unfinished = query.iterations < query.n - 1
+    return unfinished or (changed and not is_settled(graph, labels, query)), checked
+
+
+@step
+def _check_due(query: Query, eager: bool, checked: Checked) -> tuple[Checked, int]:
+    """The new `checked`, and the scans to look back on: 0 for a whole check, -1 for none."""
+    work = query.scans + query.relaxations
+    if query.iterations >= query.check_from or (
+        eager and work - checked[0] >= WORK_PER_CHECK * query.n
+    ):
+        return (work, query.iterations, query.scans), 0
+    if eager and query.iterations - checked[1] >= ITERATIONS_PER_CHECK:
+        recent = min((query.scans - checked[2]) // 4 + 1, RECENT_SCANS)
+        return (checked[0], query.iterations, query.scans), recent
+    return checked, -1
+
+
+@step
+def _account(query: Query, rules: Rules) -> None:
+    """Close an iteration: trace it, and stop a search that has cost too much."""
+    if query.first_trace >= 0:
+        row = rules.trace[query.first_trace + query.iterations - 1]
+        row[0], row[1], row[2] = query.scans, query.relaxations, query.improvements
+    if query.relaxations > query.give_up_after:
+        query.status = PROBABLE_NEGATIVE_CYCLE
+    elif query.relaxations > rules.max_relaxations:
+        query.status = LIMIT
+
+
+@step
+def _conclude(graph: Graph, labels: Labels, cycles: Cycles, query: Query) -> None:
+    """Give a status to a search that has come to rest.
+
+    It may have rested only because a sum did not fit, or was too fine for a float label. So a
+    cycle can be left in the parent graph, and a sum that did not fit may be one that matters.
+    """
+    if query.spilled or isinstance(labels.numbers.unreached, complex):
+        check_parents(graph, labels, cycles, query, 0)
+    check_self_loops(graph, labels, cycles, query)
+    if query.spilled and not is_settled(graph, labels, query):
+        query.status = OVERFLOW
+    elif query.negative_cycles:
+        query.status = NEGATIVE_CYCLE

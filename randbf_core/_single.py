@@ -1,0 +1,176 @@
+"""One graph, from arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from randbf_core._batch import Batch, make_queries, solve_batch
+from randbf_core._bounds import bounds
+from randbf_core._graphs import Graphs, Rows, build_graphs, find_vertices
+from randbf_core._method import (
+    FINISHERS,
+    MAX_EDGES,
+    MAX_RELAXATIONS,
+    NEGATIVE_CYCLE,
+    REACHED,
+    STATUSES,
+    UNBOUNDED,
+    Method,
+    default_tolerance,
+)
+from randbf_core._state import VIRTUAL
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistics:
+    """What a search cost. The fields mean what the `graph_stats` columns mean."""
+
+    algorithm: str
+    iterations: int
+    relaxations: int
+    improvements: int
+    cycle_checks: int
+    first_cycle_iteration: int | None
+    expected_iterations_bound: float | None
+    relaxation_bound: float | None
+    trace: NDArray[np.int64]  # with `trace`: scanned vertices, relaxations, improvements
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """The answer for one graph. Entry i of each array is about `vertices[i]`.
+
+    The arrays are empty unless `status` is "ok" or "negative_cycle".
+    """
+
+    status: str
+    vertices: NDArray[np.int64]  # the ids, ascending
+    distances: np.ma.MaskedArray[Any, Any]  # masked where unreachable or unbounded
+    predecessors: np.ma.MaskedArray[Any, Any]  # ids, masked where there is none
+    unbounded: NDArray[np.bool_]
+    cycles: list[NDArray[np.int64]]  # ids along each cycle; the last leads back to the first
+    statistics: Statistics
+
+
+def shortest_paths(
+    src: ArrayLike,
+    dst: ArrayLike,
+    weight: ArrayLike,
+    source: int | None,
+    *,
+    algorithm: str = "randomized-yen",
+    cycle_check: str = "eager",
+    confidence: float = 2.0,
+    seed: int = 0,
+    tolerance: float | None = None,
+    max_relaxations: int = MAX_RELAXATIONS,
+    order: ArrayLike | None = None,
+    trace: bool = False,
+) -> Solution:
+    """Find the shortest paths from `source`, and the negative cycles that it reaches.
+
+    Vertex ids are any 64-bit integers, and `source` is a vertex even if no edge touches it.
+    `None` is the virtual source, with an edge of weight 0 to every vertex. Parallel edges count
+    by their lightest, and a weight of +infinity is no edge. `order` lists every vertex once and
+    replaces the algorithm's own numbering; the source comes first wherever it is listed.
+
+    Takes O(n + m) memory and on average at most mn/3 + m relaxations. Raises ValueError for
+    arrays of unequal length, a NaN or -infinity weight, or settings that make no sense.
+
+    >>> solution = shortest_paths([0, 0, 2], [1, 2, 1], [4, 5, -3], source=0)
+    >>> solution.distances.tolist(), solution.predecessors.tolist()
+    ([0, 2, 5], [None, 2, 0])
+    >>> shortest_paths([0, 1, 2], [1, 2, 1], [1, -2, 1], source=0).cycles
+    [array([1, 2])]
+    """
+    weights = np.asarray(weight)
+    if tolerance is None:
+        tolerance = default_tolerance(weights.dtype in (np.float16, np.float32))
+    method = Method(
+        algorithm, cycle_check, confidence, seed, tolerance, 0.0, max_relaxations, trace
+    )
+    declared = _integers([] if source is None else [source], "source")
+    rows = _rows(_integers(src, "src"), _integers(dst, "dst"), _weights(weight), declared)
+    graphs, only = build_graphs(rows, 1), np.zeros(1, np.int64)
+    place = np.array([VIRTUAL]) if source is None else find_vertices(graphs, only, declared)
+    queries = make_queries(graphs, only, place, only, method)
+    if order is None:
+        return _solution(graphs, solve_batch(graphs, queries, method), method)
+
+    listed = _integers(order, "order")
+    if not np.array_equal(np.sort(listed), graphs.vertex_id):
+        raise ValueError("order must list each vertex of the graph exactly once")
+    places = np.searchsorted(graphs.vertex_id, listed)
+    return _solution(graphs, solve_batch(graphs, queries, method, places[places != place]), method)
+
+
+def _integers(values: ArrayLike, name: str) -> NDArray[np.int64]:
+    array = np.asarray(values)
+    if array.ndim != 1 or np.ma.is_masked(values):
+        raise ValueError(f"{name} must have one dimension and no missing value")
+    if array.size and (array.dtype.kind not in "iu" or array.max() >= 2**63):
+        raise ValueError(f"{name} must hold integers that fit in int64, not {array.dtype} values")
+    return array.astype(np.int64, copy=False)
+
+
+def _weights(values: ArrayLike) -> NDArray[Any]:
+    array = np.asarray(values)
+    if array.dtype.kind != "f":
+        return _integers(values, "weight")
+    if array.ndim != 1 or np.ma.is_masked(values) or not (array > -np.inf).all():
+        raise ValueError("weight must have one dimension, and no NaN, -infinity or missing value")
+    return array.astype(np.float64, copy=False)
+
+
+def _rows(
+    src: NDArray[Any], dst: NDArray[Any], weight: NDArray[Any], declared: NDArray[Any]
+) -> Rows:
+    if not len(src) == len(dst) == len(weight):
+        raise ValueError(
+            f"src, dst and weight differ in length: {len(src)}, {len(dst)} and {len(weight)}"
+        )
+    if len(src) > MAX_EDGES:
+        raise ValueError(f"a graph may have {MAX_EDGES:,} edges, not {len(src):,}")
+    return Rows(
+        np.zeros(len(src) + len(declared), np.int32),
+        np.concatenate([src, declared]),
+        np.concatenate([dst, declared]),
+        np.concatenate([weight, np.zeros_like(declared, weight.dtype)]),
+        np.concatenate([weight < np.inf, np.zeros_like(declared, bool)]),
+    )
+
+
+def _solution(graphs: Graphs, batch: Batch, method: Method) -> Solution:
+    query = batch.queries[0]
+    kept = slice(None if query["status"] <= NEGATIVE_CYCLE else 0)
+    answers = type(batch.answers)(*(column[kept] for column in batch.answers))
+    predecessors = graphs.vertex_id.take(answers.predecessor, mode="clip")
+    on_cycle = np.flatnonzero(answers.cycle >= 0)
+    on_cycle = on_cycle[np.lexsort((answers.position[on_cycle], answers.cycle[on_cycle]))]
+    starts = np.flatnonzero(answers.position[on_cycle] == 0)
+    iterations, relaxations = (
+        None if np.isnan(bound[0]) else float(bound[0]) for bound in bounds(batch.queries, method)
+    )
+    return Solution(
+        status=STATUSES[query["status"]],
+        vertices=graphs.vertex_id[kept].copy(),
+        distances=np.ma.masked_array(answers.distance, answers.status != REACHED),
+        predecessors=np.ma.masked_array(predecessors, answers.hops <= 0),
+        unbounded=answers.status == UNBOUNDED,
+        cycles=np.split(predecessors[on_cycle], starts)[1:],
+        statistics=Statistics(
+            algorithm=FINISHERS[query["algorithm"]],
+            iterations=int(query["iterations"]),
+            relaxations=int(query["relaxations"]),
+            improvements=int(query["improvements"]),
+            cycle_checks=int(query["cycle_checks"]),
+            first_cycle_iteration=(
+                int(query["first_cycle_iteration"]) if query["negative_cycles"] else None
+            ),
+            expected_iterations_bound=iterations,
+            relaxation_bound=relaxations,
+            trace=batch.trace,
+        ),
+    )

@@ -1,0 +1,105 @@
+import random
+
+import numpy as np
+import pytest
+
+import oracle
+from randbf_core import shortest_paths
+
+
+def check(edges, source, **method):
+    solution = shortest_paths(*zip(*edges, strict=True), source, **method)
+    vertices = solution.vertices.tolist()
+    distances = {
+        v: oracle.UNBOUNDED if unbounded else oracle.UNREACHABLE if d is None else d
+        for v, d, unbounded in zip(
+            vertices, solution.distances.tolist(), solution.unbounded, strict=True
+        )
+    }
+    parents = zip(vertices, solution.predecessors.tolist(), strict=True)
+    cycles = [cycle.tolist() for cycle in solution.cycles]
+    oracle.check(edges, source, distances, {v: p for v, p in parents if p is not None}, cycles)
+    assert solution.status == ("negative_cycle" if cycles else "ok")
+    return solution
+
+
+@pytest.mark.parametrize("method", oracle.SURE_METHODS, ids=lambda m: "-".join(m.values()))
+@pytest.mark.parametrize("scale", [1, 0.25], ids=["integers", "floats"])
+class TestEverySureMethod:
+    def test_random_multigraphs(self, method, scale):
+        rng, statuses = random.Random(1), set()
+        for seed in range(250):
+            edges = [(u, v, w * scale) for u, v, w in oracle.random_graph(rng)]
+            source = rng.choice([None, edges[0][0], edges[0][0]])
+            statuses.add(check(edges, source, seed=seed, **method).status)
+        assert statuses == {"ok", "negative_cycle"}
+
+    def test_deep_graphs(self, method, scale):
+        rng, finishers = random.Random(2), set()
+        for seed in range(12):
+            edges = [(u, v, w * scale) for u, v, w in oracle.deep_graph(rng)]
+            finishers.add(check(edges, 0, seed=seed, **method).statistics.algorithm)
+        assert finishers == {method["algorithm"].replace("auto", "tarjan")}
+
+
+def test_the_deep_method_on_many_graphs():
+    rng, outcomes = random.Random(3), set()
+    for seed in range(150):
+        solution = check(oracle.deep_graph(rng), rng.choice([0, None]), algorithm="auto", seed=seed)
+        outcomes.add((solution.statistics.algorithm, solution.status))
+    assert outcomes >= {("tarjan", "ok"), ("tarjan", "negative_cycle")}
+
+
+@pytest.mark.parametrize("algorithm", ["randomized-yen", "auto"])
+def test_row_order_changes_nothing(algorithm):
+    rng = random.Random(4)
+    for _ in range(40):
+        edges = rng.choice([oracle.random_graph, oracle.deep_graph])(rng)
+        source, seen = edges[0][0], []
+        for _ in range(2):
+            rng.shuffle(edges)
+            seen.append(
+                repr(shortest_paths(*zip(*edges, strict=True), source, algorithm=algorithm))
+            )
+        assert seen[0] == seen[1]
+
+
+def test_huge_integers_are_exact_or_overflow():
+    rng, statuses = random.Random(5), set()
+    for _ in range(1500):
+        edges = [
+            (rng.randrange(5), rng.randrange(5), rng.randint(-2, 3) * 2**61 + rng.randint(0, 1))
+            for _ in range(rng.randint(1, 7))
+        ]
+        answers = oracle.solve(edges, 0).values()
+        fits = all(abs(d) < 2**63 - 1 for d in answers if isinstance(d, int))
+        status = shortest_paths(*zip(*edges, strict=True), 0).status
+        statuses.add(status)
+        if status == "overflow":
+            assert not fits or oracle.UNBOUNDED in answers
+        else:
+            check(edges, 0)
+    assert statuses == {"ok", "negative_cycle", "overflow"}
+
+
+@pytest.mark.parametrize("algorithm", ["randomized-yen", "auto"])
+def test_float_cycles_follow_their_exact_sum_at_tolerance_zero(algorithm):
+    """Rounded potentials leave each cycle a hair above or below zero."""
+    rng, statuses = random.Random(6), set()
+    for _ in range(300):
+        height = [rng.random() * 10 ** rng.randint(-2, 2) for _ in range(5)]
+        pairs = [(rng.randint(1, 4), rng.randint(1, 4)) for _ in range(7)]
+        edges = [(0, 1, 1e6), *((u, v, height[u] - height[v]) for u, v in pairs)]
+        columns = list(zip(*edges, strict=True))
+        strict = shortest_paths(*columns, 0, tolerance=0, algorithm=algorithm)
+        expected = oracle.solve(edges, 0)
+        assert strict.unbounded.tolist() == [expected[v] == "unbounded" for v in strict.vertices]
+        assert shortest_paths(*columns, 0, algorithm=algorithm).status == "ok"
+        statuses.add(strict.status)
+    assert statuses == {"ok", "negative_cycle"}
+
+
+def test_more_vertices_than_one_word_of_the_top_bitset_level_covers():
+    n = 300_000
+    solution = shortest_paths(np.arange(n - 1), np.arange(1, n), np.full(n - 1, -1), 0)
+    assert np.array_equal(solution.distances, -np.arange(n))
