@@ -1,0 +1,3 @@
+from randbf._cli.main import console
+
+console()

@@ -1,0 +1,1 @@
+"""Beam transforms around the Arrow functions, and the jobs made of them."""

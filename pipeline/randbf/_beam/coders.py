@@ -1,0 +1,43 @@
+"""How this package's elements cross a shuffle.
+
+Beam also encodes a sample of the elements that never cross one, just to learn their size. These
+coders answer that question without copying a block.
+"""
+
+import pickle
+
+import apache_beam as beam
+import pyarrow as pa
+
+from randbf._arrow.blocks import decode, encode
+from randbf._arrow.results import Results
+
+
+class Block(pa.Table):
+    """A type hint for Arrow tables, so that the coder of users' own tables is left alone."""
+
+
+class _BlockCoder(beam.coders.Coder):
+    def encode(self, value: pa.Table) -> bytes:
+        return encode(value).to_pybytes()
+
+    def decode(self, encoded: bytes) -> pa.Table:
+        return decode(encoded)
+
+    def estimate_size(self, value: pa.Table) -> int:
+        return value.get_total_buffer_size()
+
+
+class _ResultsCoder(beam.coders.Coder):
+    def encode(self, value: Results) -> bytes:
+        return pickle.dumps(value)
+
+    def decode(self, encoded: bytes) -> Results:
+        return pickle.loads(encoded)
+
+    def estimate_size(self, value: Results) -> int:
+        return sum(table.get_total_buffer_size() for table in value._tables.values())
+
+
+beam.coders.registry.register_coder(Block, _BlockCoder)
+beam.coders.registry.register_coder(Results, _ResultsCoder)

@@ -1,0 +1,89 @@
+"""Check Beam's own flags, and choose the runner."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+from apache_beam.options.pipeline_options import PipelineOptions, _BeamArgumentParser
+from apache_beam.runners import PipelineRunner, create_runner
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+
+from randbf._errors import InputError, unknown
+from randbf._options import Options
+
+
+class Launch(NamedTuple):
+    runner: PipelineRunner
+    options: PipelineOptions
+    is_local: bool  # whether the workers share this machine's disk
+
+
+@cache
+def beam_flags(with_dask: bool) -> dict[str, argparse.Action]:
+    """Beam's flags. Dask's are declared in a module that is slow to import."""
+    if with_dask:
+        with suppress(ImportError, AttributeError):
+            import apache_beam.runners.dask.dask_runner  # noqa: F401
+    flags = {}
+    for group in PipelineOptions.__subclasses__():
+        parser = _BeamArgumentParser(add_help=False)
+        group._add_argparse_args(parser)
+        flags |= parser._option_string_actions
+    return flags
+
+
+def take_beam_flags(words: Sequence[str], ours: Sequence[str] = ()) -> tuple[list[str], list[str]]:
+    """Divide words into Beam's flags with their values, and the rest. Refuses unknown flags."""
+    flags = beam_flags(any("dask" in word.lower() for word in words))
+    taken, rest = [], []
+    remaining = iter(words)
+    for word in remaining:
+        name = word.partition("=")[0]
+        if word == "--":
+            rest += [word, *remaining]
+        elif name in ours or not word.startswith("--"):
+            rest.append(word)
+        elif name not in flags:
+            raise unknown("flag", name, [*ours, *flags])
+        elif name == word and flags[name].nargs != 0:
+            value = next(remaining, None)
+            if value is None:
+                raise InputError(f"{name} needs a value")
+            taken.append(f"{name}={value}")
+        else:
+            taken.append(word)
+    return taken, rest
+
+
+def choose_runner(beam_args: Sequence[str], options: Options) -> Launch:
+    """The runner that the flags name, or else FnApiRunner with a thread for each core."""
+    flags, rest = take_beam_flags(beam_args)
+    if rest:
+        raise InputError(f"{rest[0]!r} is not a Beam flag")
+    given = dict(flag.partition("=")[::2] for flag in flags)
+    name = given.get("--runner", "FnApiRunner")
+    is_local = name.rpartition(".")[2].lower() in ("fnapirunner", "fnapi")
+    defaults = []
+    if is_local:
+        defaults = [f"--direct_num_workers={options.workers or _usable_cores()}"]
+    elif "dask" in name.lower() and not {"--dask_npartitions", "--dask_partition_size"} & set(
+        given
+    ):
+        defaults = ["--dask_partition_size=1"]  # Else one worker gets the first 128 read tasks.
+    try:
+        runner = FnApiRunner() if is_local else create_runner(name)
+        beam_options = PipelineOptions(defaults + flags)
+        beam_options.get_all_options()
+    except (ImportError, AttributeError, ValueError) as error:
+        advice = "; install randbf's dask extra" if "dask" in name.lower() else ""
+        raise InputError(f"--runner={name} cannot be used: {error}{advice}") from None
+    except SystemExit:  # argparse has printed which.
+        raise InputError("a Beam flag has a value that Beam does not accept") from None
+    return Launch(runner, beam_options, is_local)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

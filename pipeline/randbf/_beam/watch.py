@@ -1,0 +1,135 @@
+"""A long-lived worker that solves each delivery in an inbox once.
+
+It keeps no state of its own that matters: a finished output is the record that a delivery is
+done, and a failure file the record that it is broken.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+from urllib.parse import quote
+
+from randbf._arrow import storage
+from randbf._arrow.claim import check_overlap
+from randbf._arrow.discover import is_hidden, visible
+from randbf._arrow.manifest import SUCCESS, is_finished, read_manifest
+from randbf._arrow.plan import make_plan
+from randbf._arrow.storage import Entry
+from randbf._arrow.summary import Summary
+from randbf._beam.job import run_job
+from randbf._beam.runners import choose_runner
+from randbf._errors import InputError, RunError
+from randbf._options import READ, SOLVE, Options
+
+FAILED = "_failed"
+# What uploaders call a file or folder that they will rename when it is whole.
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "._COPYING_")
+
+
+class Event(NamedTuple):
+    name: str
+    kind: str  # solved, failed or changed
+    summary: Summary | None = None
+    reason: str | None = None
+
+
+class Watcher:
+    def __init__(self, inbox: str, output: str, options: Options, beam_args: Sequence[str]) -> None:
+        """Raises InputError for what would fail every delivery."""
+        self.inbox, self.output = storage.absolute(inbox), storage.absolute(output)
+        self._options, self._beam_args = options, beam_args
+        entry = storage.look(self.inbox)
+        if not entry or not entry.is_folder:
+            raise InputError(f"{self.inbox}: no such folder; create the inbox first")
+        if options.overwrite:
+            raise InputError("watch solves each delivery once; to redo one, delete its output")
+        check_overlap(self.output, [storage.real(self.inbox), *make_plan(None, options).places])
+        choose_runner(beam_args, options)
+        self._seen: dict[str, str] = {}  # the state in which each delivery was last dealt with
+
+    def poll(self) -> Iterator[Event]:
+        """Deal with each delivery that is new or has changed, in the order of their names."""
+        entries = storage.listing(self.inbox)
+        done = {entry.location for entry in storage.listing(self.output)}
+        seen, self._seen = self._seen, {}
+        for entry in entries:
+            name = entry.location.rpartition("/")[2]
+            if is_hidden(name) or name.endswith(_UNFINISHED):
+                continue
+            try:
+                files = _files(entry)
+                state = self._state(files)
+                is_recorded = self._output(name) in done or storage.look(self._failure(name))
+                if seen.get(name) == state and is_recorded:
+                    self._seen[name] = state
+                    continue
+                if not _is_whole(entry, files):
+                    continue
+            except FileNotFoundError:  # Taken away while we looked.
+                continue
+            self._seen[name] = state
+            if event := self._take(name, entry, files, state):
+                yield event
+
+    def _take(self, name: str, entry: Entry, files: list[Entry], state: str) -> Event | None:
+        output, failure = self._output(name), self._failure(name)
+        if is_finished(output):
+            storage.remove(failure)
+            return Event(name, "changed") if _differs(output, entry, files) else None
+        if storage.look(failure):
+            record = json.loads(storage.read_bytes(failure))
+            if record["state"] == state and not record["retry"]:
+                return Event(name, "failed", reason=record["reason"])
+        try:
+            summary = run_job(entry.location, output, self._options, self._beam_args)
+        except (InputError, RunError) as error:
+            # A RunError, such as a full disk, is not the delivery's fault: a restart tries again.
+            retry = isinstance(error, RunError)
+            record = {"delivery": name, "reason": str(error), "state": state, "retry": retry}
+            storage.make_folder(f"{self.output}/{FAILED}")
+            storage.write_bytes(failure, json.dumps(record, indent=1).encode())
+            return Event(name, "failed", reason=str(error))
+        storage.remove(failure)
+        return Event(name, "solved", summary)
+
+    def _output(self, name: str) -> str:
+        return f"{self.output}/delivery={_escaped(name)}"
+
+    def _failure(self, name: str) -> str:
+        return f"{self.output}/{FAILED}/{_escaped(name)}.json"
+
+    def _state(self, files: list[Entry]) -> str:
+        """Changes with the delivery's files, and with options that may mend a failure."""
+        return hashlib.sha256(repr((files, self._options.record(READ, SOLVE))).encode()).hexdigest()
+
+
+def _escaped(name: str) -> str:
+    """As Hive partition values are, so that readers give the name back."""
+    return "".join(c if c.isalnum() or c in "-_." else quote(c, safe="") for c in name)
+
+
+def _files(entry: Entry) -> list[Entry]:
+    entries = storage.listing(entry.location, recursive=True) if entry.is_folder else [entry]
+    return [file for file in entries if not file.is_folder]
+
+
+def _is_whole(entry: Entry, files: list[Entry]) -> bool:
+    """A folder with _SUCCESS; or a file, unless it is Parquet whose footer is still to come."""
+    if entry.is_folder:
+        return any(file.location == f"{entry.location}/{SUCCESS}" for file in files)
+    if entry.size < 12:
+        return False
+    try:
+        with storage.open_file(entry.location) as file:
+            return file.read_at(4, entry.size - 4) == b"PAR1" or file.read_at(4, 0) != b"PAR1"
+    except OSError:  # The job will record why.
+        return True
+
+
+def _differs(output: str, entry: Entry, files: list[Entry]) -> bool:
+    """Whether a delivery's data files are no longer those that its output was made from."""
+    manifest = read_manifest(output)
+    solved = [(file["bytes"], file["modified"]) for file in manifest["inputs"]] if manifest else []
+    now = [(file.size, file.modified) for file in visible(entry, files) if file.size]
+    return sorted(solved) != sorted(now)

@@ -1,0 +1,81 @@
+"""The `randbf` command: its exit statuses, and the set-up of its process."""
+
+import atexit
+import gc
+import logging
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import NoReturn
+
+from randbf._cli.parser import parse
+from randbf._errors import InputError, RunError, printable
+
+# Beam and Numba import these if they are installed. The local job uses none, and loading them
+# would take a fifth of the time that 20 million edges do.
+_UNUSED_LOCALLY = ("boto3", "pandas", "pymongo", "scipy", "IPython", "google.cloud")
+
+
+class _SkipUnused:
+    """An import hook, under which those packages look as if they were not installed."""
+
+    @staticmethod
+    def find_spec(name: str, *_: object) -> None:
+        if name in _UNUSED_LOCALLY:
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+
+def main(words: Sequence[str], owns_process: bool = False) -> int:
+    """Run a command, and return its exit status."""
+    started = time.monotonic()
+    try:
+        arguments = parse(words)
+        arguments.started = started
+        if owns_process and not getattr(arguments, "beam_args", None):
+            sys.meta_path.insert(0, _SkipUnused)  # type: ignore[arg-type]
+        return import_module(f"randbf._cli.{arguments.command}").main(arguments)
+    except InputError as error:
+        return _fail(error, 2)
+    except BrokenPipeError:  # As after `| head`.
+        return 128 + signal.SIGPIPE
+    except (RunError, OSError) as error:
+        return _fail(error, 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted; run the same command again to finish", 128 + signal.SIGINT)
+
+
+def console() -> NoReturn:
+    """The entry point, which owns the process."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _quieten_beam()
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Imports make millions of objects, and collecting among them is a quarter of their time.
+    gc.set_threshold(200_000)
+    status = main(sys.argv[1:], owns_process=True)
+    if _SkipUnused not in sys.meta_path:  # type: ignore[comparison-overlap]
+        atexit._run_exitfuncs()  # Beam stops the job servers that it started from here.
+    with suppress(OSError):
+        sys.stdout.flush()
+    # An ordinary exit would wait for threads in compiled code, which Ctrl-C cannot reach.
+    os._exit(status)
+
+
+def _quieten_beam() -> None:
+    """Show Beam's log only if RANDBF_LOG names a level."""
+    level = os.environ.get("RANDBF_LOG", "").upper()
+    if level in logging.getLevelNamesMapping():
+        logging.basicConfig(level=level)
+    else:
+        logging.disable()
+
+
+def _fail(reason: object, status: int) -> int:
+    logging.getLogger("randbf").error("the command failed", exc_info=True)
+    print(f"randbf: {printable(reason)}", file=sys.stderr, flush=True)
+    return status

@@ -1,0 +1,63 @@
+"""randbf watch"""
+
+import argparse
+import json
+import math
+import time
+from dataclasses import asdict
+from datetime import UTC, datetime
+
+from randbf._arrow.claim import held
+from randbf._beam.watch import Event, Watcher
+from randbf._cli.run import by_status
+from randbf._cli.terminal import progress, warn
+from randbf._errors import InputError, counted, printable
+from randbf._options import Options
+
+
+def main(arguments: argparse.Namespace) -> int:
+    options = arguments.options
+    interval = 1 if arguments.interval is None else arguments.interval
+    if not 0 < interval < math.inf:
+        raise InputError(f"--interval must be above 0, not {interval}")
+    watcher = Watcher(arguments.inbox, arguments.output, options, arguments.beam_args)
+    failed = unsolved = False
+    try:
+        with held(watcher.output), progress(options.quiet, spin=False):
+            while True:
+                try:
+                    for event in watcher.poll():
+                        _log(event, options)
+                        failed |= event.kind == "failed"
+                        unsolved |= bool(event.summary and event.summary.unsolved)
+                except OSError as error:
+                    if arguments.once or isinstance(error, BrokenPipeError):
+                        raise
+                    warn(f"cannot reach the inbox or the output, and will look again: {error}")
+                if arguments.once:
+                    return 1 if failed else 3 if unsolved and options.strict else 0
+                time.sleep(interval)
+    except KeyboardInterrupt:  # Or SIGTERM. The next start finishes the delivery in hand.
+        if arguments.once:
+            raise
+        return 0
+
+
+def _log(event: Event, options: Options) -> None:
+    """One line for each delivery: on stdout if all is well, and otherwise on stderr."""
+    summary = event.summary
+    if summary:
+        text = (
+            f"{counted(summary.graphs, 'graph')} ({by_status(summary)}) in {summary.seconds:.2f} s"
+        )
+        text = "; ".join([text, *summary.warnings])
+    else:
+        text = event.reason or "its result stands; delete that to have it solved again"
+    line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {event.kind} {event.name}: {text}"
+    if options.json:
+        record = {"delivery": event.name, "event": event.kind, "reason": event.reason}
+        print(json.dumps({**record, "summary": summary and asdict(summary)}), flush=True)
+    if not summary or summary.warnings:
+        warn(line)
+    elif not options.quiet and not options.json:
+        print(printable(line), flush=True)
