@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from randbf._arrow import storage
-from randbf._arrow.families import FAMILIES, Draw
+from randbf._arrow.families import FAMILIES, Draw, Ints
 from randbf._errors import InputError, unknown
 
 _GROUP_ROWS, _FILE_ROWS = 1 << 19, 1 << 24
@@ -32,9 +32,9 @@ def edge_count(family: str, vertices: int, edges: int | None) -> int:
     return edges
 
 
-def edge_table(family: str, vertices: int, edges: int, seed: int, start: int, end: int) -> pa.Table:
-    """The rows from `start` up to `end` of a collection whose graphs have `edges` rows each."""
-    graph, edge = np.divmod(np.arange(start, end), edges)
+def edge_table(family: str, vertices: int, edges: int, seed: int, rows: Ints) -> pa.Table:
+    """Some rows, by their numbers, of a collection whose graphs have `edges` rows each."""
+    graph, edge = np.divmod(rows, edges)
     src, dst, weight = FAMILIES[family].edges(Draw(vertices, edges, seed, graph, edge))
     return pa.table({"graph_id": graph, "src": src, "dst": dst, "weight": weight})
 
@@ -52,7 +52,7 @@ def generate(
     if entry and (not entry.is_folder or storage.listing(output)):
         raise InputError(f"{output}: is not an empty folder; choose another")
     storage.make_folder(output)
-    rows, schema = graphs * each, edge_table(family, vertices, each, seed, 0, 1).schema
+    rows, schema = graphs * each, edge_table(family, vertices, each, seed, np.arange(1)).schema
     for number, first in enumerate(range(0, rows, _FILE_ROWS)):
         with (
             storage.create(f"{output}/edges-{number:05}.parquet") as stream,
@@ -60,5 +60,5 @@ def generate(
         ):
             for start in range(first, min(first + _FILE_ROWS, rows), _GROUP_ROWS):
                 end = min(start + _GROUP_ROWS, rows)
-                writer.write_table(edge_table(family, vertices, each, seed, start, end))
+                writer.write_table(edge_table(family, vertices, each, seed, np.arange(start, end)))
     return rows

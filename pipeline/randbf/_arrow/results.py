@@ -24,7 +24,7 @@ class Results:
     """Result tables, as `solve_table` returns them and `ShortestPaths` emits them."""
 
     def __init__(self, tables: dict[str, pa.Table], part: Part) -> None:
-        """Not for users. Text columns of `tables` may be dictionaries, which are faster to write."""
+        """Not for users. Text columns may be dictionaries, which are faster to write."""
         self._tables, self._part = tables, part
 
     @property

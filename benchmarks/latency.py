@@ -1,0 +1,58 @@
+"""Start-up times, and the latency and memory of `randbf watch`."""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from measure import RANDBF, heading, measure, row
+from workloads import SMALL
+
+
+def start_up(root: Path) -> None:
+    heading("Start-up", "Command", "Seconds")
+    row("`randbf --help`", f"{min(measure([*RANDBF, '--help']).seconds for _ in range(5)):.2f}")
+    folder = SMALL.cut_to(1000).folder(root / "data")
+    job = [*RANDBF, "run", folder, "--output", root / "output" / "start", "--overwrite"]
+    cases = {
+        "integers": [],
+        "floats and `auto`": ["--weight-transform=neg-log", "--algorithm=auto"],
+    }
+    for name, flags in cases.items():
+        with tempfile.TemporaryDirectory() as cache:
+            for state in ("first run", "later runs"):
+                cost = measure([*job, *flags], env={"NUMBA_CACHE_DIR": cache})
+                row(f"1,000 edges, {name}, {state}", f"{cost.seconds:.1f}")
+
+
+def watch(root: Path, deliveries: int = 500) -> None:
+    """Deliver 100,000 edges at a time, and wait for each result before the next."""
+    sample = next(SMALL.cut_to(100_000).folder(root / "data").glob("*.parquet"))
+    inbox, output = root / "inbox", root / "output" / "watch"
+    for folder in (inbox, output):
+        shutil.rmtree(folder, ignore_errors=True)
+    inbox.mkdir()
+    command = [*RANDBF, "watch", inbox, "--output", output, "--json", "--interval=0.05"]
+    seconds, megabytes = [], []
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as worker:
+        for number in range(deliveries):
+            shutil.copy(sample, inbox / ".arriving")
+            start = time.perf_counter()
+            os.rename(inbox / ".arriving", inbox / f"{number:04}.parquet")
+            event = json.loads(worker.stdout.readline())
+            seconds.append(time.perf_counter() - start)
+            if event["event"] != "solved":
+                worker.terminate()
+                raise SystemExit(f"a delivery was not solved: {event}")
+            resident = subprocess.check_output(["ps", "-o", "rss=", "-p", str(worker.pid)])
+            megabytes.append(int(resident) * 1024 / 1e6)
+        worker.terminate()
+    heading(f"watch, {deliveries} deliveries of 100,000 edges", "Measure", "Value")
+    row("Seconds from arrival to commit, median", f"{statistics.median(seconds[1:]):.2f}")
+    row("The same, worst after the first", f"{max(seconds[1:]):.2f}")
+    for count in (deliveries // 10, deliveries // 2, deliveries):
+        row(f"Resident MB after {count}", f"{megabytes[count - 1]:.0f}")

@@ -1,0 +1,91 @@
+"""The inputs of the whole-job benchmark. All are `randbf generate random` graphs."""
+
+import math
+import shutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from randbf._arrow.generate import edge_table
+
+GROUP_ROWS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Workload:
+    graphs: int
+    vertices: int
+    edges: int
+    shuffled: bool = False
+    strings: bool = False
+    file_rows: int = 5_000_000
+    with_huge: "Workload | None" = None
+
+    @property
+    def rows(self) -> int:
+        return self.graphs * self.edges + (self.with_huge.rows if self.with_huge else 0)
+
+    def cut_to(self, rows: int) -> "Workload":
+        """At most about this many rows: fewer graphs, or if that is not enough, smaller ones."""
+        if self.rows <= rows:
+            return self
+        edges = min(self.edges, rows)
+        vertices = self.vertices * edges // self.edges
+        graphs = min(self.graphs, rows // edges)
+        return replace(self, graphs=graphs, vertices=vertices, edges=edges, with_huge=None)
+
+    def folder(self, root: Path) -> Path:
+        """Where its files are, having written them if need be."""
+        marks = [self.shuffled * "shuffled", self.strings * "strings", f"{self.file_rows}"]
+        folder = root / "-".join(filter(None, [f"{self.graphs}x{self.edges}-{self.rows}", *marks]))
+        if not (folder / "_SUCCESS").exists():
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir(parents=True)
+            self._write(folder, "edges", 0)
+            if self.with_huge:
+                self.with_huge._write(folder, "huge", self.graphs)
+            (folder / "_SUCCESS").touch()
+        return folder
+
+    def _write(self, folder: Path, name: str, first_graph: int) -> None:
+        rows = self.graphs * self.edges
+        # Stepping by a number coprime to `rows` visits each row once, far from the last.
+        step = int(rows * 0.6180339887) if self.shuffled else 1
+        while math.gcd(step, rows) > 1:
+            step += 1
+        rng = np.random.default_rng(0)
+        for first in range(0, rows, self.file_rows):
+            end, groups = min(first + self.file_rows, rows), []
+            for start in range(first, end, GROUP_ROWS):
+                numbers = np.arange(start, min(start + GROUP_ROWS, end)) * step % rows
+                numbers = rng.permutation(numbers) if self.shuffled else numbers
+                table = edge_table("random", self.vertices, self.edges, 0, numbers)
+                table = table.set_column(0, "graph_id", pc.add(table["graph_id"], first_graph))
+                groups.append(_with_strings(table) if self.strings else table)
+            pq.write_table(pa.concat_tables(groups), folder / f"{name}-{first:012}.parquet")
+
+
+def _with_strings(table: pa.Table) -> pa.Table:
+    for index, prefix in enumerate(["graph-", "v", "v"]):
+        text = pc.binary_join_element_wise(prefix, table[index].cast(pa.string()), "")
+        table = table.set_column(index, table.column_names[index], text)
+    return table
+
+
+SMALL = Workload(80_000, 50, 250)
+HUGE = Workload(1, 1_000_000, 5_000_000)
+WORKLOADS = {
+    "small": SMALL,
+    "shuffled": replace(SMALL, shuffled=True),
+    "strings": replace(SMALL, strings=True),
+    "medium": Workload(800, 5_000, 25_000),
+    "huge": HUGE,
+    "mixed": replace(SMALL, graphs=60_000, with_huge=HUGE),
+    "tiny-files": replace(SMALL, graphs=10_000, file_rows=250),
+    "200M": replace(SMALL, graphs=800_000),
+    "200M-shuffled": replace(SMALL, graphs=800_000, shuffled=True),
+}
