@@ -88,7 +88,7 @@ def _make_space(n: int, m: int, weights: np.dtype[Any], method: Method) -> Space
     def indices(length: int) -> NDArray[np.uint32]:
         return np.zeros(length, np.uint32)
 
-    numbers = numbers_for(weights, method.tolerance, method.slack)
+    numbers = numbers_for(weights, method)
     distance = np.empty(n, type(numbers.unreached))
     return Space(
         Graph(indices(2 * n + 1), indices(m), np.empty(m, weights), indices(n), indices(n)),

@@ -24,6 +24,8 @@ OK, NEGATIVE_CYCLE, PROBABLE_NEGATIVE_CYCLE, SOURCE_MISSING, INVALID, OVERFLOW, 
 VERTEX_STATUSES = ("reached", "unreachable", "unbounded")
 REACHED, UNREACHABLE, UNBOUNDED = range(3)
 
+EPSILON = 2.0**-52
+
 # About an hour of one core.
 MAX_RELAXATIONS = 10**12
 # Both directions of this many rows, and a virtual edge to each end, still count in 31 bits.
@@ -68,6 +70,12 @@ class Method:
             raise ValueError(
                 f"max relaxations must be from 1 to 2^63 - 1, not {self.max_relaxations}"
             )
+
+    @property
+    def margin(self) -> float:
+        """The search sees a float weight w as w + margin * |w| + slack."""
+        # The added 2 * EPSILON outweighs the rounding of that sum itself.
+        return self.tolerance + 2 * EPSILON if self.tolerance else 0.0
 
     @property
     def first_algorithm(self) -> int:

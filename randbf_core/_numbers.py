@@ -14,8 +14,8 @@ from numba import types
 from numba.extending import overload
 
 from randbf_core._jit import FLAGS, inline
+from randbf_core._method import EPSILON, Method
 
-EPSILON = 2.0**-52
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
 
 
@@ -24,16 +24,14 @@ class Numbers(NamedTuple):
 
     unreached: Any  # the label above all others
     unbounded: Any  # the label below all others, which no edge can therefore improve
-    margin: float  # the search sees a float weight w as w + margin * |w| + slack
+    margin: float  # these two as in Method
     slack: float
 
 
-def numbers_for(weights: np.dtype[Any], tolerance: float, slack: float) -> Numbers:
+def numbers_for(weights: np.dtype[Any], method: Method) -> Numbers:
     if weights.kind == "i":
         return Numbers(_HIGHEST, _LOWEST, 0.0, 0.0)
-    # The added 2 * EPSILON outweighs the rounding of w + margin * |w| itself.
-    margin = tolerance + 2 * EPSILON if tolerance else 0.0
-    return Numbers(complex(math.inf), complex(-math.inf), margin, slack)
+    return Numbers(complex(math.inf), complex(-math.inf), method.margin, method.slack)
 
 
 def _by_kind(for_integers: Callable[..., Any], for_floats: Callable[..., Any]) -> Any:

@@ -20,7 +20,7 @@ from randbf_core._method import (
     Method,
     default_tolerance,
 )
-from randbf_core._state import VIRTUAL
+from randbf_core._state import VIRTUAL, Answers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,7 +145,7 @@ def _rows(
 def _solution(graphs: Graphs, batch: Batch, method: Method) -> Solution:
     query = batch.queries[0]
     kept = slice(None if query["status"] <= NEGATIVE_CYCLE else 0)
-    answers = type(batch.answers)(*(column[kept] for column in batch.answers))
+    answers = Answers._make(column[kept] for column in batch.answers)
     predecessors = graphs.vertex_id.take(answers.predecessor, mode="clip")
     on_cycle = np.flatnonzero(answers.cycle >= 0)
     on_cycle = on_cycle[np.lexsort((answers.position[on_cycle], answers.cycle[on_cycle]))]

@@ -43,12 +43,18 @@ def check_output(output: str, overwrite: bool) -> None:
 
 @contextmanager
 def held(folder: str) -> Iterator[None]:
-    """Create a local folder, and keep other runs out of it. Object stores have no such lock."""
+    """Keep other runs out of a local folder. Object stores have no such lock.
+
+    A folder that this creates stays only if something is written to it.
+    """
     with ExitStack() as stack:
         try:
             if storage.is_local(folder):
+                is_new = not storage.look(folder)
                 storage.make_folder(folder)
                 stack.enter_context(locked(folder))
+                if is_new:
+                    stack.callback(storage.remove_if_empty, folder)
         except BlockingIOError:
             raise InputError(f"{folder}: another run is writing here; wait for it to end") from None
         except FileExistsError:

@@ -62,8 +62,8 @@ def commit(stage: Stage, job: Job, run: str, written: Collection[int]) -> None:
     for table in TABLES:
         if table in tables:
             storage.make_folder(f"{output}/{table}")
-        elif not storage.listing(f"{output}/{table}"):
-            storage.remove(f"{output}/{table}")
+        else:
+            storage.remove_if_empty(f"{output}/{table}")
     for file in manifest["files"]:
         staged, target = stage.location(file["path"]), f"{output}/{file['path']}"
         if storage.look(staged):

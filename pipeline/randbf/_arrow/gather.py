@@ -1,6 +1,5 @@
 """Put a bucket's blocks together as arrays in which graphs and vertices are numbers."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ from randbf._arrow.kinds import agree
 from randbf._arrow.normalise import BAD_EDGE, BAD_SOURCE, HUGE_WEIGHT
 from randbf._options import Options
 from randbf._schemas import Kinds, arrow_type
-from randbf_core._method import default_tolerance
+from randbf_core._method import Method, default_tolerance
 
 Ints = NDArray[Any]
 
@@ -62,19 +61,19 @@ class Bucket:
         )
 
 
-def float_errors(options: Options, kinds: Kinds) -> tuple[float, float]:
-    """The relative and the absolute error that each float weight is taken to carry."""
+def search_method(options: Options, kinds: Kinds) -> Method:
+    """The options' method, with the errors that float weights of this kind are taken to carry."""
     narrow = kinds.weight == "float32"
     tolerance = default_tolerance(narrow) if options.tolerance is None else options.tolerance
     if options.weight_transform != "neg-log" or tolerance == 0:
-        return tolerance, 0.0
+        return options.method(tolerance, 0.0)
     # A rate's own rounding moves its logarithm by a fixed amount, however near 0 that is.
-    return tolerance, 2 * float(np.finfo(np.float32 if narrow else np.float64).eps)
+    return options.method(tolerance, 2 * float(np.finfo(np.float32 if narrow else np.float64).eps))
 
 
 def gather(blocks: Iterable[pa.Table], options: Options, known: Kinds) -> Bucket:
     """`blocks` is iterated up to three times, so that a graph past the limit is never held."""
-    tables, oversized = _load(blocks, options.max_edges)
+    tables, limited = _load(blocks, options.max_edges)
     kinds = agree([(known, "a table"), *((kinds_in(table), "another table") for table in tables)])
     edges, sources, faults = (
         [table for table in tables if name in table.column_names]
@@ -83,7 +82,6 @@ def gather(blocks: Iterable[pa.Table], options: Options, known: Kinds) -> Bucket
     stored = storage_type(kinds.graph)
     fault = pa.concat_tables([_with_graph_type(t, stored) for t in faults]) if faults else None
     named = [fault.filter(fault["graph_id"].is_valid())] if fault else []
-    limited = [pa.table({"graph_id": pa.array(list(oversized), stored)})]
     (graph, source_graph, fault_graph, limited_graph), graph_ids = _number_graphs(
         [_chunks(group, "graph_id") for group in (edges, sources, named, limited)], kinds.graph
     )
@@ -102,7 +100,7 @@ def gather(blocks: Iterable[pa.Table], options: Options, known: Kinds) -> Bucket
         source_graph, source = np.repeat(np.arange(count), len(source)), np.tile(source, count)
 
     rows = np.bincount(graph, minlength=count)
-    rows[limited_graph] = list(oversized.values())
+    rows[limited_graph] = integers(_chunks(limited, "rows"))
     which = integers(_chunks(named, "fault"))
     huge = np.bincount(fault_graph[which == HUGE_WEIGHT], minlength=count) > 0
     weight, is_edge, places = _weights(_chunks(edges, "weight"), kinds, graph, huge)
@@ -126,8 +124,8 @@ def gather(blocks: Iterable[pa.Table], options: Options, known: Kinds) -> Bucket
     )
 
 
-def _load(blocks: Iterable[pa.Table], max_edges: int) -> tuple[list[pa.Table], dict[Any, int]]:
-    """The blocks, less the edges of graphs past the limit; and the rows of those graphs."""
+def _load(blocks: Iterable[pa.Table], max_edges: int) -> tuple[list[pa.Table], list[pa.Table]]:
+    """The blocks, less the edges of graphs past the limit; and graph_id and rows of those."""
     tables, rows = [], 0
     for table in blocks:
         tables.append(table)
@@ -135,21 +133,26 @@ def _load(blocks: Iterable[pa.Table], max_edges: int) -> tuple[list[pa.Table], d
         if rows > max_edges:
             break
     else:
-        return tables, {}
+        return tables, []
 
     tables.clear()
-    counts: Counter[Any] = Counter()
+    counted = [
+        pa.table(pc.value_counts(_plain_graph_ids(table)).flatten(), ["graph_id", "rows"])
+        for table in blocks
+        if "src" in table.column_names
+    ]
+    if not counted:
+        return list(blocks), []
+    totals = pa.concat_tables(counted).group_by("graph_id", use_threads=False)
+    oversized = totals.aggregate([("rows", "sum")]).rename_columns({"rows_sum": "rows"})
+    oversized = oversized.filter(pc.greater(oversized["rows"], max_edges))
     for table in blocks:
         if "src" in table.column_names:
-            found = pc.value_counts(_plain_graph_ids(table))
-            counts.update(dict(zip(*(part.to_pylist() for part in found.flatten()), strict=True)))
-    oversized = {graph: rows for graph, rows in counts.items() if rows > max_edges}
-    for table in blocks:
-        if "src" in table.column_names:
-            ids = _plain_graph_ids(table)
-            table = table.filter(pc.invert(pc.is_in(ids, pa.array(list(oversized), ids.type))))
+            table = table.filter(
+                pc.invert(pc.is_in(_plain_graph_ids(table), oversized["graph_id"]))
+            )
         tables.append(table)
-    return tables, oversized
+    return tables, [oversized]
 
 
 def _plain_graph_ids(table: pa.Table) -> pa.ChunkedArray:

@@ -58,7 +58,8 @@ def generate(
             storage.create(f"{output}/edges-{number:05}.parquet") as stream,
             pq.ParquetWriter(stream, schema) as writer,
         ):
-            for start in range(first, min(first + _FILE_ROWS, rows), _GROUP_ROWS):
-                end = min(start + _GROUP_ROWS, rows)
+            last = min(first + _FILE_ROWS, rows)
+            for start in range(first, last, _GROUP_ROWS):
+                end = min(start + _GROUP_ROWS, last)
                 writer.write_table(edge_table(family, vertices, each, seed, np.arange(start, end)))
     return rows

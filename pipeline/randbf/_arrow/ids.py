@@ -61,9 +61,20 @@ def _parse(value: Any, kind: str) -> Any:
     return text
 
 
-def id_text(value: Any) -> str:
-    """An id as a user would type it."""
-    return "0x" + value.hex() if isinstance(value, bytes) else str(value)
+def id_texts(ids: pa.Array | pa.ChunkedArray) -> list[str]:
+    """Ids as a user would type them. A null is the empty text."""
+    if pa.types.is_timestamp(ids.type):  # Python's own cannot hold nanoseconds.
+        ids = pc.replace_substring_regex(ids.cast(pa.string()), r"\.0+(Z?)$", r"\1")
+    return [
+        "0x" + value.hex() if isinstance(value, bytes) else "" if value is None else str(value)
+        for value in ids.to_pylist()
+    ]
+
+
+def stored_ids(ids: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Ids as one array of a type that Arrow can compare."""
+    ids = ids.combine_chunks() if isinstance(ids, pa.ChunkedArray) else ids
+    return ids.storage if ids.type == pa.uuid() else ids
 
 
 def id_hashes(ids: pa.Array) -> NDArray[np.uint64]:

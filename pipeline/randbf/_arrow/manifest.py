@@ -9,10 +9,11 @@ from randbf._errors import InputError
 from randbf._schemas import TABLES
 
 FORMAT_VERSION = 1
-MANIFEST, SUCCESS, STAGING = "_manifest.json", "_SUCCESS", "_staging"
+MANIFEST, SUCCESS, STAGING = "_manifest.json", "_SUCCESS", "_randbf_staging"
 
 Manifest = dict[str, Any]
 
+_KEYS = ("run", "options", "types", "buckets", "statuses", "rows", "totals", "inputs", "sources")
 _PART = re.compile(rf"({'|'.join(TABLES)})/part-\d+(-\d+)?\.parquet")
 
 
@@ -30,6 +31,8 @@ def read_manifest(output: str) -> Manifest | None:
         if manifest["format"] != "randbf":
             raise ValueError(f"its format is {manifest['format']!r}")
         is_newer = manifest["format_version"] > FORMAT_VERSION
+        if not is_newer and (missing := [key for key in _KEYS if key not in manifest]):
+            raise ValueError(f"it has no {missing[0]}")
         # These paths get deleted under --overwrite, so they must not lead anywhere else.
         if not is_newer and not all(_PART.fullmatch(file["path"]) for file in manifest["files"]):
             raise ValueError("it lists a file that is no part of a result")
@@ -49,21 +52,3 @@ def write_manifest(output: str, manifest: Manifest) -> None:
 
 def is_finished(output: str) -> bool:
     return storage.look(f"{output}/{SUCCESS}") is not None
-
-
-def finished_manifest(output: str) -> Manifest:
-    manifest = read_manifest(output)
-    if manifest is None:
-        raise InputError(f"{output}: holds no {MANIFEST}; name the --output folder of a run")
-    if not is_finished(output):
-        raise InputError(f"{output}: holds no {SUCCESS}; run the job again to finish it")
-    return manifest
-
-
-def parts(manifest: Manifest, table: str, bucket: int | None = None) -> list[dict[str, Any]]:
-    """The manifest's entries for a table's files, or for those of one bucket."""
-    return [
-        file
-        for file in manifest["files"]
-        if file["path"].startswith(f"{table}/") and bucket in (None, file["bucket"])
-    ]

@@ -82,7 +82,7 @@ def normalise(block: pa.Table, options: Options, known: Kinds) -> Clean:
         }
     )
     if options.on_bad_row == "fail" and bad.any():
-        first = listed.filter(bad[at]).slice(0, 1).to_pylist()[0]
+        first = listed.drop_columns("graph_id").filter(bad[at]).slice(0, 1).to_pylist()[0]
         raise InputError(
             f"{first['file'] or 'the table'}: in row {first['row']}, {first['reason']}; "
             "mend it, or pass --on-bad-row skip-graph or drop-row"

@@ -24,6 +24,7 @@ Inputs = storage.Location | Sequence[storage.Location]
 # Work comes in this many shares, so that workers finish together. But a share under the
 # smallest costs more to schedule than to solve, and the largest takes about 300 MB to solve.
 _SHARES, _SMALLEST_SHARE, _LARGEST_SHARE = 32, 1 << 16, 1 << 21
+_DICTIONARY_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,17 @@ def make_plan(edges: Inputs | None, options: Options) -> Plan:
     return plan
 
 
+def reopen(record: dict[str, Any]) -> InputFile:
+    """The file behind a manifest's record of it, as it is now."""
+    entry = storage.look(record["path"])
+    if entry is None:
+        raise InputError(f"{record['path']}: this input of the job is gone; put it back")
+    footer = read_footer(entry)
+    for name in set(record["columns"].values()) - set(footer.schema.names):
+        raise InputError(f"{entry.location}: has lost the column {name!r}, which the job read")
+    return _input_file(entry, footer, record["columns"], Kinds(), record.get("graph"))
+
+
 def _survey(
     inputs: list[str], find_columns: Callable[..., dict[str, str]], options: Options, plan: Plan
 ) -> list[InputFile]:
@@ -124,9 +136,7 @@ def _survey(
         # A file with no rows may lack columns too, and nothing is lost by that.
         _describe(file, footer, find_columns, options)
         if sum(footer.group_rows) or not any_rows
-        else InputFile(
-            file.entry.location, *file.entry[2:], footer.version, (), {}, (), Kinds(), None
-        )
+        else _input_file(file.entry, footer, {}, Kinds(), None)
         for file, footer in zip(found, footers, strict=True)
     ]
 
@@ -134,7 +144,7 @@ def _survey(
 def _describe(
     found: Found, footer: Footer, find_columns: Callable[..., dict[str, str]], options: Options
 ) -> InputFile:
-    (location, _, size, modified), names = found.entry, footer.schema.names
+    location, names = found.entry.location, footer.schema.names
     hive = {key: value for key, value in _hive_keys(location).items() if key not in names}
     columns = find_columns([*names, *hive], options, location)
     graph: str | None = None
@@ -152,13 +162,21 @@ def _describe(
     for role, name in ids.items():
         if may_be_wide(types[role]) and holds_wide_ids(location, name):
             kinds = widened(kinds, role)
-    text = tuple(name for role, name in ids.items() if types[role] in _DICTIONARY_TYPES)
+    return _input_file(found.entry, footer, columns, kinds, graph)
+
+
+def _input_file(
+    entry: storage.Entry, footer: Footer, columns: dict[str, str], kinds: Kinds, graph: str | None
+) -> InputFile:
+    location, _, size, modified = entry
+    text = tuple(
+        name
+        for role, name in columns.items()
+        if role != "weight" and footer.schema.field(name).type in _DICTIONARY_TYPES
+    )
     return InputFile(
         location, size, modified, footer.version, footer.group_rows, columns, text, kinds, graph
     )
-
-
-_DICTIONARY_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
 def _hive_keys(location: str) -> dict[str, str | None]:

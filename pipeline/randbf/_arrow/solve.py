@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._arrow.gather import Bucket, float_errors, gather
+from randbf._arrow.gather import Bucket, gather, search_method
 from randbf._arrow.normalise import BAD_EDGE, BAD_SOURCE
 from randbf._arrow.queries import Queries, ask
 from randbf._arrow.results import Part, Results
@@ -34,14 +34,14 @@ def solve_bucket(
     graphs = build_graphs(both_ways(rows) if options.undirected else rows, len(bucket.graph_ids))
     del rows
     bucket.release_rows()
-    method = options.method(*float_errors(options, bucket.kinds))
+    method = search_method(options, bucket.kinds)
     queries = ask(bucket, graphs, options, method)
 
     sizes = answer_sizes(queries.records)
     cuts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // PART_ROWS)) + 1
     answered = np.zeros(len(bucket.graph_ids), bool)
     for index, (start, end) in enumerate(pairwise([0, *cuts, len(sizes)])):
-        some = Queries(*(column[start:end] for column in queries))
+        some = Queries._make(column[start:end] for column in queries)
         batch = solve_batch(graphs, some.records, method)
         records, is_last = batch.queries, index == len(cuts)
         answered[records["graph"][records["status"] <= PROBABLE_NEGATIVE_CYCLE]] = True

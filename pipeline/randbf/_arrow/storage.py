@@ -138,6 +138,11 @@ def remove(location: str) -> None:
             (system.delete_dir if entry.is_folder else system.delete_file)(path)
 
 
+def remove_if_empty(folder: str) -> None:
+    if not listing(folder):
+        remove(folder)
+
+
 def _entry(location: str, info: fs.FileInfo) -> Entry | None:
     if info.type == fs.FileType.NotFound:
         return None

@@ -19,7 +19,7 @@ from randbf._arrow.scratch import scratch_folder
 from randbf._arrow.staging import Stage
 from randbf._arrow.summary import Summary, summarise
 from randbf._beam.runners import Launch, choose_runner
-from randbf._beam.transforms import Setup, ShortestPaths, WriteResults, read_settled
+from randbf._beam.transforms import ReadPlanned, Setup, ShortestPaths, WriteResults
 from randbf._errors import InputError, RunError
 from randbf._options import JOB, READ, SOLVE, Options
 from randbf._version import VERSION
@@ -84,7 +84,7 @@ def run_job(
 def _execute(setup: Setup, output: str, launch: Launch) -> None:
     pipeline = beam.Pipeline(launch.runner, launch.options)
     write = WriteResults(output, overwrite=setup.options.overwrite)
-    pipeline | read_settled(setup) | ShortestPaths() | write
+    pipeline | ReadPlanned(setup) | ShortestPaths() | write
     result = pipeline.run(test_runner_api=False)
     try:
         result.wait_until_finish()

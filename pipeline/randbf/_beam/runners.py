@@ -1,9 +1,10 @@
 """Check Beam's own flags, and choose the runner."""
 
 import argparse
+import io
 import os
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import redirect_stderr, suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ def beam_flags(with_dask: bool) -> dict[str, argparse.Action]:
     if with_dask:
         with suppress(ImportError, AttributeError):
             import apache_beam.runners.dask.dask_runner  # noqa: F401
-    flags = {}
+    flags: dict[str, argparse.Action] = {}
     for group in PipelineOptions.__subclasses__():
         parser = _BeamArgumentParser(add_help=False)
         group._add_argparse_args(parser)
@@ -73,15 +74,18 @@ def choose_runner(beam_args: Sequence[str], options: Options) -> Launch:
         given
     ):
         defaults = ["--dask_partition_size=1"]  # Else one worker gets the first 128 read tasks.
+    complaint = io.StringIO()
     try:
         runner = FnApiRunner() if is_local else create_runner(name)
-        beam_options = PipelineOptions(defaults + flags)
-        beam_options.get_all_options()
+        with redirect_stderr(complaint):
+            beam_options = PipelineOptions(defaults + flags)
+            beam_options.get_all_options()
     except (ImportError, AttributeError, ValueError) as error:
         advice = "; install randbf's dask extra" if "dask" in name.lower() else ""
         raise InputError(f"--runner={name} cannot be used: {error}{advice}") from None
-    except SystemExit:  # argparse has printed which.
-        raise InputError("a Beam flag has a value that Beam does not accept") from None
+    except SystemExit:  # From argparse, after pages of usage.
+        cause = complaint.getvalue().rpartition("error: ")[2].strip()
+        raise InputError(f"Beam does not accept its {cause}") from None
     return Launch(runner, beam_options, is_local)
 
 

@@ -64,6 +64,14 @@ class ReadEdges(beam.PTransform):
         return _carrying(self._setup, _read(start, self._setup.plan.edges, self._setup.plan))
 
 
+class ReadPlanned(ReadEdges):
+    """ReadEdges for `run`, which has already made the plan."""
+
+    def __init__(self, setup: Setup) -> None:
+        beam.PTransform.__init__(self)
+        self._setup = setup
+
+
 class ShortestPaths(beam.PTransform):
     """Solve the graphs in a PCollection of Arrow tables or record batches, window by window.
 
@@ -140,14 +148,6 @@ class WriteResults(beam.PTransform):
         nothing = results.pipeline | "Start" >> beam.Create([(0, -1)], reshuffle=False)
         grouped = (staged, nothing) | beam.Flatten() | beam.GroupByKey()
         return grouped | "Commit" >> beam.Map(_commit, target, setup.job)
-
-
-def read_settled(setup: Setup) -> ReadEdges:
-    """ReadEdges for `run`, which has already made the plan."""
-    transform = ReadEdges.__new__(ReadEdges)
-    beam.PTransform.__init__(transform)
-    transform._setup = setup
-    return transform
 
 
 def _carrying(setup: Setup, collection: beam.PCollection) -> beam.PCollection:

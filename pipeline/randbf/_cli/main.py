@@ -36,7 +36,7 @@ def main(words: Sequence[str], owns_process: bool = False) -> int:
         arguments = parse(words)
         arguments.started = started
         if owns_process and not getattr(arguments, "beam_args", None):
-            sys.meta_path.insert(0, _SkipUnused)  # type: ignore[arg-type]
+            sys.meta_path.insert(0, _SkipUnused)
         return import_module(f"randbf._cli.{arguments.command}").main(arguments)
     except InputError as error:
         return _fail(error, 2)
@@ -58,7 +58,7 @@ def console() -> NoReturn:
     # Imports make millions of objects, and collecting among them is a quarter of their time.
     gc.set_threshold(200_000)
     status = main(sys.argv[1:], owns_process=True)
-    if _SkipUnused not in sys.meta_path:  # type: ignore[comparison-overlap]
+    if _SkipUnused not in sys.meta_path:
         atexit._run_exitfuncs()  # Beam stops the job servers that it started from here.
     with suppress(OSError):
         sys.stdout.flush()

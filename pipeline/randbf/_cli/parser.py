@@ -157,7 +157,8 @@ def _add_job_flags(parser: _Parser, hide: str = "") -> None:
             kind, text = option.metadata["kind"], option.metadata["help"]
             if option.default is not None and kind is not bool:
                 text += f" (default: {option.default})"
-            settings = {"help": argparse.SUPPRESS if option.name == hide else text, "default": None}
+            shown = argparse.SUPPRESS if option.name == hide else text
+            settings: dict[str, Any] = {"help": shown, "default": None}
             if kind is bool:
                 settings["action"] = "store_true"
                 # This lets a flag switch off what a config file switches on.

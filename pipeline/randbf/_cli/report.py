@@ -1,0 +1,23 @@
+"""randbf report"""
+
+import argparse
+
+from randbf._arrow import storage
+from randbf._arrow.stored import Stored
+from randbf._errors import InputError, printable
+
+
+def main(arguments: argparse.Namespace) -> int:
+    stored, page = Stored(arguments.output), storage.absolute(arguments.html)
+    if storage.is_within(storage.real(page), storage.real(stored.output)):
+        raise InputError(f"{page}: is inside the result, which holds only tables; choose another")
+    if (entry := storage.look(page)) and entry.is_folder:
+        raise InputError(f"{page}: is a folder; --html takes a file name")
+    try:
+        from randbf._arrow.report.page import render
+    except ModuleNotFoundError as error:
+        raise InputError(f"the report needs {error.name}; install randbf's report extra") from None
+    storage.make_folder(next(storage.parents(page), "/"))
+    storage.write_bytes(page, render(stored).encode())
+    print(f"Wrote {printable(page)}")
+    return 0
