@@ -1,0 +1,110 @@
+import json
+import shutil
+import signal
+
+import duckdb
+import pytest
+
+import randbf
+from support import ROWS, answers, files, same_tables, start, table, wait_for, write
+
+
+@pytest.fixture
+def inbox(tmp_path):
+    (tmp_path / "inbox").mkdir()
+    return tmp_path / "inbox"
+
+
+@pytest.fixture
+def once(inbox, out, cli):
+    return lambda *flags: cli("watch", inbox, "--output", out, "--once", *flags)
+
+
+def test_each_delivery_is_solved_once_and_one_glob_reads_all(inbox, out, once):
+    write(inbox / "a=1 [b].parquet")
+    write(inbox / "night" / "1", table(ROWS[:2]))
+    write(inbox / "night" / "2", table(ROWS[2:5]))
+    (inbox / "night" / "_SUCCESS").touch()
+    first = once()
+    assert (first.status, first.out.count("\n"), first.err) == (0, 2, "")
+    assert answers(out / "delivery=night") == answers(randbf.solve_table(table(ROWS[:5])))
+    counts = duckdb.sql(
+        f"SELECT delivery, count(*) FROM '{out}/*/graph_stats/*.parquet' GROUP BY 1"
+    )
+    assert dict(counts.fetchall()) == {"a=1 [b].parquet": 3, "night": 1}
+    before = files(out)
+    assert once() == (0, "", "")
+    assert files(out) == before
+
+
+def test_half_written_deliveries_wait(inbox, out, once):
+    whole = write(inbox / "folder" / "a").read_bytes()
+    (inbox / "file.parquet").write_bytes(whole[:-30])
+    write(inbox / "upload.parquet.tmp")
+    assert once() == (0, "", "")
+    (inbox / "file.parquet").write_bytes(whole)
+    (inbox / "folder" / "_SUCCESS").touch()
+    assert once().status == 0
+    assert {path.name for path in out.iterdir()} == {"delivery=file.parquet", "delivery=folder"}
+
+
+def test_a_broken_delivery_is_recorded_and_tried_again_when_it_changes(inbox, out, once):
+    write(inbox / "a", table().drop_columns("weight"))
+    write(inbox / "b")
+    first = once()
+    assert (first.status, "solved b" in first.out) == (1, True)
+    assert "no column 'weight'" in json.loads((out / "_failed" / "a.json").read_text())["reason"]
+    assert once().status == 1
+    write(inbox / "a")
+    assert once().status == 0
+    assert answers(out / "delivery=a") == answers(out / "delivery=b")
+    assert not (out / "_failed" / "a.json").exists()
+
+
+def test_a_change_after_solving_gets_a_warning(inbox, out, once):
+    write(inbox / "a")
+    once()
+    before = files(out)
+    write(inbox / "a", table(ROWS[:2]))
+    assert "warning" in (outcome := once()).err
+    assert (outcome.status, "changed a" in outcome.err, files(out)) == (0, True, before)
+
+
+def test_a_missing_inbox_or_an_overlap_is_refused(inbox, out, cli):
+    assert cli("watch", inbox / "none", "--output", out, "--once").status == 2
+    assert "overlaps" in cli("watch", inbox, "--output", inbox / "out", "--once").err
+
+
+def test_a_killed_worker_misses_and_repeats_nothing(inbox, out, large, tmp_path):
+    write(inbox / "a")
+    shutil.copytree(large[0], inbox / "b")
+    (inbox / "b" / "_SUCCESS").touch()
+    job = [
+        "watch",
+        inbox,
+        "--output",
+        out,
+        "--json",
+        "--interval=0.05",
+        "--scratch-dir",
+        tmp_path / "s",
+    ]
+    with start(*job) as worker:
+        try:
+            wait_for(lambda: any(out.glob("delivery=b/_randbf_staging/*/*.json")), worker)
+        finally:
+            worker.kill()
+    first = files(out / "delivery=a")
+    with start(*job) as worker:
+        try:
+            assert json.loads(worker.stdout.readline())["delivery"] == "b"
+            write(tmp_path / "c").rename(inbox / "c")
+            assert json.loads(worker.stdout.readline())["delivery"] == "c"
+            worker.send_signal(signal.SIGTERM)
+            assert worker.communicate(timeout=30) == ("", "")
+        finally:
+            worker.kill()
+    assert worker.returncode == 0
+    assert files(out / "delivery=a") == first
+    assert same_tables(out / "delivery=b", large[1])
+    assert answers(out / "delivery=c") == answers(out / "delivery=a")
