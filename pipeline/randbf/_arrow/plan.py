@@ -129,8 +129,9 @@ def _survey(
             plan.warnings.append(f"{file.entry.location}: skipped, because it has zero bytes")
     if not found:
         raise InputError(f"{inputs[0]}: no file matches but for some of zero bytes")
-    with ThreadPoolExecutor(1 if all(map(storage.is_local, inputs)) else 16) as pool:
-        footers = list(pool.map(read_footer, [file.entry for file in found]))
+    with ThreadPoolExecutor(16) as pool:  # Threads hide a store's latency, but slow a disk down.
+        each: Any = map if all(map(storage.is_local, inputs)) else pool.map
+        footers = list(each(read_footer, [file.entry for file in found]))
     any_rows = any(sum(footer.group_rows) for footer in footers)
     return [
         # A file with no rows may lack columns too, and nothing is lost by that.

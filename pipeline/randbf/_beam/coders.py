@@ -5,12 +5,28 @@ coders answer that question without copying a block.
 """
 
 import pickle
+import zlib
+from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 
 from randbf._arrow.blocks import decode, encode
 from randbf._arrow.results import Results
+
+
+class Packed:
+    """A value that lists input files, compressed once.
+
+    Beam pickles and bzips what a transform holds several times over, which for 10,000 files
+    takes longer than reading them. Runners also limit the size of a pipeline.
+    """
+
+    def __init__(self, value: Any) -> None:
+        self._bytes = zlib.compress(pickle.dumps(value), 1)
+
+    def open(self) -> Any:
+        return pickle.loads(zlib.decompress(self._bytes))
 
 
 class Block(pa.Table):

@@ -6,7 +6,7 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import apache_beam as beam
@@ -98,7 +98,7 @@ def _execute(setup: Setup, output: str, launch: Launch) -> None:
 
 def _fingerprint(setup: Setup) -> str:
     """Equal for two runs only if they would write the same parts."""
-    described = json.dumps([VERSION, source_digest(), asdict(setup.job)], sort_keys=True)
+    described = json.dumps([VERSION, source_digest(), vars(setup.job)], sort_keys=True)
     return hashlib.sha256(described.encode()).hexdigest()[:24]
 
 

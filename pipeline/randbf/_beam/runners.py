@@ -15,6 +15,9 @@ from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from randbf._errors import InputError, unknown
 from randbf._options import Options
 
+# Beam knows this runner only by its full name.
+_DASK = "apache_beam.runners.dask.dask_runner.DaskRunner"
+
 
 class Launch(NamedTuple):
     runner: PipelineRunner
@@ -67,21 +70,20 @@ def choose_runner(beam_args: Sequence[str], options: Options) -> Launch:
     given = dict(flag.partition("=")[::2] for flag in flags)
     name = given.get("--runner", "FnApiRunner")
     is_local = name.rpartition(".")[2].lower() in ("fnapirunner", "fnapi")
+    is_dask = name.rpartition(".")[2].lower() in ("daskrunner", "dask")
     defaults = []
     if is_local:
         defaults = [f"--direct_num_workers={options.workers or _usable_cores()}"]
-    elif "dask" in name.lower() and not {"--dask_npartitions", "--dask_partition_size"} & set(
-        given
-    ):
+    elif is_dask and given.keys().isdisjoint({"--dask_npartitions", "--dask_partition_size"}):
         defaults = ["--dask_partition_size=1"]  # Else one worker gets the first 128 read tasks.
     complaint = io.StringIO()
     try:
-        runner = FnApiRunner() if is_local else create_runner(name)
+        runner = FnApiRunner() if is_local else create_runner(_DASK if is_dask else name)
         with redirect_stderr(complaint):
             beam_options = PipelineOptions(defaults + flags)
             beam_options.get_all_options()
     except (ImportError, AttributeError, ValueError) as error:
-        advice = "; install randbf's dask extra" if "dask" in name.lower() else ""
+        advice = "; install randbf's dask extra" if is_dask else ""
         raise InputError(f"--runner={name} cannot be used: {error}{advice}") from None
     except SystemExit:  # From argparse, after pages of usage.
         cause = complaint.getvalue().rpartition("error: ")[2].strip()

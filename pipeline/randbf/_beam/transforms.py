@@ -16,12 +16,12 @@ from randbf._arrow.kinds import agree, transformed
 from randbf._arrow.manifest import read_manifest
 from randbf._arrow.normalise import as_block, normalise
 from randbf._arrow.plan import InputFile, Inputs, Plan, make_plan
-from randbf._arrow.read import Task, read_blocks, read_tasks
+from randbf._arrow.read import read_blocks, read_tasks
 from randbf._arrow.results import Results
 from randbf._arrow.scratch import Fetched, put_away
 from randbf._arrow.solve import solve_bucket
 from randbf._arrow.staging import Stage
-from randbf._beam.coders import Block
+from randbf._beam.coders import Block, Packed
 from randbf._beam.windows import check_windowing, is_windowed, window_folder
 from randbf._errors import InputError
 from randbf._options import READ, SOLVE, Options
@@ -43,9 +43,13 @@ class Setup:
     stage_key: str | None = None
 
     @property
+    def kinds(self) -> Kinds:
+        return transformed(self.plan.kinds, self.options.weight_transform)
+
+    @property
     def job(self) -> Job:
-        kinds = transformed(self.plan.kinds, self.options.weight_transform)
-        return Job(self.options.record(READ, SOLVE), self.buckets, kinds, **file_records(self.plan))
+        options = self.options.record(READ, SOLVE)
+        return Job(options, self.buckets, self.kinds, **file_records(self.plan))
 
 
 class ReadEdges(beam.PTransform):
@@ -94,7 +98,7 @@ class ShortestPaths(beam.PTransform):
         if self._options.sources is not None and is_windowed(edges):
             raise InputError("a sources table has no windows; use source or virtual_source")
         setup = self._settle(_carried(edges))
-        options, kinds = setup.options, setup.job.kinds
+        options, kinds = setup.options, setup.kinds
         splitting = replace(setup, plan=Plan(kinds=setup.plan.kinds))
         # Blocks from ReadEdges already have their columns named.
         naming = Options() if setup.plan.edges else options
@@ -139,7 +143,7 @@ class WriteResults(beam.PTransform):
         target = _Target(Stage(self._output, setup.stage_key or run), run, self._overwrite)
         if is_windowed(results):
             staged = results | "Stage" >> beam.Map(_stage_window, target)
-            job = replace(setup.job, inputs=None)
+            job = Packed(replace(setup.job, inputs=None))
             return staged | beam.GroupByKey() | "Commit" >> beam.Map(_commit_window, target, job)
 
         check_output(self._output, self._overwrite)
@@ -147,7 +151,7 @@ class WriteResults(beam.PTransform):
         # With this, there is a commit even if there is nothing to stage.
         nothing = results.pipeline | "Start" >> beam.Create([(0, -1)], reshuffle=False)
         grouped = (staged, nothing) | beam.Flatten() | beam.GroupByKey()
-        return grouped | "Commit" >> beam.Map(_commit, target, setup.job)
+        return grouped | "Commit" >> beam.Map(_commit, target, Packed(setup.job))
 
 
 def _carrying(setup: Setup, collection: beam.PCollection) -> beam.PCollection:
@@ -161,7 +165,7 @@ def _carried(collection: beam.PCollection) -> Setup | None:
 
 def _read(start: Any, files: list[InputFile], plan: Plan) -> beam.PCollection:
     # Grouping numbered tasks deals them out evenly, where Create's own reshuffle is random.
-    tasks = list(enumerate(read_tasks(files, plan)))
+    tasks = list(enumerate(map(Packed, read_tasks(files, plan))))
     return (
         start
         | "List" >> beam.Create(tasks, reshuffle=False).with_output_types(tuple[int, Any])
@@ -171,9 +175,8 @@ def _read(start: Any, files: list[InputFile], plan: Plan) -> beam.PCollection:
 
 
 def _read_tasks(group: tuple[int, Iterable[Any]]) -> Iterator[Any]:
-    task: Task
     for task in group[1]:
-        yield from read_blocks(task)
+        yield from read_blocks(task.open())
 
 
 def _split(block: Any, setup: Setup, naming: Options | None) -> list[tuple[int, bytes]]:
@@ -211,8 +214,8 @@ def _stage(results: Results, stage: Stage) -> tuple[int, int]:
     return 0, stage.write(results)
 
 
-def _commit(group: tuple[int, Iterable[int]], target: _Target, job: Job) -> str:
-    commit(target.stage, job, target.run, set(group[1]) - {-1})
+def _commit(group: tuple[int, Iterable[int]], target: _Target, job: Packed) -> str:
+    commit(target.stage, job.open(), target.run, set(group[1]) - {-1})
     return target.stage.output
 
 
@@ -223,7 +226,10 @@ def _stage_window(
 
 
 def _commit_window(
-    group: tuple[int, Iterable[int]], target: _Target, job: Job, window: Any = beam.DoFn.WindowParam
+    group: tuple[int, Iterable[int]],
+    target: _Target,
+    job: Packed,
+    window: Any = beam.DoFn.WindowParam,
 ) -> str:
     target = target.of(window)
     manifest = read_manifest(target.stage.output)
