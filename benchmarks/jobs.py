@@ -12,13 +12,14 @@ from measure import RANDBF, Cost, heading, measure, row
 from workloads import WORKLOADS, Workload
 
 PEERS = [sys.executable, Path(__file__).with_name("peers.py")]
+FAST = ["rustworkx", "igraph"]
 
 
 def peer_inputs(name: str) -> dict[str, Workload]:
     """The input of each peer. A slow one gets a smaller input, and is compared by its rate."""
     work = WORKLOADS[name]
     # These loops hold all rows in memory, at about 100 bytes each.
-    inputs = dict.fromkeys(["rustworkx", "igraph"], work.cut_to(20_000_000))
+    inputs = dict.fromkeys(FAST, work.cut_to(20_000_000))
     if name in ("small", "medium", "huge"):
         # SciPy always makes n - 1 iterations.
         inputs["scipy"] = work.cut_to({"small": 5_000_000}.get(name, 200_000))
@@ -59,11 +60,13 @@ class Bench:
         best = max(first, key=lambda peer: inputs[peer].rows / first[peer].seconds)
 
         # The close contestants take turns, so that a slow minute hurts them all.
-        rivals = {"randbf": ("randbf", work, 1), best: (best, inputs[best], 1)}
-        if work.graphs > 1:
+        rivals = {"randbf": ("randbf", work, 1)} | {peer: (peer, inputs[peer], 1) for peer in FAST}
+        if work.graphs > 1 and inputs[best] == work:
             rivals[f"{best}, two processes"] = (best, inputs[best], 2)
-        if work.rows <= 20_000_000:
+        if inputs[best] == work:
             rivals["floor"] = ("floor", work, 1)
+        else:
+            rivals["randbf again"] = ("randbf", inputs[best], 1)
         turns = [{who: self.run(*how) for who, how in rivals.items()} for _ in range(self.repeats)]
         costs = {
             who: Cost(
@@ -72,12 +75,14 @@ class Bench:
             )
             for who in rivals
         }
-        if inputs[best] != work:
-            measure([*RANDBF, "verify", self.output / "randbf"])
+        if inputs[best] != work:  # No peer has solved this input.
+            self.run("randbf", work)
+            verified = measure([*RANDBF, "verify", self.output / "randbf"])
+            costs["`randbf verify`"], rivals["`randbf verify`"] = verified, ("randbf", work, 1)
         rows = {who: given.rows for who, (_, given, _) in rivals.items()}
         rows |= {peer: given.rows for peer, given in inputs.items()}
         ours = work.rows / costs["randbf"].seconds
-        for who, cost in (costs | {k: v for k, v in first.items() if k != best}).items():
+        for who, cost in (costs | {k: v for k, v in first.items() if k not in costs}).items():
             rate = rows[who] / cost.seconds
             smaller = " (smaller input)" if rows[who] < work.rows else ""
             figures = (f"{rows[who] / 1e6:g}M", f"{cost.seconds:.2f}", f"{cost.megabytes:,.0f}")

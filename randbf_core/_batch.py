@@ -10,7 +10,7 @@ from randbf_core._bitset import empty_sets
 from randbf_core._bounds import dense_relaxations, first_check
 from randbf_core._deep import empty_tree
 from randbf_core._graphs import Graphs
-from randbf_core._method import OK, Method
+from randbf_core._method import ADAPTIVE, BELLMAN_FORD, OK, Method
 from randbf_core._numbers import numbers_for
 from randbf_core._random import combine
 from randbf_core._search import Rules, Space, answer_queries
@@ -64,12 +64,13 @@ def solve_batch(
     answers = Answers(*(np.empty(size, kind) for kind in kinds))
     n, m = (int(asked[name].max(initial=0)) for name in ("n", "m"))
     space = _make_space(n, m, weights, method)
+    plain = method.first_algorithm in (ADAPTIVE, BELLMAN_FORD) or None
     tree = empty_tree(n) if method.algorithm == "auto" else None
 
     def search(trace: NDArray[np.int64]) -> NDArray[Any]:
         counted = asked.copy()
         rules = Rules(method.cycle_check == "eager", method.max_relaxations, order, trace)
-        answer_queries(graphs, counted, rules, space, tree, answers)
+        answer_queries(graphs, counted, rules, space, plain, tree, answers)
         return counted
 
     trace = np.empty((0, 3), np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
-from randbf_core._jit import inline
+from randbf_core._jit import inline, step
 
 _ONE = np.uint64(1)
 
@@ -26,6 +26,14 @@ class Sets(NamedTuple):
 
 def empty_sets(vertices: int) -> Sets:
     return Sets(*(np.zeros((2, (vertices >> shift) + 1), np.uint64) for shift in (6, 12, 18)))
+
+
+@step
+def clear(sets: Sets, n: int) -> None:
+    """Remove the members up to n, and with them all that `pop` can then find."""
+    for row in range(2):
+        for i in range((n >> 6) + 1):
+            sets.level0[row, i] = sets.level1[row, i >> 6] = sets.level2[row, i >> 12] = 0
 
 
 @inline

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from randbf_core._answers import write_answers
-from randbf_core._bitset import Sets, add, pop
+from randbf_core._bitset import Sets, add, clear
 from randbf_core._cycles import OUT_OF_VIEW, check_parents, check_self_loops
 from randbf_core._deep import Tree, hand_over, is_deep, tarjan_iteration
 from randbf_core._graphs import Graphs
@@ -56,10 +56,15 @@ def answer_queries(
     queries: NDArray[Any],
     rules: Rules,
     space: Space,
+    plain: bool | None,
     tree: Tree | None,
     out: Answers,
 ) -> None:
-    """Answer each query whose status is OK. Without `tree`, the deep method is not compiled."""
+    """Answer each query whose status is OK.
+
+    Numba leaves out what an argument of None rules out: Algorithms 2 and 3 without `plain`, and
+    the deep method without `tree`.
+    """
     graph, labels, waiting, cycles = space
     for q in range(len(queries)):
         query = queries[q]
@@ -78,16 +83,13 @@ def answer_queries(
                     hand_over(graph, labels, waiting, query, tree)
                 going = tarjan_iteration(graph, labels, cycles, query, tree)
             else:
-                going, checked = _iterate(space, query, rules.eager, checked)
+                going, checked = _iterate(space, query, plain, rules.eager, checked)
             _account(query, rules)
 
         if query.status == OK:
             _conclude(graph, labels, cycles, query)
         if query.status <= NEGATIVE_CYCLE:
             write_answers(graph, labels, cycles, query, out, graphs.first_vertex[query.graph])
-        for row in range(2):
-            while pop(waiting, row, query.n, False) >= 0:
-                pass
 
 
 @step
@@ -96,17 +98,20 @@ def _start(labels: Labels, waiting: Sets, cycles: Cycles, query: Query) -> None:
         labels.distance[u], labels.parent[u] = labels.numbers.unreached, 0
         cycles.cycle[u], cycles.walk[u] = -1, OUT_OF_VIEW
     labels.distance[0] = 0
+    clear(waiting, query.n)
     add(waiting, BACKWARD, 0)  # Also the first C of `plain_iteration`.
     if query.algorithm <= YEN:
         add(waiting, FORWARD, 0)
 
 
 @inline
-def _iterate(space: Space, query: Query, eager: bool, checked: Checked) -> tuple[bool, Checked]:
+def _iterate(
+    space: Space, query: Query, plain: bool | None, eager: bool, checked: Checked
+) -> tuple[bool, Checked]:
     """One turn of a paper algorithm's outer loop, and whether another must follow."""
     graph, labels, waiting, cycles = space
     before = query.improvements
-    if query.algorithm <= YEN:
+    if plain is None:
         yen_iteration(graph, labels, waiting, query)
     else:
         plain_iteration(graph, labels, waiting, query)
@@ -116,6 +121,8 @@ def _iterate(space: Space, query: Query, eager: bool, checked: Checked) -> tuple
         if recent >= 0:
             query.cycle_checks += 1
             check_parents(graph, labels, cycles, query, recent)
+    if plain is None:
+        return changed, checked
     if query.algorithm != BELLMAN_FORD:
         return changed, checked
     # Algorithm 2 makes n - 1 iterations, and more only while a negative cycle is left.
@@ -149,7 +156,7 @@ def _account(query: Query, rules: Rules) -> None:
         query.status = LIMIT
 
 
-@step
+@inline
 def _conclude(graph: Graph, labels: Labels, cycles: Cycles, query: Query) -> None:
     """Give a status to a search that has come to rest.
 

@@ -82,14 +82,14 @@ def test_dask_with_a_worker_killed_mid_job(job, out, dask):
     assert same_tables(out, job[1])
 
 
-def test_a_workers_refusal_comes_back_as_one_line(tmp_path, out, dask):
+def test_a_workers_refusal_comes_back_with_its_cause(tmp_path, out, dask):
     edges = write(
         tmp_path / "a", pa.table({"graph_id": [1], "src": [None], "dst": [1], "weight": [1]})
     )
     for flags in (on(dask), [*config("prism"), prism()]):
         done = spawn("run", edges, "--output", out, "--on-bad-row=fail", *flags)
-        assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
-        assert "in row 0, src is null" in done.stderr
+        assert done.returncode == 2
+        assert done.stderr.splitlines()[-1].startswith(f"randbf: {edges}: in row 0, src is null")
 
 
 @pytest.mark.parametrize(
