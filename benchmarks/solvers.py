@@ -19,7 +19,7 @@ FAMILIES = {
     "dense": (600, None),
     "deep-dag": (20_000, 120_000),
 }
-PATIENCE = 20  # seconds for a peer
+PATIENCE = 15  # seconds for a peer
 
 
 def edges(family):
@@ -29,14 +29,19 @@ def edges(family):
     return n, *(table[name].to_numpy().copy() for name in ("src", "dst", "weight"))
 
 
-def ours(family, **settings):
-    """Seconds, relaxations and distances. The time includes numbering and splitting the edges."""
+def solver(family, **settings):
+    """A function that solves the graph. Its time includes numbering and splitting the edges."""
     _, src, dst, weight = edges(family)
     rows = Rows(np.zeros(len(src), np.int32), src, dst, weight, np.ones(len(src), bool))
     graphs, method, zero = build_graphs(rows, 1), Method(**settings), np.zeros(1, np.int64)
     queries = make_queries(graphs, zero, zero, zero, method)
     solve_batch(graphs, queries[:0], method)  # Load the compiled code.
-    seconds, batch = best_time(lambda: solve_batch(graphs, queries, method), repeats=9)
+    return lambda: solve_batch(graphs, queries, method)
+
+
+def ours(family, **settings):
+    """Seconds, relaxations and distances."""
+    seconds, batch = best_time(solver(family, **settings), repeats=9)
     return seconds, int(batch.queries["relaxations"][0]), batch.answers.distance
 
 
@@ -74,5 +79,7 @@ def main():
     # Under `paper`, these graphs finish before the first check.
     heading("Cost of the eager cycle check", "Family", "Time, eager ÷ no check")
     for family in ("random", "grid", "path", "dense"):
-        turns = [ours(family)[0] / ours(family, cycle_check="paper")[0] for _ in range(3)]
+        eager, never = solver(family), solver(family, cycle_check="paper")
+        count = 5 if family == "grid" else 41
+        turns = [best_time(eager, 1)[0] / best_time(never, 1)[0] for _ in range(count)]
         row(family, f"{statistics.median(turns):.2f}")

@@ -3,35 +3,35 @@
 from randbf_core._jit import step
 from randbf_core._state import RECENT_SCANS, Cycles, Graph, Labels, Query
 
-# Marks in Cycles.walk. Walks count up from 1.
-_IN_VIEW, OUT_OF_VIEW = 0, -1
+# In a deep tree, one walk to the source would use up a whole probe.
+_LONGEST_PROBE_WALK = 64
+# The walk number of an unbounded vertex, at which every later walk stops.
+_REMOVED = 2**63 - 1
 
 
 @step
-def check_parents(graph: Graph, labels: Labels, cycles: Cycles, query: Query, recent: int) -> None:
-    """Record each cycle of the parent graph, which is a negative cycle of the graph.
+def check_parents(graph: Graph, labels: Labels, cycles: Cycles, query: Query, probe: int) -> None:
+    """Record cycles of the parent graph, each of which is a negative cycle of the graph.
 
-    With `recent` above 0, look only among the vertices of that many latest scans, at a cost
-    that does not grow with n. Otherwise look at all vertices, in O(n).
+    With `probe` at 0, walk up from every vertex and find them all, in O(n). Otherwise take only
+    that many steps up from the vertices last scanned, and a walk more for each cycle found.
     """
-    count = recent if recent else query.n
-    for i in range(count):
-        u = labels.recent[(query.scans - 1 - i) & (RECENT_SCANS - 1)] if recent else i
-        if labels.distance[u] != labels.numbers.unbounded:
-            cycles.walk[u] = _IN_VIEW
+    query.last_walk += 1
+    first_walk, found, steps = query.last_walk, 0, 0
     if labels.distance[0] == 0:  # The source has no parent until it is improved.
-        cycles.walk[0] = OUT_OF_VIEW
-
-    found = 0
-    for i in range(count):
-        u = labels.recent[(query.scans - 1 - i) & (RECENT_SCANS - 1)] if recent else i
+        cycles.walk[0] = first_walk
+    for i in range(min(query.scans, RECENT_SCANS) if probe else query.n):
+        u = labels.recent[(query.scans - 1 - i) & (RECENT_SCANS - 1)] if probe else i
         query.last_walk += 1
-        while cycles.walk[u] == _IN_VIEW:
+        end = steps + (_LONGEST_PROBE_WALK if probe else query.n)
+        while cycles.walk[u] < first_walk and steps < end:
             cycles.walk[u] = query.last_walk
-            u = labels.parent[u]
+            u, steps = labels.parent[u], steps + 1
         if cycles.walk[u] == query.last_walk:
             cycles.stack[found] = u
             found += 1
+        if probe and steps + i >= probe + found * _LONGEST_PROBE_WALK:
+            break
     if found:
         remove_cycles(graph, labels, cycles, query, found)
 
@@ -65,6 +65,7 @@ def remove_cycles(graph: Graph, labels: Labels, cycles: Cycles, query: Query, fo
     while found:
         found -= 1
         u = cycles.stack[found]
+        cycles.walk[u] = _REMOVED
         for e in range(graph.bounds[2 * u], graph.bounds[2 * u + 2]):
             v = graph.head[e]
             if labels.distance[v] != labels.numbers.unbounded:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from randbf_core._graphs import Graphs
-from randbf_core._jit import step
+from randbf_core._jit import inline, step
 from randbf_core._method import RANDOMIZED_YEN
 from randbf_core._random import GOLDEN, mix
 from randbf_core._state import VIRTUAL, Graph, Query
@@ -34,25 +34,18 @@ def number_vertices(graph: Graph, query: Query, given: NDArray[Any]) -> None:
 
 @step
 def split_edges(graphs: Graphs, graph: Graph, query: Query) -> None:
-    """Copy the query's graph into `graph` under the new numbers."""
-    base, virtual = graphs.first_vertex[query.graph], query.source == VIRTUAL
-    end = 0
-    if virtual:
-        end = query.n - 1
-        for e in range(end):
-            graph.head[e], graph.weight[e] = e + 1, 0
-        graph.bounds[1] = graph.bounds[2] = end
-    for u in range(virtual, query.n):
-        first = graphs.first_edge[base + graph.place[u]]
-        last = graphs.first_edge[base + graph.place[u] + 1]
-        degree = last - first
-        for e in range(first, last):
-            if graphs.head[e] == graph.place[u]:
-                degree -= 1
+    """Copy the query's graph into `graph` under the new numbers.
+
+    Reads in the old order and scatters its writes, which unlike scattered reads need no waiting.
+    """
+    first_edge = graphs.first_edge[graphs.first_vertex[query.graph] :]
+    real = query.n - (query.source == VIRTUAL)
+    _place_edges(graphs, graph, query, first_edge, real)
+    for place in range(real):
+        u = graph.number[place]
         # G+ fills the vertex's edges from the front, and G- from the back.
-        front, back = end, end + degree
-        end = back
-        for e in range(first, last):
+        front, back = np.int64(graph.bounds[2 * u]), np.int64(graph.bounds[2 * u + 2])
+        for e in range(first_edge[place], first_edge[place + 1]):
             v = graph.number[graphs.head[e]]
             if v != u:
                 slot = front if v > u else back - 1
@@ -63,4 +56,22 @@ def split_edges(graphs: Graphs, graph: Graph, query: Query) -> None:
             else:
                 continue
             graph.head[slot], graph.weight[slot] = v, graphs.weight[e]
-        graph.bounds[2 * u + 1], graph.bounds[2 * u + 2] = front, end
+        graph.bounds[2 * u + 1] = front
+
+
+@inline
+def _place_edges(
+    graphs: Graphs, graph: Graph, query: Query, first_edge: NDArray[Any], real: int
+) -> None:
+    """Set where each vertex's edges end, and list those of a virtual source."""
+    if query.source == VIRTUAL:
+        for e in range(real):
+            graph.head[e], graph.weight[e] = e + 1, 0
+        graph.bounds[1] = graph.bounds[2] = real
+    for place in range(real):
+        degree = 0
+        for e in range(first_edge[place], first_edge[place + 1]):
+            degree += graphs.head[e] != place
+        graph.bounds[2 * graph.number[place] + 2] = degree
+    for u in range(query.n):
+        graph.bounds[2 * u + 2] += graph.bounds[2 * u]

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from randbf_core._answers import write_answers
 from randbf_core._bitset import Sets, add, clear
-from randbf_core._cycles import OUT_OF_VIEW, check_parents, check_self_loops
+from randbf_core._cycles import check_parents, check_self_loops
 from randbf_core._deep import Tree, hand_over, is_deep, tarjan_iteration
 from randbf_core._graphs import Graphs
 from randbf_core._jit import inline, kernel, step
@@ -22,18 +22,16 @@ from randbf_core._method import (
     YEN,
 )
 from randbf_core._passes import BACKWARD, FORWARD, is_settled, plain_iteration, yen_iteration
-from randbf_core._state import RECENT_SCANS, Answers, Cycles, Graph, Labels, Query
+from randbf_core._state import Answers, Cycles, Graph, Labels, Query
 
-# `eager` checks the whole parent graph once for this much work (scans and relaxations) for each
-# vertex, which keeps the checks to a few percent of the search.
-WORK_PER_CHECK = 12
-# Where iterations are small, that would let short cycles spin for long. So after this many
-# iterations with no check, it checks the latest quarter of their scans.
-ITERATIONS_PER_CHECK = 32
+# Work is scans and relaxations. `eager` checks the whole parent graph once for this much work for
+# each vertex: more seldom in a graph too large for the cache, where a check costs more.
+_WORK_PER_CHECK, _WORK_PER_LARGE_CHECK, _LARGE = 12, 48, 4096
+# In between, it probes for the cycles that keep the search busy: one step for this much work.
+_WORK_PER_STEP, _FEWEST_STEPS = 96, 32
 
-
-# The work done at the last whole check; the iteration and the scans at the last of either kind.
-Checked = tuple[int, int, int]
+# The work done at the last whole check, and at the last check of either kind.
+Checked = tuple[int, int]
 
 
 class Rules(NamedTuple):
@@ -74,7 +72,7 @@ def answer_queries(
         split_edges(graphs, graph, query)
         _start(labels, waiting, cycles, query)
 
-        checked = (0, 0, 0)
+        checked = (0, 0)
         going = query.n > 1 or query.algorithm != BELLMAN_FORD
         while going and query.status == OK:
             query.iterations += 1
@@ -96,7 +94,7 @@ def answer_queries(
 def _start(labels: Labels, waiting: Sets, cycles: Cycles, query: Query) -> None:
     for u in range(query.n):
         labels.distance[u], labels.parent[u] = labels.numbers.unreached, 0
-        cycles.cycle[u], cycles.walk[u] = -1, OUT_OF_VIEW
+        cycles.cycle[u], cycles.walk[u] = -1, 0
     labels.distance[0] = 0
     clear(waiting, query.n)
     add(waiting, BACKWARD, 0)  # Also the first C of `plain_iteration`.
@@ -117,10 +115,10 @@ def _iterate(
         plain_iteration(graph, labels, waiting, query)
     changed = query.improvements > before
     if changed:
-        checked, recent = _check_due(query, eager, checked)
-        if recent >= 0:
+        checked, probe = _check_due(query, eager, checked)
+        if probe >= 0:
             query.cycle_checks += 1
-            check_parents(graph, labels, cycles, query, recent)
+            check_parents(graph, labels, cycles, query, probe)
     if plain is None:
         return changed, checked
     if query.algorithm != BELLMAN_FORD:
@@ -132,15 +130,14 @@ def _iterate(
 
 @step
 def _check_due(query: Query, eager: bool, checked: Checked) -> tuple[Checked, int]:
-    """The new `checked`, and the scans to look back on: 0 for a whole check, -1 for none."""
+    """The new `checked`, and the steps of a probe: 0 for a whole check, -1 for no check."""
     work = query.scans + query.relaxations
-    if query.iterations >= query.check_from or (
-        eager and work - checked[0] >= WORK_PER_CHECK * query.n
-    ):
-        return (work, query.iterations, query.scans), 0
-    if eager and query.iterations - checked[1] >= ITERATIONS_PER_CHECK:
-        recent = min((query.scans - checked[2]) // 4 + 1, RECENT_SCANS)
-        return (checked[0], query.iterations, query.scans), recent
+    interval = query.n * (_WORK_PER_CHECK if query.n < _LARGE else _WORK_PER_LARGE_CHECK)
+    if query.iterations >= query.check_from or (eager and work - checked[0] >= interval):
+        return (work, work), 0
+    steps = (work - checked[1]) // _WORK_PER_STEP
+    if eager and steps >= _FEWEST_STEPS:
+        return (checked[0], work), steps
     return checked, -1
 
 

@@ -38,7 +38,7 @@ QUERY = np.dtype(
 Query = Any  # one QUERY record, which compiled code changes in place
 VIRTUAL = -1
 
-# Scans that a recent cycle check can look back on. A power of two.
+# Scans that a probe for cycles can look back on. A power of two.
 RECENT_SCANS = 1 << 16
 
 
