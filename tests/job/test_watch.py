@@ -61,6 +61,13 @@ def test_a_broken_delivery_is_recorded_and_tried_again_when_it_changes(inbox, ou
     assert not (out / "_failed" / "a.json").exists()
 
 
+def test_a_name_too_long_for_an_output_folder_stops_no_other_delivery(inbox, once):
+    write(inbox / ("a" + " " * 200))
+    write(inbox / "b")
+    outcome = once()
+    assert (outcome.status, "too long" in outcome.err, "solved b" in outcome.out) == (1, True, True)
+
+
 def test_a_change_after_solving_gets_a_warning(inbox, out, once):
     write(inbox / "a")
     once()

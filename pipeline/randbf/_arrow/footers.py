@@ -1,5 +1,7 @@
 """Learn what one Parquet file holds, from its footer."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -32,6 +34,17 @@ def read_footer(entry: Entry) -> Footer:
             return Footer(parquet.schema_arrow, groups, storage.version(entry.location, file))
     except OSError as error:
         raise InputError(f"{entry.location}: cannot be read: {error}") from None
+
+
+@contextmanager
+def reading(location: str) -> Iterator[None]:
+    """Turn an error in reading a file's rows into one that names the file."""
+    try:
+        yield
+    except MemoryError:  # Arrow's is an ArrowException too.
+        raise
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{location}: cannot be read, and may be damaged: {error}") from None
 
 
 def holds_wide_ids(location: str, column: str) -> bool:

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from randbf._arrow import storage
+from randbf._arrow.footers import reading
 from randbf._arrow.ids import parse_ids
 from randbf._arrow.plan import InputFile, Plan
 from randbf._errors import InputError
@@ -104,28 +105,23 @@ def _release(held: dict[pa.Schema, Any], kinds: Kinds) -> Iterator[pa.Table]:
 def _read_stretch(stretch: Stretch, kinds: Kinds) -> Iterator[pa.RecordBatch]:
     file = stretch.file
     groups = [stretch.first_group + i for i, rows in enumerate(file.group_rows) if rows]
-    try:
-        with storage.open_file(file.location) as stream:
-            if storage.version(file.location, stream) != file.version:
-                raise InputError(f"{file.location}: changed while the job ran; run it again")
-            huge = max(file.group_rows, default=0) > BLOCK_ROWS
-            parquet = pq.ParquetFile(
-                stream,
-                read_dictionary=file.text_columns,
-                pre_buffer=not huge and not storage.is_local(file.location),
-                buffer_size=1 << 22 if huge else 0,
-                page_checksum_verification=True,
-            )
-            names = list(file.columns.values())
-            size = max(1, min(BLOCK_ROWS, file.rows))
-            # Beam owns the parallelism, so Arrow's own threads stay off.
-            for batch in parquet.iter_batches(size, groups, names, use_threads=False):
-                columns = {role: batch[name] for role, name in file.columns.items()}
-                if "graph_id" not in columns:
-                    graph = parse_ids([file.graph], kinds.graph, "the graph id")
-                    columns = {"graph_id": pa.repeat(graph[0], len(batch)), **columns}
-                yield pa.record_batch(columns)
-    except (pa.ArrowException, OSError) as error:
-        if isinstance(error, MemoryError):
-            raise
-        raise InputError(f"{file.location}: cannot be read, and may be damaged: {error}") from None
+    with reading(file.location), storage.open_file(file.location) as stream:
+        if storage.version(file.location, stream) != file.version:
+            raise InputError(f"{file.location}: changed while the job ran; run it again")
+        huge = max(file.group_rows, default=0) > BLOCK_ROWS
+        parquet = pq.ParquetFile(
+            stream,
+            read_dictionary=file.text_columns,
+            pre_buffer=not huge and not storage.is_local(file.location),
+            buffer_size=1 << 22 if huge else 0,
+            page_checksum_verification=True,
+        )
+        names = list(file.columns.values())
+        size = max(1, min(BLOCK_ROWS, file.rows))
+        # Beam owns the parallelism, so Arrow's own threads stay off.
+        for batch in parquet.iter_batches(size, groups, names, use_threads=False):
+            columns = {role: batch[name] for role, name in file.columns.items()}
+            if "graph_id" not in columns:
+                graph = parse_ids([file.graph], kinds.graph, "the graph id")
+                columns = {"graph_id": pa.repeat(graph[0], len(batch)), **columns}
+            yield pa.record_batch(columns)

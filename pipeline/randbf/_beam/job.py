@@ -18,7 +18,7 @@ from randbf._arrow.plan import Inputs, make_plan
 from randbf._arrow.scratch import scratch_folder
 from randbf._arrow.staging import Stage
 from randbf._arrow.summary import Summary, summarise
-from randbf._beam.runners import Launch, choose_runner
+from randbf._beam.runners import Launch, choose_runner, without_thread_warning
 from randbf._beam.transforms import ReadPlanned, Setup, ShortestPaths, WriteResults
 from randbf._errors import InputError, RunError
 from randbf._options import JOB, READ, SOLVE, Options
@@ -85,7 +85,8 @@ def _execute(setup: Setup, output: str, launch: Launch) -> None:
     pipeline = beam.Pipeline(launch.runner, launch.options)
     write = WriteResults(output, overwrite=setup.options.overwrite)
     pipeline | ReadPlanned(setup) | ShortestPaths() | write
-    result = pipeline.run(test_runner_api=False)
+    with without_thread_warning():
+        result = pipeline.run(test_runner_api=False)
     try:
         result.wait_until_finish()
     except KeyboardInterrupt:

@@ -2,9 +2,10 @@
 
 import argparse
 import io
+import logging
 import os
-from collections.abc import Sequence
-from contextlib import redirect_stderr, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -89,6 +90,21 @@ def choose_runner(beam_args: Sequence[str], options: Options) -> Launch:
         cause = complaint.getvalue().rpartition("error: ")[2].strip()
         raise InputError(f"Beam does not accept its {cause}") from None
     return Launch(runner, beam_options, is_local)
+
+
+@contextmanager
+def without_thread_warning() -> Iterator[None]:
+    """Beam warns that its in-memory workers cannot run at once. Ours do, free of the GIL."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        return "direct_running_mode should be" not in str(record.msg)
+
+    logger = logging.getLogger(FnApiRunner.__module__)
+    logger.addFilter(is_wanted)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_wanted)
 
 
 def _usable_cores() -> int:

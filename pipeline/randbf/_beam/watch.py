@@ -62,14 +62,18 @@ class Watcher:
                 state = self._state(files)
                 is_recorded = self._output(name) in done or storage.look(self._failure(name))
                 if seen.get(name) == state and is_recorded:
-                    self._seen[name] = state
-                    continue
-                if not _is_whole(entry, files):
+                    event = None
+                elif _is_whole(entry, files):
+                    event = self._take(name, entry, files, state)
+                else:
                     continue
             except FileNotFoundError:  # Taken away while we looked.
                 continue
+            except (OSError, ValueError) as error:  # Not even a record can be kept. Say so once.
+                state = str(error)
+                event = None if seen.get(name) == state else Event(name, "failed", reason=state)
             self._seen[name] = state
-            if event := self._take(name, entry, files, state):
+            if event:
                 yield event
 
     def _take(self, name: str, entry: Entry, files: list[Entry], state: str) -> Event | None:
