@@ -53,6 +53,7 @@ def watch(root: Path, deliveries: int = 500) -> None:
         worker.terminate()
     heading(f"watch, {deliveries} deliveries of 100,000 edges", "Measure", "Value")
     row("Seconds from arrival to commit, median", f"{statistics.median(seconds[1:]):.2f}")
+    row("The same, 99th percentile", f"{statistics.quantiles(seconds[1:], n=100)[-1]:.2f}")
     row("The same, worst after the first", f"{max(seconds[1:]):.2f}")
     for count in (deliveries // 10, deliveries // 2, deliveries):
         row(f"Resident MB after {count}", f"{megabytes[count - 1]:.0f}")
