@@ -22,7 +22,7 @@ def peer_inputs(name: str) -> dict[str, Workload]:
     inputs = dict.fromkeys(FAST, work.cut_to(20_000_000))
     if name in ("small", "medium", "huge"):
         # SciPy always makes n - 1 iterations.
-        inputs["scipy"] = work.cut_to({"small": 5_000_000}.get(name, 200_000))
+        inputs["scipy"] = work.cut_to({"small": 5_000_000}.get(name, 100_000))
         inputs["networkx"] = work.cut_to(2_000_000 if name != "huge" else 500_000)
     if name == "small":
         inputs["beam"] = work.cut_to(1_000_000)
@@ -66,7 +66,7 @@ class Bench:
         if inputs[best] == work:
             rivals["floor"] = ("floor", work, 1)
         else:
-            rivals["randbf again"] = ("randbf", inputs[best], 1)
+            rivals = {"randbf again": ("randbf", inputs[best], 1)} | rivals
         turns = [{who: self.run(*how) for who, how in rivals.items()} for _ in range(self.repeats)]
         costs = {
             who: Cost(
@@ -76,7 +76,6 @@ class Bench:
             for who in rivals
         }
         if inputs[best] != work:  # No peer has solved this input.
-            self.run("randbf", work)
             verified = measure([*RANDBF, "verify", self.output / "randbf"])
             costs["`randbf verify`"], rivals["`randbf verify`"] = verified, ("randbf", work, 1)
         rows = {who: given.rows for who, (_, given, _) in rivals.items()}
