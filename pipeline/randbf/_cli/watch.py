@@ -1,6 +1,7 @@
 """randbf watch"""
 
 import argparse
+import gc
 import json
 import math
 import time
@@ -28,6 +29,8 @@ def main(arguments: argparse.Namespace) -> int:
                 try:
                     for event in watcher.poll():
                         _log(event, options)
+                        if event.summary and not arguments.once:
+                            _collect_garbage()
                         failed |= event.kind == "failed"
                         unsolved |= bool(event.summary and event.summary.unsolved)
                 except OSError as error:
@@ -41,6 +44,13 @@ def main(arguments: argparse.Namespace) -> int:
         if arguments.once:
             raise
         return 0
+
+
+def _collect_garbage() -> None:
+    """Each pipeline leaves many cycles. Left to pile up, they stall every tenth delivery."""
+    gc.collect()
+    if not gc.get_freeze_count():  # What the first delivery loaded stays, and need not be searched.
+        gc.freeze()
 
 
 def _log(event: Event, options: Options) -> None:
