@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -55,6 +56,7 @@ def console() -> NoReturn:
     _quieten_beam()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = _repeat_lost_interrupt
     # Imports make millions of objects, and collecting among them is a quarter of their time.
     gc.set_threshold(200_000)
     status = main(sys.argv[1:], owns_process=True)
@@ -64,6 +66,16 @@ def console() -> NoReturn:
         sys.stdout.flush()
     # An ordinary exit would wait for threads in compiled code, which Ctrl-C cannot reach.
     os._exit(status)
+
+
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a KeyboardInterrupt that lands in a finaliser, as during garbage collection."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(
+            0.05, signal.pthread_kill, (threading.main_thread().ident, signal.SIGTERM)
+        ).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _quieten_beam() -> None:
