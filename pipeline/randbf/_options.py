@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
@@ -114,8 +114,10 @@ class Options:
             raise InputError(f"--max-edges must be from 1 to {MAX_EDGES}, not {self.max_edges}")
         if self.workers is not None and self.workers < 1:
             raise InputError(f"--workers must be at least 1, not {self.workers}")
-        if self.source is not None and not self.source_list:
-            raise InputError("--source is an empty list; name at least one vertex")
+        if isinstance(self.source, Iterable) and not isinstance(self.source, str | bytes | dict):
+            object.__setattr__(self, "source", list(self.source))
+            if not self.source or any(vertex is None for vertex in self.source):
+                raise InputError(f"--source must list one vertex or more, not {self.source}")
         try:
             self.method(self.tolerance or 0.0, 0.0)
         except ValueError as error:
@@ -131,7 +133,7 @@ class Options:
 
     @property
     def source_list(self) -> list[Any]:
-        return list(self.source) if isinstance(self.source, list | tuple) else [self.source]
+        return self.source if isinstance(self.source, list) else [self.source]
 
     def method(self, tolerance: float, slack: float) -> Method:
         return Method(

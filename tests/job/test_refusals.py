@@ -114,6 +114,7 @@ def test_a_bad_row_under_fail(tmp_path, refused):
         ("--algorithm dijkstra", "randomized-yen"),
         ("--algorithm auto --cycle-check monte-carlo", "only for randomized-yen"),
         ("--confidence 1", "above 1"),
+        ("--src-column dst", "another role; name it with --dst-column"),
         ("--workers 0", "at least 1"),
     ],
 )

@@ -41,7 +41,8 @@ def test_half_written_deliveries_wait(inbox, out, once):
     whole = write(inbox / "folder" / "a").read_bytes()
     (inbox / "file.parquet").write_bytes(whole[:-30])
     write(inbox / "upload.parquet.tmp")
-    assert once() == (0, "", "")
+    early = once()
+    assert (early.status, early.out, early.err.count(" waits: ")) == (0, "", 2)
     (inbox / "file.parquet").write_bytes(whole)
     (inbox / "folder" / "_SUCCESS").touch()
     assert once().status == 0
@@ -72,6 +73,7 @@ def test_a_change_after_solving_gets_a_warning(inbox, out, once):
     write(inbox / "a")
     once()
     before = files(out)
+    assert "solved with another --seed" in once("--seed=1").err
     write(inbox / "a", table(ROWS[:2]))
     assert "warning" in (outcome := once()).err
     assert (outcome.status, "changed a" in outcome.err, files(out)) == (0, True, before)

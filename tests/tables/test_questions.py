@@ -33,6 +33,15 @@ def test_each_row_of_a_sources_table_is_a_query_however_the_parts_are_cut(monkey
     assert answers(solve_table(table(rows), sources=sources, trace=True)) == answers(whole)
 
 
+def test_sources_may_be_any_collection():
+    listed = answers(solve_table(table(), source=[0, 1]))
+    for sources in (range(2), {0, 1}, pa.array([0, 1]).to_numpy(), pd.Series([1, 0])):
+        assert answers(solve_table(table(), source=sources)) == listed
+    for wrong in ([], [None]):
+        with pytest.raises(InputError, match="one vertex or more"):
+            solve_table(table(), source=wrong)
+
+
 def test_no_graph_is_absent_from_graph_stats():
     sources = table([(1, 0), (1, 99), (8, 0)], ["graph_id", "source"])
     assert tuples(

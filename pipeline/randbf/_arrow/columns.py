@@ -39,6 +39,8 @@ def edge_columns(names: Sequence[str], options: Options, where: str) -> dict[str
         advice = f"name it with {_FLAGS[role]}"
         if role == "graph_id" and not found[role]:
             advice += ", or pass --graph-per-file or --single-graph"
+        if not found[role] and name is None and _matches(list(taken), [role]):
+            raise InputError(f"{where}: a flag gives the column {role!r} another role; {advice}")
         column = _only(found[role], name or role, names, where, advice)
         if column in columns.values():
             raise InputError(f"{where}: the column {column!r} is named by two flags; {advice}")

@@ -29,7 +29,7 @@ def messages(bucket: Bucket, queries: Queries, options: Options) -> pa.Array:
         "the sources table has no usable row for this graph": missing & ~queries.has_source,
         "the source is not a vertex of this graph": missing,
         "a sum of weights does not fit in 64 bits": (status == OVERFLOW) & searched,
-        "a weight has more digits than 64 bits hold": status == OVERFLOW,
+        "a weight has more digits than 64 bits hold; round, or cast to double": status == OVERFLOW,
         "the search passed the relaxation bound, so it probably reaches a negative cycle": (
             status == PROBABLE_NEGATIVE_CYCLE
         ),

@@ -69,6 +69,8 @@ def _notes(manifest: Manifest) -> list[str]:
         notes.append("No source was given, so each graph starts from its smallest vertex id.")
     if options["undirected"] and statuses["negative_cycle"]:
         notes.append("In an undirected graph, a negative edge is a negative cycle.")
+        if options["weight_transform"] == "neg-log":
+            notes.append("--undirected gives both directions the same rate, not its inverse.")
     if (
         options["algorithm"] != "auto"
         and options["cycle_check"] != "monte-carlo"

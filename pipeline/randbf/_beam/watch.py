@@ -20,7 +20,7 @@ from randbf._arrow.summary import Summary
 from randbf._beam.job import run_job
 from randbf._beam.runners import choose_runner
 from randbf._errors import InputError, RunError
-from randbf._options import READ, SOLVE, Options
+from randbf._options import READ, SOLVE, Options, flag
 
 FAILED = "_failed"
 # What uploaders call a file or folder that they will rename when it is whole.
@@ -47,12 +47,13 @@ class Watcher:
         check_overlap(self.output, [storage.real(self.inbox), *make_plan(None, options).places])
         choose_runner(beam_args, options)
         self._seen: dict[str, str] = {}  # the state in which each delivery was last dealt with
+        self.waiting: list[str] = []  # the deliveries that the last poll found half written
 
     def poll(self) -> Iterator[Event]:
         """Deal with each delivery that is new or has changed, in the order of their names."""
         entries = storage.listing(self.inbox)
         done = {entry.location for entry in storage.listing(self.output)}
-        seen, self._seen = self._seen, {}
+        seen, self._seen, self.waiting = self._seen, {}, []
         for entry in entries:
             name = entry.location.rpartition("/")[2]
             if is_hidden(name) or name.endswith(_UNFINISHED):
@@ -66,6 +67,7 @@ class Watcher:
                 elif _is_whole(entry, files):
                     event = self._take(name, entry, files, state)
                 else:
+                    self.waiting.append(name)
                     continue
             except FileNotFoundError:  # Taken away while we looked.
                 continue
@@ -80,7 +82,8 @@ class Watcher:
         output, failure = self._output(name), self._failure(name)
         if is_finished(output):
             storage.remove(failure)
-            return Event(name, "changed") if _differs(output, entry, files) else None
+            change = _change(output, entry, files, self._options)
+            return Event(name, "changed", reason=change) if change else None
         if storage.look(failure):
             record = json.loads(storage.read_bytes(failure))
             if record["state"] == state and not record["retry"]:
@@ -131,9 +134,19 @@ def _is_whole(entry: Entry, files: list[Entry]) -> bool:
         return True
 
 
-def _differs(output: str, entry: Entry, files: list[Entry]) -> bool:
-    """Whether a delivery's data files are no longer those that its output was made from."""
-    manifest = read_manifest(output)
-    solved = [(file["bytes"], file["modified"]) for file in manifest["inputs"]] if manifest else []
+def _change(output: str, entry: Entry, files: list[Entry], options: Options) -> str | None:
+    """How a delivery's files or the options differ from those that its output was made from."""
+    manifest = read_manifest(output) or {}
+    solved = [(file["bytes"], file["modified"]) for file in manifest.get("inputs") or ()]
     now = [(file.size, file.modified) for file in visible(entry, files) if file.size]
-    return sorted(solved) != sorted(now)
+    if sorted(solved) != sorted(now):
+        cause = "its files differ from those that were solved"
+    elif others := [
+        flag(name)
+        for name, value in options.record(READ, SOLVE).items()
+        if manifest["options"].get(name, value) != value
+    ]:
+        cause = f"it was solved with another {' and '.join(others)}"
+    else:
+        return None
+    return f"{cause}; delete {output} to have it solved again"

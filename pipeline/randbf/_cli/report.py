@@ -16,7 +16,9 @@ def main(arguments: argparse.Namespace) -> int:
     try:
         from randbf._arrow.report.page import render
     except ModuleNotFoundError as error:
-        raise InputError(f"the report needs {error.name}; install randbf's report extra") from None
+        raise InputError(
+            f'the report needs {error.name}; add the report extra: pip install ".[report]"'
+        ) from None
     storage.make_folder(next(storage.parents(page), "/"))
     storage.write_bytes(page, render(stored).encode())
     print(f"Wrote {printable(page)}")

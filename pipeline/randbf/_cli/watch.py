@@ -38,6 +38,10 @@ def main(arguments: argparse.Namespace) -> int:
                         raise
                     warn(f"cannot reach the inbox or the output, and will look again: {error}")
                 if arguments.once:
+                    for name in watcher.waiting:
+                        warn(
+                            f"{name} waits: a folder needs _SUCCESS, and a file its Parquet footer"
+                        )
                     return 1 if failed else 3 if unsolved and options.strict else 0
                 time.sleep(interval)
     except KeyboardInterrupt:  # Or SIGTERM. The next start finishes the delivery in hand.
@@ -62,7 +66,7 @@ def _log(event: Event, options: Options) -> None:
         )
         text = "; ".join([text, *summary.warnings])
     else:
-        text = event.reason or "its result stands; delete that to have it solved again"
+        text = str(event.reason)
     line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {event.kind} {event.name}: {text}"
     if options.json:
         record = {"delivery": event.name, "event": event.kind, "reason": event.reason}
