@@ -5,6 +5,7 @@ import itertools
 import os
 import resource
 import signal
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -52,7 +53,9 @@ def test_an_interrupt_ends_a_search_that_would_take_an_hour(number, tmp_path, ou
     cli("generate", "path", "--output", tmp_path / "in", "--graphs=1", "--vertices=1000000")
     scratch = tmp_path / "scratch"
     flags = ["--algorithm=bellman-ford", "--output", out, "--scratch-dir", scratch]
-    with start("run", tmp_path / "in", *flags) as process:
+    # A background job inherits an ignored SIGINT, unlike one at a terminal.
+    as_at_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with start("run", tmp_path / "in", *flags, preexec_fn=as_at_a_terminal) as process:
         try:
             reach("reading", tmp_path, process)
             with pytest.raises(Exception, match="timed out"):
@@ -70,7 +73,7 @@ def test_a_write_that_the_system_refuses(job, large, tmp_path, out):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 
-    failed = spawn(*job, preexec_fn=limit)
+    failed = spawn(*job, "--quiet", preexec_fn=limit)
     assert (failed.returncode, failed.stderr.count("\n")) == (1, 1)
     assert "File too large" in failed.stderr
     assert not (out / "_SUCCESS").exists()
