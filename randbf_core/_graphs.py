@@ -64,8 +64,8 @@ def build_graphs(rows: Rows, count: int) -> Graphs:
 
 def both_ways(rows: Rows) -> Rows:
     """Each row, and its reverse."""
-    reverse = rows._replace(src=rows.dst, dst=rows.src)
-    return Rows(*(np.concatenate(pair) for pair in zip(rows, reverse, strict=True)))
+    src, dst = np.concatenate([rows.src, rows.dst]), np.concatenate([rows.dst, rows.src])
+    return Rows(np.tile(rows.graph, 2), src, dst, np.tile(rows.weight, 2), np.tile(rows.is_edge, 2))
 
 
 def find_vertices(graphs: Graphs, graph: NDArray[Any], ids: NDArray[Any]) -> NDArray[np.int64]:
