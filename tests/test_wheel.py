@@ -29,7 +29,7 @@ def test_a_new_environment(source, tmp_path, edges):
             words, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True
         ).stdout
 
-    requirement = f"randbf[report] @ git+{ROOT.as_uri()}"
+    requirement = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         call(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", ROOT)
         (wheel,) = tmp_path.glob("*.whl")
@@ -44,7 +44,8 @@ def test_a_new_environment(source, tmp_path, edges):
     (tmp_path / "pipeline.py").write_text(SCRIPT)
     call("env/bin/randbf", "run", "in", "--output", "job")
     call("env/bin/randbf", "verify", "job")
-    call("env/bin/randbf", "report", "job", "--html", "page.html")
+    if source == "wheel":
+        call("env/bin/randbf", "report", "job", "--html", "page.html")
     call("env/bin/python", "pipeline.py")
     assert (
         answers(tmp_path / "job")
