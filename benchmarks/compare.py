@@ -16,7 +16,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--folder", type=Path, default=Path("out/bench"), help="takes about 5 GB")
+    parser.add_argument("--folder", type=Path, default=Path("out/bench"), help="takes up to 10 GB")
     arguments = parser.parse_args()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     if names := [name for name in WORKLOADS if name in arguments.only]:
