@@ -49,7 +49,7 @@ def reading(location: str) -> Iterator[None]:
 
 def holds_wide_ids(location: str, column: str) -> bool:
     """Whether a column has values beyond int64. Reads only row groups that lack statistics."""
-    with storage.open_file(location) as file:
+    with reading(location), storage.open_file(location) as file:
         parquet = pq.ParquetFile(file)
         index = [leaf.path for leaf in parquet.schema].index(column)
         for group in range(parquet.num_row_groups):

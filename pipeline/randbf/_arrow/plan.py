@@ -12,7 +12,7 @@ import pyarrow as pa
 from randbf._arrow import storage
 from randbf._arrow.columns import edge_columns, source_columns
 from randbf._arrow.discover import Found, discover
-from randbf._arrow.footers import Footer, holds_wide_ids, read_footer, reading
+from randbf._arrow.footers import Footer, holds_wide_ids, read_footer
 from randbf._arrow.ids import parse_ids
 from randbf._arrow.kinds import agree, kinds_of, may_be_wide, widened
 from randbf._errors import InputError
@@ -161,9 +161,8 @@ def _describe(
     kinds = kinds_of(types, location)
     ids = {role: name for role, name in columns.items() if role != "weight"}
     for role, name in ids.items():
-        with reading(location):
-            if may_be_wide(types[role]) and holds_wide_ids(location, name):
-                kinds = widened(kinds, role)
+        if may_be_wide(types[role]) and holds_wide_ids(location, name):
+            kinds = widened(kinds, role)
     return _input_file(found.entry, footer, columns, kinds, graph)
 
 
