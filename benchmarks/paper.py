@@ -10,17 +10,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from measure import heading, row
-from randbf._arrow.generate import edge_count, edge_table
 from randbf_core import shortest_paths
+from workloads import graph
 
 SEEDS = 200
 SIZES = {"path": [30, 100, 300, 1000, 2000, 3000], "dense": [30, 60, 100, 200, 300, 400]}
-
-
-def graph(family, n, m=None):
-    m = edge_count(family, n, m)
-    table = edge_table(family, n, m, 0, np.arange(m))
-    return [table[name].to_numpy() for name in ("src", "dst", "weight")]
 
 
 def counts(edges, name, seeds=1, **method):

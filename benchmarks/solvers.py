@@ -7,10 +7,10 @@ import numpy as np
 
 from measure import best_time, heading, row
 from peers import SOLVERS
-from randbf._arrow.generate import edge_count, edge_table
 from randbf_core._batch import make_queries, solve_batch
 from randbf_core._graphs import Rows, build_graphs
 from randbf_core._method import Method
+from workloads import graph
 
 FAMILIES = {
     "random": (200_000, 1_000_000),
@@ -24,9 +24,7 @@ PATIENCE = 15  # seconds for a peer
 
 def edges(family):
     n, m = FAMILIES[family]
-    m = edge_count(family, n, m)
-    table = edge_table(family, n, m, 0, np.arange(m))
-    return n, *(table[name].to_numpy().copy() for name in ("src", "dst", "weight"))
+    return n, *graph(family, n, m)
 
 
 def solver(family, **settings):

@@ -1,4 +1,4 @@
-"""The inputs of the whole-job benchmark. All are `randbf generate random` graphs."""
+"""The benchmarks' inputs, all from the families of `randbf generate`."""
 
 import math
 import shutil
@@ -10,13 +10,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from randbf._arrow.generate import edge_table
+from randbf._arrow.generate import edge_count, edge_table
 
 GROUP_ROWS = 1 << 20
 
 
+def graph(family, n, m=None):
+    """The src, dst and weight arrays of one graph."""
+    m = edge_count(family, n, m)
+    table = edge_table(family, n, m, 0, np.arange(m))
+    return [table[name].to_numpy().copy() for name in ("src", "dst", "weight")]
+
+
 @dataclass(frozen=True)
 class Workload:
+    """Files of `random` graphs, for a whole job."""
+
     graphs: int
     vertices: int
     edges: int
