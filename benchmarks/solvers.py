@@ -17,7 +17,10 @@ from randbf_core import _internal as core
 from workloads import graph
 
 # These are solved from vertex 0, and the others from the virtual source.
-ROOTED = ("random", "grid", "path", "dense", "deep-dag", "torus", "road", "planted-cycle")
+ROOTED = (
+    *("random", "grid", "path", "dense", "deep-dag", "torus", "road", "rings", "slope"),
+    "planted-cycle",
+)
 CYCLIC = ("planted-cycle", "long-cycle", "many-cycles")
 FAMILIES = [name for name in FAMILY_NAMES if name != "exchange-rates"]
 

@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from randbf_core._answers import write_answers
+from randbf_core._bands import close_all, open_band
 from randbf_core._bitset import clear, is_empty
 from randbf_core._cycles import REMOVED, check_parents
 from randbf_core._graphs import Graphs
@@ -118,18 +119,31 @@ def _search_from_source(space: Space, orders: Orders, query: Query, rules: Rules
 
 @step
 def _settle(space: Space, orders: Orders, query: Query, rules: Rules, turn: int) -> None:
-    """Make passes until no label changes. Even turns are by the heap."""
+    """Make passes until no label changes. Even turns are by the heap.
+
+    What the first pass by the heap leaves unsettled is settled in bands.
+    """
     graph, labels, _, cycles = space
-    checked = query.scans + query.relaxations
-    while query.status == OK and not is_empty(orders.roots, 0, query.n):
+    work = checked = band_began = query.scans + query.relaxations
+    opened = query.n
+    while query.status == OK:
+        if is_empty(orders.roots, 0, query.n):
+            if opened == query.n:
+                break
+            opened, band_began = open_band(graph, orders, query, opened, work - band_began), work
+            continue
         query.iterations += 1
         if turn % 2 == 0:
             heap_pass(graph, labels, orders, query)
         else:
             topological_pass(graph, labels, orders, query, turn == _FIRST_TURN)
         turn, work = turn + 1, query.scans + query.relaxations
-        if work - checked >= _WORK_PER_CHECK * query.n and not is_empty(orders.roots, 0, query.n):
-            checked = work
-            query.cycle_checks += 1
-            check_parents(graph, labels, cycles, query, 0)
+        if not is_empty(orders.roots, 0, query.n):
+            if work - checked >= _WORK_PER_CHECK * query.n:
+                checked = work
+                query.cycle_checks += 1
+                check_parents(graph, labels, cycles, query, 0)
+            if turn == 1:
+                close_all(labels, orders, query)
+                opened, band_began = 0, work
         account(query, rules)

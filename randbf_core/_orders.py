@@ -14,7 +14,7 @@ from randbf_core._jit import inline, step
 from randbf_core._numbers import extend, less
 from randbf_core._state import Graph, Labels, Query
 
-# The bits of a vertex's state. The last two hold only during a pass.
+# The bits of a vertex's state. The last two hold only during a pass, or while it is closed.
 _CHANGED, _LISTED, _SCANNED = 1, 2, 4
 
 
@@ -25,12 +25,14 @@ class Orders(NamedTuple):
     listed: NDArray[np.uint32]  # the vertices of this pass
     path: NDArray[np.uint32]  # of a depth-first search
     next_edge: NDArray[np.uint32]  # of each vertex on that path
+    by_depth: NDArray[np.uint32]  # all vertices, in the order in which closed ones are opened
     heap: Heap
 
 
 def empty_orders(n: int, roots: Sets) -> Orders:
-    listed, path, next_edge = (np.empty(n, np.uint32) for _ in range(3))
-    return Orders(np.empty(n, np.uint8), roots, np.empty(n), listed, path, next_edge, empty_heap(n))
+    listed, path, next_edge, by_depth = (np.empty(n, np.uint32) for _ in range(4))
+    state, potential = np.empty(n, np.uint8), np.empty(n)
+    return Orders(state, roots, potential, listed, path, next_edge, by_depth, empty_heap(n))
 
 
 @inline
@@ -38,6 +40,19 @@ def wake(orders: Orders, v: int) -> None:
     """Note that v has a new label, which its edges have yet to pass on."""
     orders.state[v] |= _CHANGED
     add(orders.roots, 0, v)
+
+
+@inline
+def close(orders: Orders, v: int) -> None:
+    """Keep v from being scanned: each pass will take it as done. Its label can still change."""
+    orders.state[v] |= _LISTED | _SCANNED
+
+
+@inline
+def reopen(orders: Orders, v: int) -> None:
+    orders.state[v] &= _CHANGED
+    if orders.state[v]:
+        wake(orders, v)
 
 
 @step

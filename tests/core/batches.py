@@ -1,8 +1,10 @@
-"""Batches of graphs and queries, from lists of edges."""
+"""Batches, queries and checked solutions, from lists of edges."""
 
 import numpy as np
 
+import oracle
 from randbf_core import _internal as core
+from randbf_core import shortest_paths
 
 
 def build(collection, edge_ids=None):
@@ -16,3 +18,19 @@ def all_sources(graphs, method):
     graph = np.repeat(np.arange(len(graphs.first_vertex) - 1), np.diff(graphs.first_vertex))
     source = np.arange(len(graph)) - graphs.first_vertex[graph]
     return core.make_queries(graphs, graph, source, graph, method)
+
+
+def check(edges, source, **method):
+    solution = shortest_paths(*zip(*edges, strict=True), source, **method)
+    vertices = solution.vertices.tolist()
+    distances = {
+        v: oracle.UNBOUNDED if unbounded else oracle.UNREACHABLE if d is None else d
+        for v, d, unbounded in zip(
+            vertices, solution.distances.tolist(), solution.unbounded, strict=True
+        )
+    }
+    parents = zip(vertices, solution.predecessors.tolist(), strict=True)
+    cycles = [cycle.tolist() for cycle in solution.cycles]
+    oracle.check(edges, source, distances, {v: p for v, p in parents if p is not None}, cycles)
+    assert solution.status == ("negative_cycle" if cycles else "ok")
+    return solution

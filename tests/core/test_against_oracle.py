@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import oracle
+from core.batches import check
 from randbf_core import _batch, shortest_paths
 from randbf_core._prefetch import UNCACHED
 
@@ -13,22 +14,6 @@ def algorithm(request, monkeypatch):
     """Here `auto` hands even the smallest graph to its deep method."""
     monkeypatch.setattr(_batch, "DEEP_RELAXATIONS", -1)
     return request.param
-
-
-def check(edges, source, **method):
-    solution = shortest_paths(*zip(*edges, strict=True), source, **method)
-    vertices = solution.vertices.tolist()
-    distances = {
-        v: oracle.UNBOUNDED if unbounded else oracle.UNREACHABLE if d is None else d
-        for v, d, unbounded in zip(
-            vertices, solution.distances.tolist(), solution.unbounded, strict=True
-        )
-    }
-    parents = zip(vertices, solution.predecessors.tolist(), strict=True)
-    cycles = [cycle.tolist() for cycle in solution.cycles]
-    oracle.check(edges, source, distances, {v: p for v, p in parents if p is not None}, cycles)
-    assert solution.status == ("negative_cycle" if cycles else "ok")
-    return solution
 
 
 @pytest.mark.parametrize("method", oracle.SURE_METHODS, ids=lambda m: "-".join(m.values()))

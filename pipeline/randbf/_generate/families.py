@@ -121,6 +121,36 @@ def _schedule(draw: Draw) -> Edges:
     return draw.shifted(src, dst, 50 * (src - dst) + draw.below(30, 3, draw.edge), 50)
 
 
+def _width(n: int) -> int:
+    return min(16, math.isqrt(n))
+
+
+def _rings(draw: Draw) -> Edges:
+    """A strip of light rings, in which each vertex has a heavy negative edge to the next ring."""
+    width = _width(draw.n)
+    n = draw.n // width * width
+    return draw.among(
+        (n, lambda i: (i, i - i % width + (i + 1) % width, 1 + draw.below(100, 1, i))),
+        (n - width, lambda i: (i, i + width, -1000 - draw.below(9001, 2, i))),
+    )
+
+
+def _slope(draw: Draw) -> Edges:
+    """A narrow grid with edges both ways, which falls steadily from its first row to its last."""
+    width = _width(draw.n)
+    rows, (link, back) = draw.n // width, np.divmod(draw.edge, 2)
+    down = link - rows * (width - 1)
+    near = np.where(down < 0, link + link // (width - 1), down)
+    far = near + np.where(down < 0, 1, width)
+    src, dst = np.where(back, far, near), np.where(back, near, far)
+    return src, dst, 1 + draw.below(100, 3, draw.edge) + 200 * (src // width - dst // width)
+
+
+def _slope_size(n: int) -> int:
+    width = _width(n)
+    return 2 * (n // width * (2 * width - 1) - width)
+
+
 def _long_cycle(draw: Draw) -> Edges:
     """Random edges, and hidden among them a cycle through all vertices that weighs -1."""
     n = draw.n
@@ -157,6 +187,8 @@ FAMILIES = {
     "torus": Family(_torus, lambda n: 2 * math.isqrt(n) ** 2, fewest_vertices=4),
     "road": Family(_road, _grid_size, fewest_vertices=4),
     "schedule": Family(_schedule, lambda n: n - 1, free=True),
+    "rings": Family(_rings, lambda n: 2 * (n - n % _width(n)) - _width(n), fewest_vertices=4),
+    "slope": Family(_slope, _slope_size, fewest_vertices=4),
     "long-cycle": Family(_long_cycle, lambda n: n, free=True),
     "many-cycles": Family(_many_cycles, lambda n: n // 4 * 5 - 1, fewest_vertices=4),
     **HARD_FAMILIES,
