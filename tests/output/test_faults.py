@@ -4,6 +4,7 @@ import errno
 import itertools
 import os
 import resource
+import shutil
 import signal
 from functools import partial
 from pathlib import Path
@@ -111,10 +112,10 @@ def fail_from(patch, count):
 def test_a_failure_at_each_step_of_an_overwrite(edges, tmp_path, monkeypatch):
     earlier = write(tmp_path / "earlier", table(ROWS[:4]))
     old, new = (answers(randbf.solve_table(table(rows))) for rows in (ROWS[:4], ROWS))
+    randbf.run(earlier, tmp_path / "old", trace=True)
     states = []
     for count in itertools.count():
-        out = tmp_path / f"out{count}"
-        randbf.run(earlier, out, trace=True)
+        out = shutil.copytree(tmp_path / "old", tmp_path / f"out{count}")
         with monkeypatch.context() as patch:
             fail_from(patch, count)
             try:

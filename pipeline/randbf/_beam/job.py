@@ -59,13 +59,14 @@ def run_job(
     options: Options,
     beam_args: Sequence[str],
     show: Callable[[Progress], AbstractContextManager[Any]] | None = None,
+    plan: Plan | None = None,
 ) -> tuple[Summary, Manifest]:
-    """`show` is entered for as long as the pipeline runs."""
+    """`show` is entered for as long as the pipeline runs. `plan` is one that was made ahead."""
     started = time.monotonic()
     output = storage.absolute(output)
     with quiet_beam(unstable.THREAD_WARNING), ExitStack() as stack:
         launch = choose_runner(beam_args, options)
-        plan = make_plan(inputs, options)
+        plan = plan or make_plan(inputs, options)
         check_overlap(output, plan.places)
         near = launch.is_local and stack.enter_context(scratch_folder(options.scratch_dir))
         stack.enter_context(held(output))

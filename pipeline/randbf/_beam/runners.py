@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, suppress
 from functools import cache
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners import PipelineRunner, create_runner
@@ -25,6 +25,22 @@ class Launch(NamedTuple):
     options: PipelineOptions
     is_local: bool  # whether the workers share this machine's disk
     is_dask: bool
+
+
+class _KeptViews(PipelineOptions):
+    """Beam builds a parser for each view that it asks for, which is a third of a small job.
+
+    All views share their values, so one of each class will do.
+    """
+
+    def view_as(self, cls: Any) -> Any:
+        views = self.__dict__.setdefault("views", {})
+        if cls not in views:
+            views[cls] = super().view_as(cls)
+        return views[cls]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "views": {}}
 
 
 @cache
@@ -93,7 +109,7 @@ def choose_runner(beam_args: Sequence[str], options: Options) -> Launch:
             else create_runner(unstable.DASK_RUNNER if is_dask else name)
         )
         with redirect_stderr(complaint):
-            beam_options = PipelineOptions(defaults + flags)
+            beam_options = (_KeptViews if is_local else PipelineOptions)(defaults + flags)
             if flags:
                 beam_options.get_all_options()
     except (ImportError, AttributeError, ValueError) as error:

@@ -21,8 +21,9 @@ def main(arguments: argparse.Namespace) -> int:
     options = arguments.options
     with compile_notice(options.quiet), ExitStack() as stack:
         show = None if options.quiet else Display(stack).following
+        plan = arguments.planned and arguments.planned()
         summary, manifest = run_job(
-            arguments.inputs, arguments.output, options, arguments.beam_args, show
+            arguments.inputs, arguments.output, options, arguments.beam_args, show, plan
         )
     summary = replace(summary, seconds=round(time.monotonic() - arguments.started, 3))
     if options.json:

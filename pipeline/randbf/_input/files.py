@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -59,6 +59,7 @@ class Request:
     options: Options
     is_query: bool = False
     is_lone: bool = False  # The edges are one file or table; for queries, that they are one graph.
+    processes: int = 1  # that may describe them
     memo: dict[Any, Any] = field(default_factory=dict)  # what a format learnt from earlier files
 
     def select(self, names: Names, where: str) -> Selection:
@@ -191,12 +192,24 @@ def unsqueeze(squeezed: bytes, length: int) -> NDArray[np.bool_]:
 
 @contextmanager
 def opened(location: str) -> Iterator[tuple[pa.NativeFile, str]]:
-    """A file and its version. Any error in reading it becomes one of ours, and names it."""
+    """A file and its version."""
+    with reading(location):
+        file, version = storage.open_with_version(location)
+        with closing(file):
+            yield file, version
+
+
+def closing(file: pa.NativeFile) -> AbstractContextManager[Any]:
+    """A small file is in memory, and needs no closing."""
+    return nullcontext() if isinstance(file, pa.BufferReader) else file
+
+
+@contextmanager
+def reading(location: str) -> Iterator[None]:
+    """Any error in reading a file becomes one of ours, and names it."""
     try:
         with storage.reaching(location):
-            file, version = storage.open_with_version(location)
-            with nullcontext() if isinstance(file, pa.BufferReader) else file:
-                yield file, version
+            yield
     except MemoryError:  # Arrow's is an ArrowException too.
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:

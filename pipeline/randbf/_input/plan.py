@@ -71,9 +71,13 @@ def locations(inputs: Inputs) -> list[str]:
     return [storage.absolute(one) for one in named]  # type: ignore[arg-type]
 
 
-def make_plan(edges: Inputs | None, options: Options) -> Plan:
-    """Plan to read `edges` and the options' query table. Raises InputError if they cannot be."""
-    plan = Plan() if edges is None else _with_files(Plan(), edges, Request(options))
+def make_plan(edges: Inputs | None, options: Options, processes: int = 1) -> Plan:
+    """Plan to read `edges` and the options' query table. Raises InputError if they cannot be.
+
+    With more than one of `processes`, it may fork.
+    """
+    request = Request(options, processes=processes)
+    plan = Plan() if edges is None else _with_files(Plan(), edges, request)
     plan = with_queries(plan, options)
     plan.notes += merged_folders(plan.edges, plan.kinds)
     return plan

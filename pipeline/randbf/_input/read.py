@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from randbf import _storage as storage
 from randbf._errors import InputError
 from randbf._input import formats
 from randbf._input.blocks import Note, make_block
-from randbf._input.files import InputFile, Layout, Rows, Span, Stretch, mark, opened
+from randbf._input.files import InputFile, Layout, Rows, Span, Stretch, closing, mark, reading
 from randbf._input.plan import Plan
 from randbf._schemas import Kinds, arrow_type
 from randbf._values.casts import cast_ids, plain
@@ -20,6 +21,7 @@ from randbf._values.kinds import INTEGERS, is_text, kind_for, plain_type
 BLOCK_ROWS = 1 << 21
 # Opening a file or a row group costs as much as reading this many rows.
 _OPENING = 256
+_FILES_AHEAD = 128
 
 Bounds = tuple[Any, Any] | None
 
@@ -90,8 +92,8 @@ def read_blocks(task: Task) -> Iterator[pa.Table]:
         yield _no_rows(task.kinds, task.left_out)
     held: dict[tuple[int, str | None, bool], list[tuple[Stretch, Rows]]] = {}
     count = 0
-    for stretch in task.stretches:
-        with opened(stretch.location) as (file, version):
+    for stretch, file, version in _opened_ahead(task.stretches):
+        with reading(stretch.location), closing(file):
             if mark(version) != stretch.mark:
                 raise InputError(f"{stretch.location}: changed while the job ran; run it again")
             read = formats.FILES[stretch.layout.format].read
@@ -104,6 +106,19 @@ def read_blocks(task: Task) -> Iterator[pa.Table]:
                     yield from _release(held, task.kinds)
                     count = 0
     yield from _release(held, task.kinds)
+
+
+def _opened_ahead(stretches: list[Stretch]) -> Iterator[tuple[Stretch, pa.NativeFile, str]]:
+    """Small files are fetched many at a time: threads then wait less for each other's GIL."""
+    ready = []
+    for stretch in stretches:
+        with reading(stretch.location):
+            file, version = storage.open_with_version(stretch.location)
+        ready.append((stretch, file, version))
+        if len(ready) == _FILES_AHEAD or not isinstance(file, pa.BufferReader):
+            yield from ready
+            ready = []
+    yield from ready
 
 
 def _no_rows(kinds: Kinds, left_out: int) -> pa.Table:

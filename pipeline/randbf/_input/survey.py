@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import lru_cache
+from contextlib import ExitStack, suppress
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from randbf import _storage as storage
 from randbf._errors import InputError, counted
+from randbf._forks import forked
 from randbf._input import formats
 from randbf._input.columns import matches
 from randbf._input.discover import hive_keys
@@ -24,6 +25,8 @@ _TEXT_EXTENSION = re.compile(r"(?i)(\.(csv|tsv|psv|txt|gr|edges))?(\.(gz|bz2|zst
 _FIRST_ROLES = {"graph_id", "src", "dst", "weight", "source"}  # those of format version 1
 # More kinds of remark than this are counted, and not listed.
 _MOST_REMARKS = 6
+# Fewer would not pay for a process.
+_FILES_PER_PROCESS = 1000
 
 
 class Survey(NamedTuple):
@@ -69,11 +72,20 @@ def describe_again(found: list[Found], request: Request) -> list[InputFile]:
 
 
 def _describe_all(found: list[Found], request: Request) -> list[_Described]:
-    # Threads hide a store's latency, but slow a disk down.
-    if all(storage.is_local(file.entry.location) for file in found):
-        return [_describe(file, request) for file in found]
-    with ThreadPoolExecutor(16) as pool:
-        return list(pool.map(lambda file: _describe(file, request), found))
+    """Threads hide a store's latency. On a disk they would only wait for the GIL."""
+    if not all(storage.is_local(file.entry.location) for file in found):
+        with ThreadPoolExecutor(16) as pool:
+            return list(pool.map(lambda file: _describe(file, request), found))
+    shares = max(1, min(request.processes, len(found) // _FILES_PER_PROCESS))
+    size = -(-len(found) // shares)
+
+    def share(number: int) -> list[tuple[Any, ...]]:
+        return [_describe(file, request)[1:] for file in found[number * size :][:size]]
+
+    with ExitStack() as stack:
+        others = [stack.enter_context(forked(partial(share, n))) for n in range(1, shares)]
+        each = [share(0), *(outcome() for outcome in others)]
+    return [_Described(file, *each[i // size][i % size]) for i, file in enumerate(found)]
 
 
 def _describe(found: Found, request: Request) -> _Described:
