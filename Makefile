@@ -11,6 +11,7 @@ demo: .venv/with-base
 	@$(BIN)/python examples/show.py out/demo
 
 test: .venv/with-dev
+	@$(BIN)/python -m compileall -q pipeline randbf_core  # for the commands that tests start
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/with-dev

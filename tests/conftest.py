@@ -1,3 +1,4 @@
+import gc
 import os
 import uuid
 from typing import NamedTuple
@@ -16,6 +17,12 @@ class Outcome(NamedTuple):
     status: int
     out: str
     err: str
+
+
+def pytest_collection_finish():
+    """As the command does: searching Beam's millions of objects for garbage takes long."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

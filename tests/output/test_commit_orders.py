@@ -3,6 +3,8 @@
 Each step is a thread that moves only when a seeded schedule lets it, one request at a time.
 """
 
+import fnmatch
+import glob
 import io
 import json
 import random
@@ -10,7 +12,6 @@ import shutil
 import threading
 from collections import Counter
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 
@@ -33,11 +34,18 @@ class Killed(BaseException):
     pass
 
 
+def signal():
+    """Released once for each time that it is acquired. A semaphore is several times as slow."""
+    lock = threading.Lock()
+    lock.acquire()
+    return lock
+
+
 class Step(threading.Thread):
     def __init__(self, world, work, life):
         super().__init__(daemon=True)
         self.world, self.work, self.life = world, work, life
-        self.turn, self.allowance, self.is_done, self.error = threading.Semaphore(0), 0, False, None
+        self.turn, self.allowance, self.is_done, self.error = signal(), 0, False, None
         world.steps.append(self)
         self.start()
 
@@ -68,11 +76,12 @@ class Disk:
         shutil.rmtree(self.output, ignore_errors=True)
 
     def get(self, name):
-        path = Path(self.output, name)
-        return path.read_bytes() if path.exists() else None
+        with suppress(FileNotFoundError), open(f"{self.output}/{name}", "rb", 0) as file:
+            return file.read()
+        return None
 
     def names(self, pattern):
-        return {str(p.relative_to(self.output)) for p in Path(self.output).glob(pattern)}
+        return set(glob.glob(pattern, root_dir=self.output, include_hidden=True))
 
 
 class Store:
@@ -94,7 +103,8 @@ class Store:
 
     def names(self, pattern):
         names = (key[len(self.output) + 1 :] for key in self.objects)
-        return {name for name in names if Path("/", name).match(f"/{pattern}")}
+        depth = pattern.count("/")
+        return {name for name in fnmatch.filter(names, pattern) if name.count("/") == depth}
 
     def look(self, location):
         if location in self.objects:
@@ -139,7 +149,7 @@ class Store:
 
 class World:
     def __init__(self, place, patch):
-        self.place, self.idle, self.steps = place, threading.Semaphore(0), []
+        self.place, self.idle, self.steps = place, signal(), []
         self.parts = {run: [part(run, b) for b in range(n)] for run, n in enumerate([2, 3, 1])}
         self.job = Job(OPTIONS.record(), self.parts[0][0]._layout, Division(3), NO_FILES)
         self.whole, self.has_changed = {}, True
