@@ -14,6 +14,8 @@ from randbf_core._internal import Method
 
 Ints = NDArray[Any]
 
+_RUN = 1024  # values, which sort twice as fast by themselves as among millions
+
 
 class Index:
     """Finds integers among some distinct, ascending ones."""
@@ -21,8 +23,8 @@ class Index:
     def __init__(self, among: Ints) -> None:
         self._among, self._table = among, None
         if len(among) and int(among[-1]) - int(among[0]) < 8 * len(among):
-            self._table = np.full(among[-1] - among[0] + 1, -1)
-            self._table[among - among[0]] = np.arange(len(among))
+            self._table = np.full(among[-1] - among[0] + 3, -1)  # The two ends take all beyond.
+            self._table[among - among[0] + 1] = np.arange(len(among))
 
     def find(self, keys: Ints) -> Ints:
         """The place of each, or -1."""
@@ -30,8 +32,8 @@ class Index:
         if len(among) == 0:
             return np.full(len(keys), -1)
         if self._table is not None:
-            at = self._table.take(keys - among[0], mode="clip")
-        elif (np.diff(keys[:1000]) < 0).sum() > 100:  # Far faster in order, for the cache's sake.
+            return self._table.take(keys - among[0] + 1, mode="clip")
+        if (np.diff(keys[:1000]) < 0).sum() > 100:  # Far faster in order, for the cache's sake.
             order, at = _order(keys), np.empty(len(keys), np.int64)
             at[order] = np.searchsorted(among, keys[order])
         else:
@@ -188,7 +190,11 @@ def _order(values: Ints) -> Ints:
         return np.argsort(values)
     packed = values.astype(np.uint64) << np.uint64(bits)
     packed |= np.arange(len(values), dtype=np.uint64)
-    packed.sort()
+    if (packed[_RUN::_RUN] >= packed[:-_RUN:_RUN]).all():  # As for small graphs, one after another.
+        packed[: len(packed) // _RUN * _RUN].reshape(-1, _RUN).sort()
+        packed.sort(kind="stable")  # It merges runs that are sorted.
+    else:
+        packed.sort()
     packed &= np.uint64((1 << bits) - 1)
     return packed.view(np.int64)
 
