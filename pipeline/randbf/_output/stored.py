@@ -61,12 +61,11 @@ class Stored(Results):
 
     def read(self, table: str, part: str, graph: pa.Array | None = None) -> pa.Table:
         """A part's rows of one table; or only those of `graph`, an array of one id."""
-        pieces = []
-        for piece in self.row_groups(table, part):
-            pieces.append(piece if graph is None else rows_with(piece, "graph_id", graph))
-        return pa.concat_tables(
-            pieces or [self.layout.schema(table).empty_table()]
-        ).combine_chunks()
+        pieces = [
+            piece if graph is None else rows_with(piece, "graph_id", graph)
+            for piece in self.row_groups(table, part)
+        ] or [self.layout.schema(table).empty_table()]
+        return pa.concat_tables(pieces).combine_chunks()
 
     def each(self, table: str) -> Iterator[pa.Table]:
         """A whole table, one part at a time."""
