@@ -6,6 +6,7 @@ until no edge improves a label. So rounded or missing potentials cost time, but 
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from randbf_core._answers import write_answers
@@ -48,7 +49,7 @@ def answer_deeply(
     for q in which:
         query = queries[q]
         if query.graph != whole.graph or query.n != whole.n:
-            _lay_out(graphs, space, query, whole)
+            _lay_out(graphs, space, query, whole, rules)
             if query.shares:
                 _find_potentials(space, orders, whole, rules, 0, whole.n)
                 for u in range(query.n):
@@ -69,12 +70,12 @@ def answer_deeply(
 
 
 @step
-def _lay_out(graphs: Graphs, space: Space, query: Query, whole: Query) -> None:
+def _lay_out(graphs: Graphs, space: Space, query: Query, whole: Query, rules: Rules) -> None:
     """Number the vertices by ascending id, whatever the source: near ids are often neighbours."""
     whole.graph, whole.n, whole.m = query.graph, query.n, query.m
     whole.source, whole.status = min(query.source, 0), OK
     whole.iterations = whole.relaxations = whole.negative_loops = 0
-    number_vertices(space.graph, whole, space.graph.place[:0])
+    number_vertices(space.graph, whole, rules.order[:0])
     split_edges(graphs, space.graph, whole)
 
 
@@ -99,7 +100,7 @@ def _find_potentials(
     _reset(space, orders, query)
     for u in range(start, end):
         space.labels.distance[u] = 0
-        wake(orders, u)
+        wake(orders, np.uint32(u))
     _settle(space, orders, query, rules, _FIRST_TURN)
 
 
@@ -113,7 +114,7 @@ def _search_from_source(space: Space, orders: Orders, query: Query, rules: Rules
     query.spilled = False
     if labels.distance[query.root] != labels.numbers.unbounded:
         labels.distance[query.root] = 0
-        wake(orders, query.root)
+        wake(orders, np.uint32(query.root))
         _settle(space, orders, query, rules, 0)
 
 

@@ -20,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def step(function: Function) -> Function:
     """Mark a function that only other compiled functions call."""
-    return cast(Function, register_jitable(**STEP_FLAGS)(function))
+    return cast(Function, register_jitable(**STEP_FLAGS, forceinline=False)(function))
 
 
 def inline(function: Function) -> Function:

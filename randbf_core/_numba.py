@@ -11,7 +11,7 @@ import sys
 import uuid
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 from numba.core import caching, codegen, compiler, config, serialize
@@ -45,9 +45,17 @@ class _StepLibrary(codegen.JITCodeLibrary):
 
 
 class _StepCompiler(compiler.Compiler):
+    """Compiles a step once for its types. Numba would for each set of flags among its callers."""
+
+    _compiled: ClassVar[dict[Any, Any]] = {}
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+        state = self.state
+        key = function, tuple(state.args), state.flags.copy()
+        if key not in self._compiled:
+            state.library = _StepLibrary(state.targetctx.codegen(), function.__qualname__)
+            self._compiled[key] = super().compile_extra(function)
+        return self._compiled[key]._replace(metadata={})  # Each caller notes its times there.
 
 
 STEP_FLAGS = {**FLAGS, "pipeline_class": _StepCompiler}

@@ -3,7 +3,7 @@
 They differ in the order of their scans: topological, or by a heap.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,7 @@ def empty_orders(n: int, roots: Sets) -> Orders:
 
 
 @inline
-def wake(orders: Orders, v: int) -> None:
+def wake(orders: Orders, v: Any) -> None:
     """Note that v has a new label, which its edges have yet to pass on."""
     orders.state[v] |= _CHANGED
     add(orders.roots, 0, v)
@@ -123,7 +123,8 @@ def heap_pass(graph: Graph, labels: Labels, orders: Orders, query: Query) -> Non
         if u < 0:
             break
         if orders.state[u] == _CHANGED and labels.distance[u] != labels.numbers.unbounded:
-            size = _queue(orders, u, labels.distance[u].real - orders.potential[u], size)
+            key = labels.distance[u].real - orders.potential[u]
+            size = _queue(orders, np.uint32(u), key, size)
     while size:
         u = orders.heap.vertex[0]
         remove_first(orders.heap, size - 1)
@@ -134,7 +135,7 @@ def heap_pass(graph: Graph, labels: Labels, orders: Orders, query: Query) -> Non
 
 
 @inline
-def _queue(orders: Orders, v: int, key: float, size: int) -> int:
+def _queue(orders: Orders, v: Any, key: float, size: int) -> int:
     is_new = orders.state[v] & _LISTED == 0
     orders.state[v] = _CHANGED | _LISTED
     # A difference of two huge floats may be infinite, which the heap keeps for its empty slots.
