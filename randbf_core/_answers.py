@@ -2,8 +2,9 @@
 
 import math
 
-from randbf_core._jit import step
+from randbf_core._jit import inline, step
 from randbf_core._method import OVERFLOW, REACHED, UNBOUNDED, UNREACHABLE
+from randbf_core._prefetch import AHEAD, UNCACHED, prefetch
 from randbf_core._state import VIRTUAL, Answers, Cycles, Graph, Labels, Query
 
 
@@ -13,8 +14,10 @@ def write_answers(
 ) -> None:
     """Fill the query's entries of `out`. `base` is the index of its graph's first vertex."""
     virtual = query.source == VIRTUAL
-    for u in range(virtual, query.n):
-        at = query.first_answer + graph.place[u]
+    for place in range(query.n - virtual):
+        if query.n > UNCACHED and place + 2 * AHEAD < query.n:
+            _fetch_labels(graph, labels, cycles, place)
+        u, at = graph.number[place], query.first_answer + place
         out.cycle[at], out.hops[at], out.distance[at] = cycles.cycle[u], 0, 0
         if labels.distance[u] == labels.numbers.unreached:
             out.status[at] = UNREACHABLE
@@ -35,10 +38,28 @@ def write_answers(
     _add_along_tree(cycles, query, out, query.first_answer - base, query.n - virtual)
 
 
+@inline
+def _fetch_labels(graph: Graph, labels: Labels, cycles: Cycles, place: int) -> None:
+    """Those of a later vertex; and of a nearer one, what they point to."""
+    far, near = graph.number[place + 2 * AHEAD], graph.number[place + AHEAD]
+    prefetch(labels.distance, far)
+    prefetch(labels.parent, far)
+    prefetch(labels.edge, far)
+    prefetch(cycles.cycle, far)
+    prefetch(graph.place, labels.parent[near])
+    prefetch(graph.weight, labels.edge[near])
+
+
 @step
 def _add_along_tree(cycles: Cycles, query: Query, out: Answers, shift: int, n: int) -> None:
     """Sum the true weights and the hops from the source down, wherever hops is still -1."""
     for start in range(query.first_answer, query.first_answer + n):
+        if n > UNCACHED and start + AHEAD < query.first_answer + n:
+            above = out.predecessor[start + AHEAD] + shift
+            prefetch(out.hops, above)
+            prefetch(out.distance, above)
+            prefetch(out.predecessor, above)
+            prefetch(out.weight, above)
         depth, at = 0, start
         while out.hops[at] < 0:
             cycles.stack[depth] = at - query.first_answer

@@ -29,6 +29,9 @@ from randbf_core._internal import Method, default_tolerance
 Ints = NDArray[Any]
 Blocks = list[pa.RecordBatch]
 
+# From this many rows, NumPy's arrays need the memory that Arrow has kept since reading.
+_LARGE_BUCKET = 1 << 22
+
 
 @dataclass
 class Bucket:
@@ -89,6 +92,8 @@ def search_method(options: Options, kinds: Kinds) -> Method:
 def gather(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> Bucket:
     """`blocks` is iterated up to three times, so that a graph past the limit is never held."""
     loaded, limited = _load(blocks, options.max_edges)
+    if sum(map(len, loaded)) > _LARGE_BUCKET:
+        pa.default_memory_pool().release_unused()
     kinds = agree([(known, "a table"), *((one, "another table") for one in _kinds(loaded))])
     edges, sources, faults = (
         [block for block in loaded if name in block.schema.names]
