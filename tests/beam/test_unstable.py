@@ -22,6 +22,23 @@ def test_the_local_runner_without_the_round_trip(tmp_path):
     assert (tmp_path / "ran").exists()
 
 
+def test_the_period_of_the_state_sampler(tmp_path):
+    def note(name):
+        from apache_beam.runners.worker.statesampler import get_current_tracker
+
+        (tmp_path / name).write_text(str(get_current_tracker().sampling_period_ms))
+
+    def period(name):
+        pipeline = beam.Pipeline(unstable.LocalRunner())
+        pipeline | beam.Create([name]) | beam.Map(note)
+        unstable.start(pipeline)
+        return int((tmp_path / name).read_text())
+
+    with unstable.short_sampling():
+        within = period("within")
+    assert within == unstable.SAMPLING_MS < period("after")
+
+
 def test_the_warning_about_threads():
     assert unstable.THREAD_WARNING in inspect.getsource(inspect.getmodule(unstable.LocalRunner))
 

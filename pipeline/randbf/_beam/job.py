@@ -178,7 +178,8 @@ def _shared_scratch(stage: Stage, earlier: list[storage.Entry]) -> Iterator[str]
 
 
 def _execute(pipeline: beam.Pipeline, launch: Launch) -> None:
-    result = unstable.start(pipeline)
+    with unstable.short_sampling():  # The local runner does all its work within this call.
+        result = unstable.start(pipeline)
     try:
         if launch.is_dask:
             from randbf._beam.dask import wait_for
