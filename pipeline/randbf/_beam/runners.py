@@ -79,6 +79,8 @@ def take_beam_flags(words: Sequence[str], ours: Sequence[str] = ()) -> tuple[lis
 def check_flags(flags: Sequence[str], ours: Sequence[str] = ()) -> None:
     """Refuse a flag that nobody knows. A job server may know it, unless it is like one of ours."""
     known = flags_for(flags)
+    if _family(flags) == "dask" and not any(name.startswith("--dask_") for name in known):
+        return  # Dask is not installed, which `choose_runner` will say.
     ours = [*ours, *(flag(option.name) for option in options_in(GROUPS))]
     for name in (word.partition("=")[0] for word in flags):
         if name not in known and (
