@@ -9,7 +9,7 @@ import pytest
 import randbf
 from randbf._cli.main import main
 from randbf._generate.write import edge_table
-from randbf._input import plan
+from randbf._sources import plan
 from support import write
 
 

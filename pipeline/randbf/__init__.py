@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from randbf._errors import InputError, RunError
+from randbf._spec.errors import InputError, RunError
 from randbf._version import VERSION as __version__
 from randbf_core._internal import on_first_use
 
@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from randbf._beam.job import run
     from randbf._beam.to_rows import ToRows
     from randbf._beam.transforms import ReadEdges, ShortestPaths, WriteResults
-    from randbf._output.stored import open_results
-    from randbf._output.summary import Summary
+    from randbf._results.stored import open_results
+    from randbf._results.summary import Summary
     from randbf._solve.in_memory import solve_table
     from randbf._solve.results import Results
 else:

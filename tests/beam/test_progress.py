@@ -2,13 +2,13 @@ import pytest
 
 import randbf
 from randbf._beam import job, steps
-from randbf._beam.progress import READ, SOLVED, Marks, Progress
-from randbf._options import Options
+from randbf._job.progress import READ, SOLVED, Marks, Progress
+from randbf._spec.options import Options
 
 
 def test_the_share_that_is_done_and_the_time_left(tmp_path, monkeypatch):
     clock = iter([0, 30, 60, 360])
-    monkeypatch.setattr("randbf._beam.progress.time", type("T", (), {"monotonic": clock.__next__}))
+    monkeypatch.setattr("randbf._job.progress.time", type("T", (), {"monotonic": clock.__next__}))
     marks = Marks(str(tmp_path))
     progress = Progress(marks, 4000)
     for _ in range(2):
@@ -37,6 +37,6 @@ def test_each_stage_is_named_while_it_runs(options, edges, out, monkeypatch):
             return real(*args)
 
         monkeypatch.setattr(owner, name, spy)
-    job.run_job(edges, out, Options(**options), [], show)
+    job.run_job(edges, out, Options.of(**options), [], show)
     assert seen == ["Reading edges", "Solving", "Publishing the result"]
     assert len(randbf.open_results(out).graph_stats) >= 3

@@ -10,7 +10,7 @@ import pytest
 
 import randbf
 from randbf._beam import watch
-from randbf._options import Options
+from randbf._spec.options import Options
 from support import ROWS, answers, files, read, same_tables, start, table, tuples, wait_for, write
 
 

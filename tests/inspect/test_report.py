@@ -91,6 +91,6 @@ def test_the_page_stays_small(large, tmp_path, cli):
 
 def test_refusals(large, tmp_path, cli, monkeypatch):
     assert "inside the result" in cli("report", large[1], "--html", large[1] / "a.html").err
-    monkeypatch.delitem(sys.modules, "randbf._inspect.report.page", raising=False)
+    monkeypatch.delitem(sys.modules, "randbf._report.page", raising=False)
     monkeypatch.setitem(sys.modules, "jinja2", None)
     assert "report extra" in cli("report", large[1], "--html", tmp_path / "a.html").err

@@ -12,8 +12,8 @@ import pytest
 import oracle
 import randbf
 from damage import copy, delete, edit, update
-from randbf._inspect.verify import answers
 from randbf._solve import bucket as solve
+from randbf._verify import answers
 from support import ROWS, graph, manifest, random_rows, table, write
 
 

@@ -7,12 +7,12 @@ import pyarrow.parquet as pq
 import pytest
 
 import randbf
-from input.made_up import made_up_plan
 from randbf._beam.job import Design
-from randbf._beam.progress import Marks
 from randbf._beam.runners import choose_runner
-from randbf._options import Options
+from randbf._job.progress import Marks
 from randbf._shuffle import buckets, sorter
+from randbf._spec.options import Options
+from sources.made_up import made_up_plan
 from support import answers, manifest, random_rows, table, write
 
 ROWS = random_rows(random.Random(2), 200)
@@ -81,7 +81,7 @@ def test_statistics_that_lie_give_no_wrong_answer(tmp_path, out, keeping):
 
 
 def test_rounds_join_small_pieces(tmp_path, out, monkeypatch, small_buckets, sent):
-    monkeypatch.setattr("randbf._input.plan._SHARES", 27)
+    monkeypatch.setattr("randbf._sources.plan._SHARES", 27)
     rows = [(f"g{g}", *rest) for g, *rest in random.Random(0).sample(ROWS, len(ROWS))]
     edges = write(tmp_path / "in", table(rows), row_group_size=len(rows) // 27)
     randbf.run(edges, tmp_path / "direct")

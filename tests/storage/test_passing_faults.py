@@ -14,7 +14,7 @@ from pyarrow import fs
 import randbf
 from randbf import _storage as storage
 from randbf._beam import watch
-from randbf._options import Options
+from randbf._spec.options import Options
 from support import ROWS, answers, table, write
 
 BUSY = b"<Error><Code>SlowDown</Code><Message>Please reduce your request rate.</Message></Error>"

@@ -6,7 +6,7 @@ from typing import Any
 from distributed import KilledWorker, wait
 
 from randbf._beam import unstable
-from randbf._errors import RunError
+from randbf._spec.errors import RunError
 
 # Seconds for which nothing may run: with a worker paused, and with no worker at all.
 PAUSED_PATIENCE, EMPTY_PATIENCE = 20, 600

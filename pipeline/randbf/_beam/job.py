@@ -16,23 +16,24 @@ import apache_beam as beam
 
 from randbf import _storage as storage
 from randbf._beam import unstable
-from randbf._beam.progress import Marks, Progress
+from randbf._beam.logs import quiet_beam
 from randbf._beam.runners import Launch, choose_runner
-from randbf._beam.steps import Steps
-from randbf._errors import SHARED_FOLDER, InputError, RunError, StoreError
-from randbf._input.plan import Inputs, Plan, make_plan
-from randbf._input.read import read_tasks
-from randbf._options import JOB, READ, SOLVE, Options, naming_arguments
-from randbf._output.claim import check_output, check_overlap, held
-from randbf._output.commit import is_published, run_of
-from randbf._output.manifest import Job, Manifest, read_manifest
-from randbf._output.staging import SCRATCH, Receipt, Stage
-from randbf._output.summary import Summary, summarise
-from randbf._quiet import quiet_beam
-from randbf._schemas import Layout
+from randbf._job.progress import Marks, Progress
+from randbf._job.steps import Steps
+from randbf._results.claim import check_output, check_overlap, held
+from randbf._results.commit import is_published, run_of
+from randbf._results.manifest import Job, Manifest, read_manifest
+from randbf._results.staging import SCRATCH, Receipt, Stage
+from randbf._results.summary import Summary, summarise
 from randbf._shuffle.buckets import Division, Rounds, divide
 from randbf._shuffle.scratch import scratch_folder, stash
 from randbf._shuffle.sorter import Sorter
+from randbf._sources.plan import Inputs, Plan, make_plan
+from randbf._sources.read import read_tasks
+from randbf._spec.errors import SHARED_FOLDER, InputError, RunError, StoreError
+from randbf._spec.options import GROUPS, Options
+from randbf._spec.schemas import Layout
+from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import transformed
 from randbf_core._internal import source_digest
 
@@ -50,7 +51,7 @@ def run(
     `beam_args` are Beam's flags, such as `["--runner=DaskRunner"]`. Raises InputError if the job
     cannot be done as asked, and RunError if it fails; calling again then finishes it.
     """
-    return run_job(inputs, output, Options.of(options, READ, SOLVE, JOB), beam_args)[0]
+    return run_job(inputs, output, Options.for_call("run", options, *GROUPS), beam_args)[0]
 
 
 def run_job(
@@ -59,18 +60,17 @@ def run_job(
     options: Options,
     beam_args: Sequence[str],
     show: Callable[[Progress], AbstractContextManager[Any]] | None = None,
-    plan: Plan | None = None,
 ) -> tuple[Summary, Manifest]:
-    """`show` is entered for as long as the pipeline runs. `plan` is one that was made ahead."""
+    """`show` is entered for as long as the pipeline runs."""
     started = time.monotonic()
     output = storage.absolute(output)
     with quiet_beam(unstable.THREAD_WARNING), ExitStack() as stack:
         launch = choose_runner(beam_args, options)
-        plan = plan or make_plan(inputs, options)
+        plan = make_plan(inputs, options)
         check_overlap(output, plan.places)
-        near = launch.is_local and stack.enter_context(scratch_folder(options.scratch_dir))
+        near = launch.is_local and stack.enter_context(scratch_folder(options.run.scratch_dir))
         stack.enter_context(held(output))
-        check_output(output, options.overwrite)
+        check_output(output, options.run.overwrite)
         design = Design(plan, options, output)
         try:
             earlier = storage.listing(design.stage.root)
@@ -103,15 +103,15 @@ class Design:
     def __init__(self, plan: Plan, options: Options, output: str) -> None:
         self._kinds, self._options = plan.kinds, options
         self.tasks = read_tasks(plan.edges + plan.sources, plan)
-        if options.has_many_sources:
+        if options.query.has_many_sources:
             division, self._keeps = Division(plan.buckets), [None] * len(self.tasks)
         else:
             division, self._keeps = divide(self.tasks, plan.buckets)  # type: ignore[assignment]
         self.rounds = Rounds(division.hashed, max(len(self.tasks), 1))
-        layout = Layout.of(transformed(plan.kinds, options.weight_transform), options)
+        layout = Layout.of(transformed(plan.kinds, options.read.weight_transform), options)
         self._job = Job(options.record(), layout, division, plan.record())
         # Equal for two runs only if they would write the same parts.
-        described = json.dumps([_code(), options.algorithm, vars(self._job)], default=vars)
+        described = json.dumps([_code(), options.search.algorithm, vars(self._job)], default=vars)
         self.stage = Stage(output, hashlib.sha256(described.encode()).hexdigest()[:24])
 
     def pipeline(
@@ -125,17 +125,17 @@ class Design:
         # These two runners would hold all blocks in memory. The others have a real shuffle.
         waiting = scratch if launch.is_local or launch.is_dask else None
         sorter = Sorter(options, self._kinds, job.division, self.rounds, waiting, reused)
-        steps = Steps(sorter, job.layout.kinds, self.stage, marks, options.overwrite, ending)
+        steps = Steps(sorter, job.layout.kinds, self.stage, marks, options.run.overwrite, ending)
 
         width = len(tasks)
         if launch.is_dask:  # Its grouping takes up to the square of its partitions in tasks.
             width = min(width, math.ceil(4 * math.sqrt(width)))
-        width = max(width, _FEWEST_PARTITIONS if options.has_many_sources else 1)
+        width = max(width, _FEWEST_PARTITIONS if options.query.has_many_sources else 1)
         groups = [(number, tasks[number::width]) for number in range(width)]
         chain = [("Read", steps.read, ())]
         chain += [(f"Sort {turn}", steps.resend, (turn,)) for turn in range(1, self.rounds.count)]  # type: ignore[misc]
         chain += [("Solve", steps.solve, ())]
-        chain += [("Solve shares", steps.solve_share, ())] * options.has_many_sources
+        chain += [("Solve shares", steps.solve_share, ())] * options.query.has_many_sources
 
         pipeline = beam.Pipeline(launch.runner, launch.options)
         grouped = pipeline | "List" >> beam.Create(groups, reshuffle=False)
@@ -197,7 +197,7 @@ def _explain(error: Exception, output: str) -> InputError | RunError:
     """A worker's error, which runners hand back as text within their own tracebacks."""
     text = re.sub(r" \[while running '.*", "", f"{type(error).__name__}: {error}")
     for kind in (StoreError, InputError, RunError):
-        pattern = rf"^(?:.*randbf\._errors\.)?{kind.__name__}: (.*)"
+        pattern = rf"^(?:.*randbf\._spec\.errors\.)?{kind.__name__}: (.*)"
         if found := re.findall(pattern, text, re.MULTILINE):
             return kind(found[-1])
     cause = (re.findall(r"^[\w.]*(?:Error|Exception)\b.*", text, re.MULTILINE) or [text])[-1]

@@ -11,9 +11,10 @@ from apache_beam.typehints.schemas import named_fields_from_element_type
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from randbf._input.normalise import as_block, normalise
-from randbf._options import Options
-from randbf._schemas import Kinds
+from randbf._edges.normalise import normalise
+from randbf._sources.frames import as_block
+from randbf._spec.options import Options
+from randbf._spec.schemas import Kinds
 
 # A worker holds at most this many rows, of all windows together.
 BATCH_ROWS = 1 << 16

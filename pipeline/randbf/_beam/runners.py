@@ -13,8 +13,8 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners import PipelineRunner, create_runner
 
 from randbf._beam import unstable
-from randbf._errors import InputError, unknown
-from randbf._options import GROUPS, Options, flag, options_in, usable_cores
+from randbf._spec.errors import Flag, InputError, unknown
+from randbf._spec.options import GROUPS, Options, declared_in, usable_cores
 
 # These hand the job to a server, which has flags that the Python SDK does not declare.
 _PORTABLE = ("portable", "flink", "spark", "samza", "prism")
@@ -81,7 +81,7 @@ def check_flags(flags: Sequence[str], ours: Sequence[str] = ()) -> None:
     known = flags_for(flags)
     if _family(flags) == "dask" and not any(name.startswith("--dask_") for name in known):
         return  # Dask is not installed, which `choose_runner` will say.
-    ours = [*ours, *(flag(option.name) for option in options_in(GROUPS))]
+    ours = [*ours, *(Flag(option.name).for_command() for option in declared_in(*GROUPS))]
     for name in (word.partition("=")[0] for word in flags):
         if name not in known and (
             _family(flags) not in _PORTABLE or difflib.get_close_matches(name, ours, cutoff=0.85)
@@ -100,7 +100,7 @@ def choose_runner(beam_args: Sequence[str], options: Options) -> Launch:
     is_local, is_dask = (_family(flags) == family for family in ("fnapi", "dask"))
     defaults = []
     if is_local:
-        defaults = [f"--direct_num_workers={options.workers or usable_cores()}"]
+        defaults = [f"--direct_num_workers={options.run.workers or usable_cores()}"]
     elif is_dask and given.keys().isdisjoint({"--dask_npartitions", "--dask_partition_size"}):
         defaults = ["--dask_partition_size=1"]  # Else one worker gets the first 128 read tasks.
     complaint = io.StringIO()

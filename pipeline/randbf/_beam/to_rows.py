@@ -12,10 +12,10 @@ from apache_beam.utils.timestamp import Timestamp
 
 from randbf._beam import unstable
 from randbf._beam.transforms import setup_of
-from randbf._errors import InputError, unknown
-from randbf._options import TABLES
-from randbf._schemas import Layout
 from randbf._solve.results import Results
+from randbf._spec.errors import InputError, unknown
+from randbf._spec.options import TABLES
+from randbf._spec.schemas import Layout
 
 _ROWS_AT_ONCE = 1 << 14
 _PYTHON_TYPES = (
@@ -50,7 +50,7 @@ class ToRows(beam.PTransform):
         layout = setup.layout
         if self._table not in layout.tables:
             raise InputError(f"ShortestPaths makes no {self._table} with the options that it has")
-        fields = _fields(layout, self._table, setup.options.graph_columns)
+        fields = _fields(layout, self._table, setup.options.read.graph_columns)
         names = [name for name, _ in fields]
         rows = beam.FlatMap(_rows, self._table, names)
         return results | rows.with_output_types(RowTypeConstraint.from_fields(fields))

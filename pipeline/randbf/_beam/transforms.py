@@ -25,38 +25,31 @@ from randbf._beam.windows import (
     late_results,
     stage_window,
 )
-from randbf._errors import InputError
-from randbf._input.normalise import as_block
-from randbf._input.plan import Inputs, Plan, make_plan, with_queries
-from randbf._input.read import Task, read_blocks, read_tasks
-from randbf._options import (
-    FORMAT_1,
-    OF_FILES,
-    READ,
-    SOLVE,
-    Options,
-    flag,
-    is_set,
-    naming_arguments,
-    options_in,
-)
-from randbf._output.claim import check_output, check_overlap
-from randbf._output.commit import commit
-from randbf._output.manifest import Job
-from randbf._output.staging import Stage
-from randbf._schemas import Kinds, Layout
+from randbf._results.claim import check_output, check_overlap
+from randbf._results.commit import commit
+from randbf._results.manifest import Job
+from randbf._results.staging import Stage
 from randbf._shuffle.buckets import Division, Rounds
 from randbf._shuffle.scratch import Fetched
 from randbf._shuffle.sorter import Element, Group, Sorter
 from randbf._solve.bucket import Work
 from randbf._solve.results import Results
 from randbf._solve.shares import share_of, share_out
+from randbf._sources.frames import as_block
+from randbf._sources.plan import Inputs, Plan, make_plan, with_queries
+from randbf._sources.read import Task, read_blocks, read_tasks
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import FORMAT_1, SOLVING, Options, ReadOptions
+from randbf._spec.schemas import Kinds, Layout
+from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import transformed
 
 # For blocks of unknown total size: enough for about 30 million edges.
 _DEFAULT_BUCKETS = 16
 # Here each share of a bucket's queries is a copy of its blocks in the shuffle.
 _MOST_SHARES = 16
+# The reading options that apply when rows are cleaned, which ShortestPaths does.
+_MEANING = ("undirected", "weight_transform", "on_bad_row")
 
 
 class ReadEdges(beam.PTransform):
@@ -68,7 +61,8 @@ class ReadEdges(beam.PTransform):
     @naming_arguments()
     def __init__(self, inputs: Inputs, **options: Any) -> None:
         super().__init__()
-        self._options = Options.of(options, READ)
+        self._options = Options.for_call("ReadEdges", options, ReadOptions)
+        _refuse(self._options, _MEANING, "is an option of ShortestPaths")
         self._plan = make_plan(inputs, self._options)
 
     def expand(self, start: beam.pvalue.PBegin) -> beam.PCollection:
@@ -85,7 +79,9 @@ class Setup:
 
     @property
     def layout(self) -> Layout:
-        return Layout.of(transformed(self.plan.kinds, self.options.weight_transform), self.options)
+        return Layout.of(
+            transformed(self.plan.kinds, self.options.read.weight_transform), self.options
+        )
 
 
 class ShortestPaths(beam.PTransform):
@@ -101,9 +97,11 @@ class ShortestPaths(beam.PTransform):
     @naming_arguments()
     def __init__(self, *, buckets: int | None = None, **options: Any) -> None:
         super().__init__()
-        self._options, self._buckets = Options.of(options, READ, SOLVE), buckets
+        self._options = Options.for_call("ShortestPaths", options, *SOLVING)
+        self._buckets = buckets
         self._setups: dict[beam.PCollection, Setup] = {}
-        _refuse(self._options, OF_FILES, "is an option of ReadEdges")
+        of_files = [option.name for option in ReadOptions.declared() if option.needs_files]
+        _refuse(self._options, of_files, "is an option of ReadEdges")
         if buckets is not None and (not isinstance(buckets, int) or buckets < 1):
             raise InputError(f"buckets must be a whole number from 1, not {buckets!r}")
 
@@ -112,7 +110,7 @@ class ShortestPaths(beam.PTransform):
         with naming_arguments():
             setup = self._setup(edges)
         options, plan = setup.options, setup.plan
-        if options.query_table is not None and is_windowed(edges):
+        if options.query.query_table is not None and is_windowed(edges):
             raise InputError("a table of sources has no windows; use source or virtual_source")
         rounds = Rounds(setup.buckets, setup.buckets if plan.edges else 1)
         sorter = Sorter(options, plan.kinds, Division(setup.buckets), rounds)
@@ -129,7 +127,7 @@ class ShortestPaths(beam.PTransform):
         for turn in range(1, rounds.count):
             sent = grouped | f"Sort {turn}" >> beam.FlatMap(sorter.resend, turn)
             grouped = sent | f"Group {turn}" >> beam.GroupByKey()
-        if options.has_many_sources:
+        if options.query.has_many_sources:
             sent = grouped | "Share out" >> beam.FlatMap(_share, options, setup.layout.kinds)
             grouped = sent | "Group shares" >> beam.GroupByKey()
         solve = _Solve(options, setup.layout.kinds, edges.is_bounded)
@@ -140,10 +138,10 @@ class ShortestPaths(beam.PTransform):
             return self._setups[edges]
         reader, options = unstable.made_by(edges)[0], self._options
         if isinstance(reader, ReadEdges):
-            read = {one.name: getattr(reader._options, one.name) for one in options_in([READ])}
-            others = [n for n in read if n not in FORMAT_1 and getattr(options, n) != read[n]]
+            read = {n: v for n, v in reader._options.read.values().items() if n not in _MEANING}
+            others = [n for n in read if n not in FORMAT_1 and getattr(options.read, n) != read[n]]
             _refuse(options, others, "must be given to ReadEdges, which chooses rows and columns")
-            options, plan = replace(options, **read), reader._plan
+            options, plan = options.replace(**read), reader._plan
         else:
             plan = Plan(kinds=kinds_of_rows(edges, options))
         plan = with_queries(plan, options)
@@ -193,9 +191,9 @@ def setup_of(results: beam.PCollection) -> Setup | None:
 
 
 def _refuse(options: Options, names: Iterable[str], reason: str) -> None:
-    for name in names:
-        if is_set(getattr(options, name)) or (name == "header" and options.header is False):
-            raise InputError(f"{flag(name)} {reason}")
+    for option in options.read.given():
+        if option.name in names:
+            raise InputError(Flag(option.name), f" {reason}")
 
 
 def _read(start: Any, tasks: list[Task]) -> beam.PCollection:
@@ -264,7 +262,9 @@ class _Solve(beam.DoFn):
         is_cut_short = not self._is_bounded and is_early(window)
         with naming_arguments():
             work = Work(blocks, self._options, self._kinds)
-        for results in work.solve(*(share_of(key) if self._options.has_many_sources else [key])):
+        for results in work.solve(
+            *(share_of(key) if self._options.query.has_many_sources else [key])
+        ):
             results._part = replace(results._part, is_cut_short=is_cut_short)
             yield results
 

@@ -14,14 +14,14 @@ from urllib.parse import quote
 from randbf import _storage as storage
 from randbf._beam.job import run_job
 from randbf._beam.runners import choose_runner
-from randbf._errors import InputError, RunError
-from randbf._input.discover import is_hidden, visible
-from randbf._input.formats import is_complete
-from randbf._input.plan import make_plan
-from randbf._options import Options, flag
-from randbf._output.claim import check_overlap
-from randbf._output.manifest import SUCCESS, Manifest, is_finished, read_manifest
-from randbf._output.summary import Summary
+from randbf._results.claim import check_overlap
+from randbf._results.manifest import SUCCESS, Manifest, is_finished, read_manifest
+from randbf._results.summary import Summary
+from randbf._sources.discover import is_hidden, visible
+from randbf._sources.formats import is_complete
+from randbf._sources.plan import make_plan
+from randbf._spec.errors import Flag, InputError, RunError, for_command
+from randbf._spec.options import Options
 from randbf._storage import Entry
 
 FAILED = "_failed"
@@ -48,7 +48,7 @@ class Watcher:
         entry = storage.look(self.inbox)
         if not entry or not entry.is_folder:
             raise InputError(f"{self.inbox}: no such folder; create the inbox first")
-        if options.overwrite:
+        if options.run.overwrite:
             raise InputError("watch solves each delivery once; to redo one, delete its output")
         check_overlap(self.output, [storage.real(self.inbox), *make_plan(None, options).places])
         choose_runner(beam_args, options)
@@ -83,7 +83,7 @@ class Watcher:
             except FileNotFoundError:  # Taken away while we looked.
                 continue
             except (OSError, RunError, ValueError) as error:  # No record can be kept. Say so once.
-                state = str(error)
+                state = for_command(error)
                 event = None if seen.get(name) == state else Event(name, "failed", reason=state)
             self._seen[name] = state
             if event:
@@ -107,10 +107,15 @@ class Watcher:
             if retry := isinstance(error, RunError):
                 pause = min(2 * pause, LATEST_RETRY)
                 self._retries[name] = time.monotonic() + pause, pause
-            record = {"delivery": name, "reason": str(error), "state": state, "retry": retry}
+            record = {
+                "delivery": name,
+                "reason": for_command(error),
+                "state": state,
+                "retry": retry,
+            }
             storage.make_folder(f"{self.output}/{FAILED}")
             storage.write_bytes(failure, json.dumps(record, indent=1).encode())
-            return Event(name, "failed", reason=str(error))
+            return Event(name, "failed", reason=for_command(error))
         storage.remove(failure)
         return Event(name, "solved", summary)
 
@@ -154,7 +159,9 @@ def _change(output: str, entry: Entry, files: list[Entry], options: Options) -> 
     """How a delivery's files or the options differ from those that its output was made from."""
     manifest = read_manifest(output) or {}
     solved, now = manifest["options"], options.record()
-    if others := [flag(name) for name in solved | now if solved.get(name) != now.get(name)]:
+    if others := [
+        Flag(name).for_command() for name in solved | now if solved.get(name) != now.get(name)
+    ]:
         cause = f"it was solved with another {' and '.join(others)}"
     elif _has_changed(manifest, entry, files, options):
         cause = "its files differ from those that were solved"

@@ -15,15 +15,16 @@ from apache_beam.transforms.window import GlobalWindows
 
 from randbf import _storage as storage
 from randbf._beam.coders import Packed
-from randbf._errors import InputError
-from randbf._options import Options, naming_arguments
-from randbf._output.commit import commit, discard, is_published, run_of
-from randbf._output.manifest import is_finished
-from randbf._output.parquet import write_file
-from randbf._output.staging import Stage
-from randbf._schemas import LATE, Kinds, Layout
+from randbf._results.commit import commit, discard, is_published, run_of
+from randbf._results.manifest import is_finished
+from randbf._results.parquet import write_file
+from randbf._results.staging import Stage
 from randbf._shuffle.blocks import kinds_in
 from randbf._solve.results import Part, Results
+from randbf._spec.errors import InputError
+from randbf._spec.options import Options
+from randbf._spec.schemas import LATE, Kinds, Layout
+from randbf._spec.spelling import naming_arguments
 from randbf._values.ids import storage_type
 from randbf._values.kinds import agree
 

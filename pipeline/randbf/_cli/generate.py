@@ -3,8 +3,8 @@
 import argparse
 
 from randbf import _storage as storage
-from randbf._errors import counted, printable
 from randbf._generate.write import generate
+from randbf._spec.errors import counted, printable
 
 
 def main(arguments: argparse.Namespace) -> int:

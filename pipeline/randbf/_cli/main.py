@@ -1,6 +1,5 @@
 """The `randbf` command: its exit statuses, and the set-up of its process."""
 
-import argparse
 import atexit
 import ctypes
 import gc
@@ -11,14 +10,12 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 from randbf._cli.parser import parse
-from randbf._errors import InputError, RunError, printable
-from randbf._forks import forked
-from randbf._options import usable_cores
+from randbf._spec.errors import InputError, RunError, for_command, printable
 
 # Beam and Numba import these if they are installed. The local job uses none, and loading them
 # would take a fifth of the time that 20 million edges do.
@@ -26,7 +23,6 @@ _UNUSED_LOCALLY = (
     *("boto3", "pandas", "pymongo", "scipy", "IPython"),
     *("google.cloud", "apache_beam.io.gcp.bigquery"),
 )
-_MOST_PROCESSES = 8  # to check the input
 
 
 class _SkipUnused:
@@ -46,17 +42,13 @@ def main(words: Sequence[str], owns_process: bool = False) -> int:
         arguments.started = started
         for warning in arguments.warnings:
             print(f"randbf: warning: {warning}", file=sys.stderr)
-        with ExitStack() as stack:
-            arguments.planned = None
-            if owns_process and not getattr(arguments, "beam_args", None):
-                sys.meta_path.insert(0, _SkipUnused)
-                if arguments.command == "run" and _processes(arguments) > 1:
-                    arguments.planned = stack.enter_context(forked(lambda: _plan(arguments)))
-            command = import_module(f"randbf._cli.{arguments.command}")
-            if owns_process:
-                gc.freeze()
-                gc.enable()
-            return command.main(arguments)
+        if owns_process and not getattr(arguments, "beam_args", None):
+            sys.meta_path.insert(0, _SkipUnused)
+        command = import_module(f"randbf._cli.{arguments.command}")
+        if owns_process:
+            gc.freeze()
+            gc.enable()
+        return command.main(arguments)
     except InputError as error:
         return _fail(error, 2)
     except BrokenPipeError:  # As after `| head`.
@@ -65,18 +57,6 @@ def main(words: Sequence[str], owns_process: bool = False) -> int:
         return _fail(error, 1)
     except KeyboardInterrupt:
         return _fail("interrupted; run the same command again to finish", 128 + signal.SIGINT)
-
-
-def _plan(arguments: argparse.Namespace) -> object:
-    """A second process checks the input, while the first imports Beam and Numba."""
-    from randbf._input.plan import make_plan
-
-    gc.enable()
-    return make_plan(arguments.inputs, arguments.options, _processes(arguments))
-
-
-def _processes(arguments: argparse.Namespace) -> int:
-    return min(arguments.options.workers or _MOST_PROCESSES, usable_cores(), _MOST_PROCESSES)
 
 
 def console() -> NoReturn:
@@ -129,5 +109,5 @@ def _quieten_beam() -> None:
 
 def _fail(reason: object, status: int) -> int:
     logging.getLogger("randbf").error("the command failed", exc_info=True)
-    print(f"randbf: {printable(reason)}", file=sys.stderr, flush=True)
+    print(f"randbf: {printable(for_command(reason))}", file=sys.stderr, flush=True)
     return status

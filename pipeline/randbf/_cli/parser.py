@@ -5,19 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from randbf._config import read_config
-from randbf._errors import InputError, unknown
 from randbf._generate.names import FAMILY_NAMES
-from randbf._options import (
-    EXCLUSIVE,
-    GROUPS,
-    IDS,
-    JOB,
-    TEXTS,
-    Options,
-    flag,
-    options_in,
-)
+from randbf._spec.config import read_config
+from randbf._spec.errors import Flag, InputError, unknown
+from randbf._spec.options import GROUPS, Kind, Option, Options, RunOptions, declared_in
 from randbf._version import VERSION
 
 _COMMON = ("source", "target", "weight_transform", "best_cycle")
@@ -80,7 +71,7 @@ def _repeats(words: Sequence[str], parser: _Parser) -> list[str]:
 
 def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[str]) -> None:
     """Lay the flags over the config file."""
-    names = [option.name for option in options_in(GROUPS)]
+    names = [option.name for option in declared_in(*GROUPS)]
     own = (
         ["inputs", "output"]
         if arguments.command == "run"
@@ -94,7 +85,7 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
         from randbf._beam.runners import check_flags
 
         check_flags(configured + beam_args, ours)
-    for rivals in EXCLUSIVE:
+    for rivals in (rivals for group in GROUPS for rivals in group.EXCLUSIVE):
         if any(flags.get(name) for name in rivals):
             settings = {name: value for name, value in settings.items() if name not in rivals}
     settings |= flags
@@ -107,7 +98,7 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
         if value is not None and not isinstance(value, kinds):  # type: ignore[arg-type]
             raise InputError(f"{arguments.config}: {name} cannot be {value!r}")
         setattr(arguments, name, value)
-    arguments.options, arguments.beam_args = Options(**settings), configured + beam_args
+    arguments.options, arguments.beam_args = Options.of(**settings), configured + beam_args
 
 
 def _build() -> tuple[_Parser, dict[str, _Parser]]:
@@ -189,7 +180,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         ("edges", None, "in each graph, where the family leaves that free (default: 5 a vertex)"),
         ("seed", 0, "fixes the graphs (default: 0)"),
     ):
-        generate.add_argument(flag(name), type=int, default=default, metavar="N", help=text)
+        generate.add_argument(f"--{name}", type=int, default=default, metavar="N", help=text)
     for name, parser in commands.choices.items():
         _add_help(parser.add_argument_group("help") if name in ("run", "watch") else parser)
     return top, commands.choices
@@ -202,24 +193,30 @@ def _add_help(parser: Any) -> None:
 def _add_job_flags(parser: _Parser, hide: str = "") -> None:
     common = parser.add_argument_group("what most jobs need")
     common.add_argument("-o", "--output", metavar="DIR", help="the folder for the result tables")
-    groups = {title: parser.add_argument_group(title) for title in GROUPS}
-    groups[JOB].add_argument("--config", metavar="FILE", help="TOML with these options; flags win")
-    for option in options_in(GROUPS):
-        group = common if option.name in _COMMON else groups[option.metadata["group"]]
-        kind, text = option.metadata["kind"], option.metadata["help"]
-        if option.default is not None and kind is not bool:
-            text += f" (default: {option.default})"
-        shown = argparse.SUPPRESS if option.name == hide else text
-        settings: dict[str, Any] = {"help": shown, "default": None}
-        if kind is bool:
-            settings["action"] = "store_true"
-            # This lets a flag switch off what a config file switches on.
-            off = {**settings, "action": "store_false", "help": argparse.SUPPRESS}
-            group.add_argument(flag(f"no_{option.name}"), dest=option.name, **off)
-        elif isinstance(kind, tuple):
-            settings["metavar"] = "|".join(kind)
-        else:
-            settings["metavar"] = option.metadata["metavar"]
-            settings["type"] = kind if kind in (int, float) else str
-            settings["action"] = "append" if kind in (IDS, TEXTS) else "store"
-        group.add_argument(flag(option.name), **settings)
+    for group in GROUPS:
+        section = parser.add_argument_group(group.TITLE)
+        if group is RunOptions:
+            section.add_argument(
+                "--config", metavar="FILE", help="TOML with these options; flags win"
+            )
+        for option in group.declared():
+            _add_option(common if option.name in _COMMON else section, option, option.name == hide)
+
+
+def _add_option(section: Any, option: Option, is_hidden: bool) -> None:
+    kind, text = option.kind, option.help
+    if option.default is not None and kind is not bool:
+        text += f" (default: {option.default})"
+    settings: dict[str, Any] = {"help": argparse.SUPPRESS if is_hidden else text, "default": None}
+    if kind is bool:
+        settings["action"] = "store_true"
+        # This lets a flag switch off what a config file switches on.
+        off = {**settings, "action": "store_false", "help": argparse.SUPPRESS}
+        section.add_argument(Flag(option.name, False).for_command(), dest=option.name, **off)
+    elif isinstance(kind, tuple):
+        settings["metavar"] = "|".join(kind)
+    else:
+        settings["metavar"] = option.metavar
+        settings["type"] = kind if kind in (int, float) else str
+        settings["action"] = "append" if kind in (Kind.IDS, Kind.TEXTS) else "store"
+    section.add_argument(Flag(option.name).for_command(), **settings)

@@ -10,12 +10,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from randbf._errors import InputError, counted, printable
-from randbf._inspect.units import Units
-from randbf._output.stored import Stored
+from randbf._results.stored import Stored
 from randbf._solve.route import Route
+from randbf._spec.errors import InputError, counted, printable
 from randbf._values.ids import id_texts
 from randbf._values.keys import graph_texts, unpack
+from randbf._values.units import Units
 
 # Each column's values, and their texts.
 Columns = dict[str, tuple[list[Any], list[str]]]
@@ -30,7 +30,7 @@ def main(arguments: argparse.Namespace) -> int:
     name = graph_texts(route.graph, stored.kinds)[0]
     if route.status == "target_missing":
         raise InputError(f"graph {name} has no vertex {arguments.to}")
-    units = Units(stored.options.weight_transform, stored.kinds.unit)
+    units = Units(stored.options.read.weight_transform, stored.kinds.unit)
     with localcontext(prec=60):  # The default of 28 digits would round a decimal(38).
         if arguments.json:
             print(json.dumps(_record(route, stored, units), default=_exact_text))

@@ -3,8 +3,8 @@
 import argparse
 
 from randbf import _storage as storage
-from randbf._errors import InputError, printable
-from randbf._output.stored import Stored
+from randbf._results.stored import Stored
+from randbf._spec.errors import InputError, printable
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -14,7 +14,7 @@ def main(arguments: argparse.Namespace) -> int:
     if (entry := storage.look(page)) and entry.is_folder:
         raise InputError(f"{page}: is a folder; --html takes a file name")
     try:
-        from randbf._inspect.report.page import render
+        from randbf._report.page import render
     except ModuleNotFoundError as error:
         raise InputError(
             f'the report needs {error.name}; add the report extra: pip install ".[report]"'

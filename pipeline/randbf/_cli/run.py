@@ -11,30 +11,29 @@ from decimal import Decimal
 
 from randbf._beam.job import run_job
 from randbf._cli.terminal import Display, compile_notice, warn
-from randbf._errors import counted, printable
-from randbf._inspect.units import Units
-from randbf._options import Options
-from randbf._output.summary import Summary
+from randbf._results.summary import Summary
+from randbf._spec.errors import counted, printable
+from randbf._spec.options import Options
+from randbf._values.units import Units
 
 
 def main(arguments: argparse.Namespace) -> int:
     options = arguments.options
-    with compile_notice(options.quiet), ExitStack() as stack:
-        show = None if options.quiet else Display(stack).following
-        plan = arguments.planned and arguments.planned()
+    with compile_notice(options.run.quiet), ExitStack() as stack:
+        show = None if options.run.quiet else Display(stack).following
         summary, manifest = run_job(
-            arguments.inputs, arguments.output, options, arguments.beam_args, show, plan
+            arguments.inputs, arguments.output, options, arguments.beam_args, show
         )
     summary = replace(summary, seconds=round(time.monotonic() - arguments.started, 3))
-    if options.json:
+    if options.run.json:
         print(json.dumps(asdict(summary)))
-    elif not options.quiet:
+    elif not options.run.quiet:
         following = _next_command(arguments.output, manifest.get("example"), summary, options)
         lines = [*_lines(summary, options), *summary.notes, f"Next: {following}"]
         print("\n".join(map(printable, lines)), flush=True)
     for warning in summary.warnings:
         warn(warning)
-    return 3 if options.strict and summary.unsolved else 0
+    return 3 if options.run.strict and summary.unsolved else 0
 
 
 def by_status(summary: Summary) -> str:
@@ -47,7 +46,7 @@ def best_find(summary: Summary, options: Options) -> str:
     vertices = cycle["vertices"]
     route = [*vertices, *["..."] * (cycle["cycle_edges"] > len(vertices)), vertices[0]]
     weight = Decimal(cycle["cycle_weight"])
-    outcome = Units(options.weight_transform, summary.unit).cycle(weight)
+    outcome = Units(options.read.weight_transform, summary.unit).cycle(weight)
     return f"{' > '.join(route)} {outcome}, in graph {', '.join(cycle['graph'])}"
 
 
@@ -59,7 +58,7 @@ def _lines(summary: Summary, options: Options) -> Iterator[str]:
     rows["Edges"] = f"{summary.edges:,} distinct, from {counted(summary.rows['read'], 'row')}"
     if left_out := summary.rows.get("left_out"):
         rows["Edges"] += f", of which {left_out:,} left out"
-    if options.best_cycle:
+    if options.query.best_cycle:
         rows["Best cycle"] = best_find(summary, options)
     if mapped := [
         f"{role} = {' or '.join(map(repr, names))}"
@@ -80,10 +79,10 @@ def _next_command(
     output: str, example: dict[str, str] | None, summary: Summary, options: Options
 ) -> str:
     output = f"./{output}" if output.startswith("-") else output
-    if not example or not {"distances", "predecessors"} <= set(options.written):
+    if not example or not {"distances", "predecessors"} <= set(options.query.written):
         return shlex.join(["randbf", "verify", output])
     flags = [("--graph", part) for part in example["graph"]] if summary.graphs > 1 else []
-    flags += [("--source", example["source"])] * options.has_many_sources + [
+    flags += [("--source", example["source"])] * options.query.has_many_sources + [
         ("--to", example["to"])
     ]
     words = [f"{name}={shlex.quote(value)}" for name, value in flags]

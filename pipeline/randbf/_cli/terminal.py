@@ -9,8 +9,8 @@ from typing import Any
 
 from numba.core import event
 
-from randbf._beam.progress import Progress
-from randbf._errors import printable
+from randbf._job.progress import Progress
+from randbf._spec.errors import printable
 
 # Seconds between looks at a job's marks, on a local disk and in a store; and between log lines.
 _NEAR_PAUSE, _FAR_PAUSE, _LOG_PAUSE = 0.25, 2, 30

@@ -2,9 +2,9 @@
 
 import argparse
 
-from randbf._errors import counted, printable
-from randbf._inspect.verify.folder import unproven, verify
-from randbf._output.stored import Stored
+from randbf._results.stored import Stored
+from randbf._spec.errors import counted, printable
+from randbf._verify.folder import unproven, verify
 
 
 def main(arguments: argparse.Namespace) -> int:

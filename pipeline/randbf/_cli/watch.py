@@ -12,9 +12,9 @@ from randbf._beam import watch
 from randbf._beam.watch import Event, Watcher
 from randbf._cli.run import best_find, by_status
 from randbf._cli.terminal import compile_notice, warn
-from randbf._errors import InputError, counted, printable
-from randbf._options import Options
-from randbf._output.claim import held
+from randbf._results.claim import held
+from randbf._spec.errors import InputError, counted, printable
+from randbf._spec.options import Options
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -26,7 +26,7 @@ def main(arguments: argparse.Namespace) -> int:
     failed = unsolved = False
     only: list[str] | None = None
     try:
-        with held(watcher.output), compile_notice(options.quiet):
+        with held(watcher.output), compile_notice(options.run.quiet):
             while True:
                 try:
                     for event in watcher.poll(only):
@@ -46,7 +46,7 @@ def main(arguments: argparse.Namespace) -> int:
                 if arguments.once:
                     for name in watcher.waiting:
                         warn(f"{name} waits: a folder needs _SUCCESS, and a file must be whole")
-                    return 1 if failed else 3 if unsolved and options.strict else 0
+                    return 1 if failed else 3 if unsolved and options.run.strict else 0
                 time.sleep(interval)
     except KeyboardInterrupt:  # Or SIGTERM. The next start finishes the delivery in hand.
         if arguments.once:
@@ -68,15 +68,15 @@ def _log(event: Event, options: Options) -> None:
         text = (
             f"{counted(summary.graphs, 'graph')} ({by_status(summary)}) in {summary.seconds:.2f} s"
         )
-        best = [f"best cycle: {best_find(summary, options)}"] if options.best_cycle else []
+        best = [f"best cycle: {best_find(summary, options)}"] if options.query.best_cycle else []
         text = "; ".join([text, *best, *summary.warnings])
     else:
         text = str(event.reason)
     line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {event.kind} {event.name}: {text}"
-    if options.json:
+    if options.run.json:
         record = {"delivery": event.name, "event": event.kind, "reason": event.reason}
         print(json.dumps({**record, "summary": summary and asdict(summary)}), flush=True)
     if not summary or summary.warnings:
         warn(line)
-    elif not options.quiet and not options.json:
+    elif not options.run.quiet and not options.run.json:
         print(printable(line), flush=True)

@@ -5,9 +5,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from randbf import _storage as storage
-from randbf._errors import InputError, unknown
 from randbf._generate.draw import Draw, Ints
 from randbf._generate.families import FAMILIES
+from randbf._spec.errors import InputError, unknown
 
 _GROUP_ROWS, _FILE_ROWS = 1 << 19, 1 << 24
 

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._input.normalise import Clean
-from randbf._schemas import Kinds
+from randbf._edges.normalise import Clean
+from randbf._spec.schemas import Kinds
 
 # Runners limit the size of an element; Dataflow's streaming limit of 80 MB is the tightest.
 MOST_BYTES = 64_000_000

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._input.plan import LARGEST_SHARE
-from randbf._input.read import Task
+from randbf._sources.plan import LARGEST_SHARE
+from randbf._sources.read import Task
 from randbf._values.ids import bucket_of
 
 # The graph ids above the first value and below the second. None is no bound.

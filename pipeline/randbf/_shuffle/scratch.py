@@ -19,7 +19,7 @@ from typing import Any
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._errors import SHARED_FOLDER, InputError, RunError
+from randbf._spec.errors import SHARED_FOLDER, InputError, RunError
 
 _PREFIX = ".randbf-scratch-"
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from randbf._errors import InputError
-from randbf._input.normalise import normalise
-from randbf._input.read import Task, read_blocks
-from randbf._options import Options
-from randbf._schemas import Kinds
+from randbf._edges.normalise import normalise
 from randbf._shuffle.blocks import blocks_of, cut, encode, join
 from randbf._shuffle.buckets import Division, Rounds
 from randbf._shuffle.scratch import Fetched, put_away
+from randbf._sources.read import Task, read_blocks
+from randbf._spec.errors import InputError
+from randbf._spec.options import Options
+from randbf._spec.schemas import Kinds
 
 # A key for Beam to group by, and a block or a reference to one.
 Element = tuple[int, bytes]

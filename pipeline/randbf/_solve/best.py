@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from randbf._options import Options
 from randbf._solve.cells import Cells, Columns, Ints, array
 from randbf._solve.queries import Queries, unusable_graphs
+from randbf._spec.options import Options
 from randbf_core import _internal as core
 from randbf_core._internal import OK, SOURCE_MISSING, Method
 
@@ -16,7 +16,9 @@ class BestCycles:
         """Where the search for a cycle fails, the graph's queries take on its status."""
         records, usable = queries.records, unusable_graphs(cells.bucket, options) == OK
         self._cells, self._graphs = cells, np.unique(records["graph"][usable[records["graph"]]])
-        self._found = core.best_cycles(cells.graphs, self._graphs, method, options.max_cycle_edges)
+        self._found = core.best_cycles(
+            cells.graphs, self._graphs, method, options.query.max_cycle_edges
+        )
         status = np.full(len(usable), OK)
         status[self._graphs] = self._found.status
         fails = (status[records["graph"]] != OK) & np.isin(records["status"], (OK, SOURCE_MISSING))

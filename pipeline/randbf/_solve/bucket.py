@@ -7,9 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._input.normalise import BAD_EDGE, BAD_SOURCE, Clean
-from randbf._options import Options
-from randbf._schemas import Kinds, Layout
+from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE, Clean
 from randbf._shuffle.blocks import blocks_of
 from randbf._solve.best import BestCycles
 from randbf._solve.cells import Cells, table
@@ -19,6 +17,8 @@ from randbf._solve.paths import PathPieces
 from randbf._solve.queries import ask, stretches
 from randbf._solve.results import Part, Results
 from randbf._solve.tabulate import Solved
+from randbf._spec.options import Options
+from randbf._spec.schemas import Kinds, Layout
 from randbf_core._internal import (
     DEEP,
     DEEP_RELAXATIONS,
@@ -47,7 +47,7 @@ class Work:
         bucket = gather(blocks, options, known)
         rows = Rows(bucket.graph, bucket.src, bucket.dst, bucket.weight, bucket.is_edge)
         edge_id = bucket.edge_id
-        if options.undirected:
+        if options.read.undirected:
             rows, edge_id = both_ways(rows), None if edge_id is None else np.tile(edge_id, 2)
         graphs = build_graphs(rows, len(bucket.graph_ids), edge_id)
         del rows, edge_id
@@ -151,7 +151,7 @@ class Work:
 def solve_whole(cleaned: Iterable[Clean], options: Options, known: Kinds) -> Results:
     """The results of some blocks, as one bucket in one part."""
     blocks = [block for clean in cleaned for block in blocks_of(clean)]
-    pieces: dict[str, list[pa.Table]] = {name: [] for name in options.written}
+    pieces: dict[str, list[pa.Table]] = {name: [] for name in options.query.written}
     for results in Work(blocks, options, known).solve(0):
         for name, some in results._pieces.items():
             pieces[name] += some

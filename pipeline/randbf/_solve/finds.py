@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from randbf._schemas import Kinds
+from randbf._spec.schemas import Kinds
 from randbf._values.ids import id_texts
 from randbf._values.keys import unpack
 

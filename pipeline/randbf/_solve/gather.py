@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._input.normalise import BAD_EDGE, BAD_SOURCE, HUGE_WEIGHT, LEFT_OUT
-from randbf._options import Options, listed
-from randbf._schemas import Kinds, arrow_type
+from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE, HUGE_WEIGHT, LEFT_OUT
 from randbf._shuffle.blocks import kinds_in
+from randbf._spec.options import Options, listed
+from randbf._spec.schemas import Kinds, arrow_type
 from randbf._values.casts import cast_weights
 from randbf._values.decimals import places_needed, to_units
 from randbf._values.ids import (
@@ -81,17 +81,19 @@ def search_method(options: Options, kinds: Kinds) -> Method:
     """The options' method, with the errors that float weights of this kind are taken to carry."""
     narrow = kinds.weight == "float32"
     limits = np.finfo(np.float32 if narrow else np.float64)
-    tolerance = default_tolerance(narrow) if options.tolerance is None else options.tolerance
-    if options.weight_transform == "neg-log" and tolerance:
+    tolerance = (
+        default_tolerance(narrow) if options.search.tolerance is None else options.search.tolerance
+    )
+    if options.read.weight_transform == "neg-log" and tolerance:
         # A rate's own rounding moves its logarithm by a fixed amount, however near 0 that is.
         return options.method(tolerance=tolerance, slack=2 * float(limits.eps))
-    exact_below = 2.0 ** (limits.nmant + 1) if options.tolerance is None else 0.0
+    exact_below = 2.0 ** (limits.nmant + 1) if options.search.tolerance is None else 0.0
     return options.method(tolerance=tolerance, exact_below=exact_below)
 
 
 def gather(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> Bucket:
     """`blocks` is iterated up to three times, so that a graph past the limit is never held."""
-    loaded, limited = _load(blocks, options.max_edges)
+    loaded, limited = _load(blocks, options.search.max_edges)
     if sum(map(len, loaded)) > _LARGE_BUCKET:
         pa.default_memory_pool().release_unused()
     kinds = agree([(known, "a table"), *((one, "another table") for one in _kinds(loaded))])
@@ -109,15 +111,15 @@ def gather(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> 
     vertex_kind = kinds.vertex or "string"
     ends = [_chunks(edges, "src"), _chunks(edges, "dst")]
     for name in ("source", "target"):
-        if given := listed(getattr(options, name)):
+        if given := listed(getattr(options.query, name)):
             ends.append([stored_ids(parse_ids(given, vertex_kind, f"--{name}"))])
         else:
             ends.append(_chunks(sources, name))
     (src, dst, source, target), vertex_ids = _number_groups(ends, vertex_kind)
-    if options.source is not None:
+    if options.query.source is not None:
         source_graph, source = np.repeat(np.arange(count), len(source)), np.tile(source, count)
     edge_id = edge_ids = None
-    if options.edge_id_column is not None:
+    if options.read.edge_id_column is not None:
         (edge_id,), edge_ids = _number_groups([_chunks(edges, "edge_id")], kinds.edge)
 
     rows = np.bincount(graph, minlength=count)

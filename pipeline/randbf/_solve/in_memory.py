@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from randbf._errors import InputError
-from randbf._input.columns import edge_columns, query_columns
-from randbf._input.frames import Frame
-from randbf._input.normalise import normalise
-from randbf._input.plan import check_ids
-from randbf._options import OF_FILES, READ, SOLVE, Options, naming_arguments
+from randbf._edges.columns import edge_columns, query_columns
+from randbf._edges.normalise import normalise
 from randbf._solve.bucket import solve_whole
 from randbf._solve.results import Results
+from randbf._sources.frames import Frame
+from randbf._sources.plan import check_ids
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import SOLVING, Options
+from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import agree
 
 
@@ -26,18 +27,22 @@ def solve_table(edges: Any, **options: Any) -> Results:
     >>> solve_table(edges, source=0).distances["distance"].to_pylist()
     [0, 4, 3]
     """
-    settings = Options.of(options, READ, SOLVE)
-    if settings.graph_per_file:
+    settings = Options.for_call("solve_table", options, *SOLVING)
+    if settings.read.graph_per_file:
         raise InputError("graph_per_file needs files; for a table, pass single_graph=True")
-    for name in OF_FILES:
-        if getattr(settings, name) is not getattr(Options, name):
-            raise InputError(f"{name} is an option for files, and a table has no use for it")
+    for option in settings.read.given():
+        if option.needs_files:
+            raise InputError(
+                Flag(option.name), " is an option for files, and a table has no use for it"
+            )
     frame = _frame(edges, settings, "edges")
     selection = edge_columns(frame.names, settings, frame.what, is_lone=True)
     tables = [(frame, selection)]
-    if settings.query_table is not None:
+    if settings.query.query_table is not None:
         frame = _frame(
-            settings.query_table, settings, "pairs" if settings.sources is None else "sources"
+            settings.query.query_table,
+            settings,
+            "pairs" if settings.query.sources is None else "sources",
         )
         is_single = not selection.graph_columns
         tables.append((frame, query_columns(frame.names, settings, frame.what, is_single)))

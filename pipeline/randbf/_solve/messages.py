@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from randbf._options import MOST_PAIRS, Options
 from randbf._solve.gather import Bucket
 from randbf._solve.queries import Queries
+from randbf._spec.options import MOST_PAIRS, Options
 from randbf_core._internal import (
     INVALID,
     LIMIT,
@@ -21,16 +21,16 @@ def messages(bucket: Bucket, queries: Queries, options: Options) -> pa.Array:
     searched, missing = queries.records["iterations"] > 0, status == SOURCE_MISSING
     cases = {
         "the graph has bad rows, which rejected_rows lists": status == INVALID,
-        f"the search needed more than --max-relaxations, {options.max_relaxations}": (
+        f"the search needed more than --max-relaxations, {options.search.max_relaxations}": (
             (status == LIMIT) & searched
         ),
-        f"the graph has more rows than --max-edges, {options.max_edges}": (
-            (status == LIMIT) & (bucket.rows[graph] > options.max_edges)
+        f"the graph has more rows than --max-edges, {options.search.max_edges}": (
+            (status == LIMIT) & (bucket.rows[graph] > options.search.max_edges)
         ),
         f"--all-sources would give the graph more than {MOST_PAIRS:,} distances": (
-            (status == LIMIT) & options.all_sources & (queries.records["n"] ** 2 > MOST_PAIRS)
+            (status == LIMIT) & options.query.all_sources & (queries.records["n"] ** 2 > MOST_PAIRS)
         ),
-        f"the best cycle needed more than --max-relaxations, {options.max_relaxations}": (
+        f"the best cycle needed more than --max-relaxations, {options.search.max_relaxations}": (
             status == LIMIT
         ),
         "the input has no usable row for this graph": missing & (bucket.rows[graph] == 0),
@@ -44,7 +44,7 @@ def messages(bucket: Bucket, queries: Queries, options: Options) -> pa.Array:
             status == PROBABLE_NEGATIVE_CYCLE
         ),
         "the graph is undirected, so a negative edge is a negative cycle: there and back": (
-            (status == NEGATIVE_CYCLE) & options.undirected
+            (status == NEGATIVE_CYCLE) & options.read.undirected
         ),
     }
     first = np.select(list(cases.values()), range(len(cases)), -1)

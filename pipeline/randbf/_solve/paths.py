@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from randbf._schemas import PATH_STATUSES, TARGET_MISSING
 from randbf._solve.cells import Columns, Ints, array, names, table
 from randbf._solve.queries import stretches
 from randbf._solve.tabulate import Solved
+from randbf._spec.schemas import PATH_STATUSES, TARGET_MISSING
 from randbf_core._internal import NEGATIVE_CYCLE, REACHED, find_edges, find_vertices, trace_paths
 
 # A piece has whole paths, and about this many rows.

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf._options import MOST_PAIRS, Options
 from randbf._solve.gather import Bucket, Ints
+from randbf._spec.options import MOST_PAIRS, Options
 from randbf._values.ids import id_hashes
 from randbf_core._internal import (
     INVALID,
@@ -41,27 +41,31 @@ def ask(bucket: Bucket, graphs: Graphs, options: Options, method: Method) -> tup
     """The queries, and their targets."""
     every, sizes = np.arange(len(bucket.graph_ids)), np.diff(graphs.first_vertex)
     unusable = unusable_graphs(bucket, options)
-    too_many = options.all_sources & (sizes**2 > MOST_PAIRS)
-    if options.source is not None or options.query_table is not None:
+    too_many = options.query.all_sources & (sizes**2 > MOST_PAIRS)
+    if options.query.source is not None or options.query.query_table is not None:
         graph, source, has_source = _listed(bucket, every)
         place = find_vertices(graphs, graph, source)
         found = has_source & (place >= 0)
         place[~found] = 0
     else:
-        is_each = options.all_sources & (sizes > 0) & ~too_many & (unusable == OK)
+        is_each = options.query.all_sources & (sizes > 0) & ~too_many & (unusable == OK)
         graph = np.repeat(every, np.where(is_each, sizes, 1))
         place = np.arange(len(graph)) - np.searchsorted(graph, graph)
         found = sizes[graph] > 0
-        has_source = is_each[graph] if options.all_sources else found & (not options.virtual_source)
+        has_source = (
+            is_each[graph]
+            if options.query.all_sources
+            else found & (not options.query.virtual_source)
+        )
         source = np.zeros(len(graph), np.int64)
         source[has_source] = graphs.vertex_id[(graphs.first_vertex[graph] + place)[has_source]]
-        if options.virtual_source:
+        if options.query.virtual_source:
             place[:] = VIRTUAL
 
     records = make_queries(graphs, graph, place, id_hashes(bucket.graph_ids)[graph], method)
     status = np.where(too_many & (unusable == OK), LIMIT, unusable)[graph]
     records["status"] = np.where(~found & np.isin(status, (OK, OVERFLOW)), SOURCE_MISSING, status)
-    if options.pairs is None:
+    if options.query.pairs is None:
         targets = np.unique(bucket.target)
         spans = np.zeros_like(graph), np.full(len(graph), len(targets))
         return Queries(records, source, has_source, *spans), targets
@@ -75,8 +79,8 @@ def unusable_graphs(bucket: Bucket, options: Options) -> Ints:
     """Each graph's status from its rows alone."""
     return np.select(
         [
-            (bucket.bad_rows > 0) & (options.on_bad_row == "skip-graph"),
-            bucket.rows > options.max_edges,
+            (bucket.bad_rows > 0) & (options.read.on_bad_row == "skip-graph"),
+            bucket.rows > options.search.max_edges,
             bucket.huge_weight,
         ],
         [INVALID, LIMIT, OVERFLOW],

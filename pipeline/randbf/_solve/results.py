@@ -6,11 +6,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from randbf._errors import InputError
-from randbf._options import naming_arguments
-from randbf._schemas import Layout
 from randbf._shuffle.blocks import decode, encode
 from randbf._solve.route import Reader, Route, find_route, path_rows, rows_with
+from randbf._spec.errors import InputError
+from randbf._spec.schemas import Layout
+from randbf._spec.spelling import naming_arguments
 from randbf._values.keys import unpack
 
 

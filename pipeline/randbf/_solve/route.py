@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._errors import InputError, RunError
-from randbf._schemas import Layout
+from randbf._spec.errors import InputError, RunError
+from randbf._spec.schemas import Layout
 from randbf._values.ids import id_texts, parse_ids, stored_ids
 from randbf._values.keys import graph_texts, parse_graph
 

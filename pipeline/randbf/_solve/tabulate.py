@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf._options import Options
 from randbf._solve.cells import Cells, Columns, Ints, array, names
 from randbf._solve.messages import messages
 from randbf._solve.queries import Queries
+from randbf._spec.options import Options
 from randbf_core._internal import (
     FINISHERS,
     NEGATIVE_CYCLE,
@@ -66,7 +66,7 @@ class Solved:
         records, bucket = self.queries.records, self.cells.bucket
         solved = records["status"] <= NEGATIVE_CYCLE
         searched = solved | (records["iterations"] > 0)
-        built = bucket.rows[records["graph"]] <= self.options.max_edges
+        built = bucket.rows[records["graph"]] <= self.options.search.max_edges
         virtual = records["source"] == VIRTUAL
         vertices = records["n"] - virtual
         iterations, relaxations = bounds(records, self.method)
@@ -115,7 +115,7 @@ class Solved:
             head_name: self.cells.vertices(head),
             "weight": self._weights(answers.weight[at], query),
         }
-        if self.options.edge_id_column is not None:
+        if self.options.read.edge_id_column is not None:
             columns["edge_id"] = self.cells.edge_ids(find_edges(self.cells.graphs, tail, head))
         return columns
 

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import types
 
-from randbf._schemas import WIDE_INTEGER, arrow_type
+from randbf._spec.schemas import WIDE_INTEGER, arrow_type
 from randbf._values.ids import storage_type
 from randbf._values.kinds import UNITS, is_text, may_be_wide, plain_type
 from randbf._values.numerals import EXACT_DOUBLES, is_rounded, only, parse_doubles, parse_integers

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._errors import InputError
-from randbf._schemas import arrow_type
+from randbf._spec.errors import InputError
+from randbf._spec.schemas import arrow_type
 from randbf._values.kinds import INTEGERS
 from randbf_core._internal import combine
 

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._errors import InputError, counted
-from randbf._schemas import WIDE_INTEGER, Kinds, arrow_type
+from randbf._spec.errors import InputError, counted
+from randbf._spec.schemas import WIDE_INTEGER, Kinds, arrow_type
 from randbf._values.casts import cast_ids, plain
 from randbf._values.ids import decimal_words, id_texts, number_integers, parse_ids, storage_type
 

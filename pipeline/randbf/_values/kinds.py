@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from randbf._errors import InputError
-from randbf._schemas import WIDE_INTEGER, Kinds, arrow_type
+from randbf._spec.errors import InputError
+from randbf._spec.schemas import WIDE_INTEGER, Kinds, arrow_type
 
 # Distances are counted in int64, which holds no more decimal places than this.
 MOST_PLACES = 18

@@ -1,1 +1,0 @@
-"""Find the input, describe it, read it and clean it."""

@@ -1,1 +1,0 @@
-"""Read a finished result: verify, path and report."""

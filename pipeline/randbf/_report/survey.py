@@ -1,0 +1,88 @@
+"""Boil a result's statistics down to a few small tables, one part at a time."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from randbf._results.stored import Stored
+from randbf._values.ids import id_texts
+from randbf._values.keys import graph_texts
+
+TOP, EXAMPLES = 10, 3
+_CELLS_PER_DECADE = 24
+
+Row = dict[str, Any]
+Cells = Counter[tuple[float, float]]
+
+
+@dataclass
+class Survey:
+    # Searches by (vertices, iterations), on a logarithmic grid; without and with a negative cycle.
+    cells: tuple[Cells, Cells] = field(default_factory=lambda: (Counter(), Counter()))
+    costliest: list[Row] = field(default_factory=list)
+    failures: Counter[tuple[str, str]] = field(default_factory=Counter)  # by status and message
+    examples: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # of such graphs
+    vertices: Counter[str] = field(default_factory=Counter)  # of solved queries, by status
+    rejected: Counter[str] = field(default_factory=Counter)
+    paths: Counter[str] = field(default_factory=Counter)  # by status
+
+
+def survey(stored: Stored) -> Survey:
+    found = Survey()
+    for stats in stored.each("graph_stats"):
+        searched = stats.filter(pc.greater(stats["iterations"], 0))
+        cyclic = np.asarray(pc.match_substring(searched["status"], "negative_cycle"))
+        for counter, chosen in zip(found.cells, (~cyclic, cyclic), strict=True):
+            counter.update(_cells(searched.filter(chosen)))
+        costliest = [*found.costliest, *_costliest(searched, stored)]
+        found.costliest = sorted(costliest, key=lambda row: -row["relaxations"])[:TOP]
+        solved = stats.filter(stats["reached"].is_valid())
+        for name in ("vertices", "reached", "unbounded"):
+            found.vertices[name] += pc.sum(solved[name], min_count=0).as_py()
+        _add_failures(found, stats.filter(stats["reached"].is_null()), stored)
+    for table in stored.columns("rejected_rows", "reason"):
+        found.rejected.update(_counts(table["reason"]))
+    for table in stored.columns("paths", "position", "status"):
+        found.paths.update(
+            _counts(table["status"].filter(table["position"].fill_null(0).to_numpy() == 0))
+        )
+    return found
+
+
+def _counts(column: pa.ChunkedArray) -> dict[str, int]:
+    return {one["values"]: one["counts"] for one in column.value_counts().to_pylist()}
+
+
+def _add_failures(found: Survey, failed: pa.Table, stored: Stored) -> None:
+    for message, count in _counts(failed["message"]).items():
+        own = failed.filter(pc.equal(failed["message"], message)).slice(0, 1000)
+        reason = own["status"][0].as_py(), message
+        found.failures[reason] += count
+        graphs = [*found.examples.get(reason, ()), *graph_texts(own["graph_id"], stored.kinds)]
+        found.examples[reason] = list(dict.fromkeys(graphs))[:EXAMPLES]
+
+
+def _cells(stats: pa.Table) -> dict[tuple[float, float], int]:
+    x, y = (_on_grid(stats[name].to_numpy()) for name in ("vertices", "iterations"))
+    points, sizes = np.unique(x + 1j * y, return_counts=True)
+    return {(p.real, p.imag): size for p, size in zip(points.tolist(), sizes.tolist(), strict=True)}
+
+
+def _on_grid(values: NDArray[Any]) -> NDArray[np.float64]:
+    steps = np.round(np.log10(np.maximum(values, 1)) * _CELLS_PER_DECADE)
+    return np.round(10 ** (steps / _CELLS_PER_DECADE))
+
+
+def _costliest(stats: pa.Table, stored: Stored) -> list[Row]:
+    top = stats.take(np.argsort(-stats["relaxations"].to_numpy(), kind="stable")[:TOP])
+    columns = ["status", "vertices", "edges", "algorithm", "iterations", "relaxations"]
+    names = zip(graph_texts(top["graph_id"], stored.kinds), id_texts(top["source"]), strict=True)
+    return [
+        {"graph": graph, "source": source, **row}
+        for (graph, source), row in zip(names, top.select(columns).to_pylist(), strict=True)
+    ]

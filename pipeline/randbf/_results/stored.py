@@ -1,0 +1,140 @@
+"""Read a finished output folder."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from randbf import _storage as storage
+from randbf._results.manifest import MANIFEST, SUCCESS, is_finished, read_manifest
+from randbf._shuffle.buckets import Division
+from randbf._solve.results import Part, Results
+from randbf._solve.route import Reader, rows_with
+from randbf._spec.errors import InputError, RunError
+from randbf._spec.options import Options
+from randbf._spec.schemas import Kinds, Layout
+from randbf._spec.spelling import naming_arguments
+from randbf._values.keys import pack
+
+
+@naming_arguments()
+def open_results(folder: storage.Location) -> Results:
+    """The `Results` in a finished output folder. Each table is loaded when it is first used.
+
+    Raises InputError if the folder is unfinished. Using it raises RunError if a file is damaged,
+    or if another run has replaced the result.
+    """
+    return Stored(folder)
+
+
+class Stored(Results):
+    """A part is the files of one name, one in each table that has rows for it."""
+
+    def __init__(self, output: storage.Location) -> None:
+        self.output = storage.absolute(output)
+        with storage.reaching(self.output):
+            self._mark = storage.look(f"{self.output}/{MANIFEST}")
+            manifest = read_manifest(self.output)
+            if manifest is None:
+                raise InputError(f"{self.output}: holds no {MANIFEST}; name the output of one run")
+            if not is_finished(self.output):
+                raise InputError(
+                    f"{self.output}: holds no {SUCCESS}; run the job again to finish it"
+                )
+        self.manifest = manifest
+        try:
+            self.options, self.kinds = (
+                Options.of(**manifest["options"]),
+                Kinds.of(**manifest["types"]),
+            )
+            self.layout = Layout.of(self.kinds, self.options)
+            self.layout.public_schema("graph_stats")
+            ranges = tuple((above, below) for above, below in manifest.get("ranges", ()))
+            self.division = Division(int(manifest["buckets"]), ranges)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{self.output}/{MANIFEST}: is damaged ({error!r})") from None
+        self.files = {file["path"]: file for file in manifest["files"]}
+        pieces = {table: _Each(self, table) for table in self.layout.tables}
+        super().__init__(pieces, self.layout, Part())
+
+    def parts(self, bucket: int) -> list[str]:
+        return sorted(self._parts.get(bucket, ()))
+
+    def read(self, table: str, part: str, graph: pa.Array | None = None) -> pa.Table:
+        """A part's rows of one table; or only those of `graph`, an array of one id."""
+        pieces = [
+            piece if graph is None else rows_with(piece, "graph_id", graph)
+            for piece in self.row_groups(table, part)
+        ] or [self.layout.schema(table).empty_table()]
+        return pa.concat_tables(pieces).combine_chunks()
+
+    def each(self, table: str) -> Iterator[pa.Table]:
+        """A whole table, one part at a time."""
+        return (self.read(table, part) for part in self._parts_with(table))
+
+    def columns(self, table: str, *names: str) -> Iterator[pa.Table]:
+        """Some columns of a whole table, one row group at a time."""
+        for part in self._parts_with(table):
+            yield from self._public_row_groups(table, part, list(names))
+
+    def row_groups(self, table: str, part: str) -> Iterator[pa.Table]:
+        """As they were within the job, with one graph_id."""
+        for piece in self._public_row_groups(table, part):
+            if self.kinds.key:
+                keys = self.layout.key_names
+                graph = pack([piece[name] for name in keys], self.kinds)
+                piece = piece.drop_columns(keys).append_column("graph_id", graph)
+                piece = piece.select(self.layout.schema(table).names)
+            yield piece.cast(self.layout.schema(table))
+
+    def _readers(self, graph_id: pa.Array) -> list[Reader]:
+        parts = self.parts(int(self.division.bucket_of(graph_id)[0]))
+        return [partial(self.read, part=part, graph=graph_id) for part in parts]
+
+    def _public_pieces(self, name: str) -> Iterator[pa.Table]:
+        for part in self._parts_with(name):
+            yield from self._public_row_groups(name, part)
+
+    @cached_property
+    def _parts(self) -> dict[int, set[str]]:
+        names = defaultdict(set)
+        for path, file in self.files.items():
+            names[file["bucket"]].add(path.partition("/")[2])
+        return names
+
+    def _parts_with(self, table: str) -> list[str]:
+        return [path.partition("/")[2] for path in self.files if path.startswith(f"{table}/")]
+
+    def _public_row_groups(
+        self, table: str, part: str, names: list[str] | None = None
+    ) -> Iterator[pa.Table]:
+        if f"{table}/{part}" not in self.files:
+            return
+        location, schema = f"{self.output}/{table}/{part}", self.layout.public_schema(table)
+        try:
+            with storage.reaching(location), storage.open_file(location) as stream:
+                if storage.look(f"{self.output}/{MANIFEST}") != self._mark:
+                    raise RunError(f"{self.output}: has been replaced since it was opened")
+                parquet = pq.ParquetFile(stream)
+                found = parquet.schema_arrow
+                if (found.names, found.types) != (schema.names, schema.types):
+                    raise RunError(f"{location}: does not have the columns of {table}")
+                for group in range(parquet.num_row_groups):
+                    rows = parquet.read_row_group(group, names, use_threads=False)
+                    yield rows if names else rows.cast(schema)
+        except MemoryError:
+            raise
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise RunError(f"{location}: is missing or damaged: {error}") from None
+
+
+@dataclass(frozen=True)
+class _Each:
+    stored: Stored
+    table: str
+
+    def __iter__(self) -> Iterator[pa.Table]:
+        return self.stored.each(self.table)

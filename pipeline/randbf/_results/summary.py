@@ -1,0 +1,91 @@
+"""What a finished job has to say for itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from randbf._results.manifest import Manifest
+from randbf._spec.errors import counted
+from randbf._spec.options import SOURCE_OPTIONS, is_set
+from randbf_core._internal import SOURCE_MISSING, STATUSES
+
+# Below this, `auto` would save less than a hundredth of a second.
+_WORTH_AVOIDING = 250_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What `run` returns, and `--json` prints."""
+
+    output: str
+    graphs: int
+    edges: int  # distinct and directed
+    statuses: dict[str, int]  # queries, by their status in graph_stats
+    unsolved: int  # queries with no answer
+    rows: dict[str, int]  # of edges: read = used + rejected + unsolved, and any left_out
+    mean_iterations: float | None
+    columns: dict[str, list[str]]  # the input columns that were read for each role
+    reused_buckets: int  # left finished by an earlier run
+    seconds: float
+    notes: list[str]
+    warnings: list[str]
+    unit: str | None = None  # of distances, if the weights are durations
+    best_cycle: dict[str, Any] | None = None  # of all graphs, under `best_cycle`
+
+
+def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: float) -> Summary:
+    totals, statuses = manifest["totals"], manifest["statuses"]
+    unsolved = {name: statuses[name] for name in STATUSES[SOURCE_MISSING:] if statuses[name]}
+    columns: dict[str, set[str]] = {}
+    for file in manifest["inputs"] or ():
+        for role, name in file["columns"].items():
+            columns.setdefault(role, set()).add(name)
+
+    warnings = list(manifest["warnings"])
+    if rejected := manifest["rows"]["rejected"] + manifest["source_rows"]["rejected"]:
+        warnings.append(f"{counted(rejected, 'row')} rejected; rejected_rows says why")
+    if unsolved:
+        noun = "graph" if sum(statuses.values()) == totals["graphs"] else "query"
+        listed = ", ".join(f"{count:,} {name}" for name, count in unsolved.items())
+        warnings.append(
+            f"{counted(sum(unsolved.values()), noun)} unsolved ({listed}); "
+            "the message column of graph_stats says why"
+        )
+    return Summary(
+        output=output,
+        graphs=totals["graphs"],
+        edges=totals["edges"],
+        statuses=statuses,
+        unsolved=sum(unsolved.values()),
+        rows=manifest["rows"],
+        mean_iterations=totals["iterations"] / totals["searches"] if totals["searches"] else None,
+        columns={role: sorted(names) for role, names in columns.items()},
+        reused_buckets=reused_buckets,
+        seconds=round(seconds, 3),
+        notes=_notes(manifest),
+        warnings=warnings,
+        unit=manifest["types"].get("unit"),
+        best_cycle=manifest.get("best_cycle"),
+    )
+
+
+def _notes(manifest: Manifest) -> list[str]:
+    options, totals, statuses = manifest["options"], manifest["totals"], manifest["statuses"]
+    notes = list(manifest.get("notes", ()))
+    if unit := manifest["types"].get("unit"):
+        notes.append(f"The weights are durations, and distances count in {unit}.")
+    if not any(is_set(options.get(name)) for name in SOURCE_OPTIONS):
+        notes.append("No source was given, so each graph starts from its smallest vertex id.")
+    if options["undirected"] and statuses["negative_cycle"]:
+        notes.append("In an undirected graph, a negative edge is a negative cycle.")
+        if options["weight_transform"] == "neg-log":
+            notes.append("--undirected gives both directions the same rate, not its inverse.")
+    if options["algorithm"] != "auto" and totals["handed_over"]:
+        stalled = counted(totals["handed_over"], "query")
+        notes.append(f"Randomized Yen stalled on {stalled}, and went on as under auto.")
+    if (
+        options["algorithm"] != "auto"
+        and options["cycle_check"] != "monte-carlo"
+        and totals["avoidable_relaxations"] > max(totals["relaxations"] / 2, _WORTH_AVOIDING)
+    ):
+        notes.append("These graphs are deep: --algorithm auto would solve them faster.")
+    return notes

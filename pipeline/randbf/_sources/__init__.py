@@ -1,0 +1,1 @@
+"""Where rows come from: files, text, lake tables and data frames."""

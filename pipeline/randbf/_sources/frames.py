@@ -1,0 +1,138 @@
+"""A caller's own table or data frame as a block. Only the columns that are used are converted."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from randbf._edges.blocks import Note, make_block
+from randbf._edges.columns import Names, Selection, edge_columns, named_columns, paths
+from randbf._spec.errors import InputError
+from randbf._spec.options import Options
+from randbf._spec.schemas import WIDE_INTEGER, Kinds
+from randbf._values.kinds import KEY, has_wide_values, kinds_of, with_kind
+
+
+class Frame:
+    """An Arrow table or batch, a pandas or Polars frame, a dict of columns, or an Arrow stream."""
+
+    def __init__(self, data: Any, options: Options, what: str) -> None:
+        self.what, self._loaded = what, dict[str, pa.ChunkedArray]()
+        with self._converting("it"):
+            if not isinstance(data, dict) and not _library(data):
+                data = data if isinstance(data, pa.Table) else pa.table(data)
+            loaders = list(_loaders(data))
+        self._table = data if isinstance(data, pa.Table) else None
+        self._loaders = dict(loaders)
+        flags = " ".join([*named_columns(options), *(options.read.where or ())])
+        structs = [name for name in self._loaders if f"{name}.".casefold() in flags.casefold()]
+        self._fields = {
+            ".".join(path): path
+            for path, _ in paths(pa.field(name, self[name].type) for name in structs)
+        }
+        self.names = Names(tuple(name for name, _ in loaders), tuple(self._fields))
+
+    def __getitem__(self, name: str) -> pa.ChunkedArray:
+        if name not in self._loaders:
+            top, *inner = self._fields[name]
+            return pc.struct_field(self[top], inner)
+        if name not in self._loaded:
+            with self._converting(f"its column {name!r}"):
+                self._loaded[name] = self._loaders[name]()
+        return self._loaded[name]
+
+    @property
+    def note(self) -> Note | None:
+        """What it says of itself, if it is an Arrow table."""
+        return None if self._table is None else Note.of(self._table)
+
+    def kinds(self, selection: Selection) -> Kinds:
+        kinds = kinds_of({role: self[name].type for role, name in selection.roles}, self.what)
+        for role, name in selection.roles:
+            if role != "weight" and has_wide_values(self[name]):
+                kinds = with_kind(kinds, role, WIDE_INTEGER)
+        return kinds
+
+    def block(self, selection: Selection, kinds: Kinds | None = None) -> pa.Table:
+        """`kinds` are those of the whole input, if they are known."""
+        columns: dict[str | None, Any] = {name: self[name] for name in selection.names}
+        rows, *others = {len(column) for column in columns.values()}
+        if others:
+            raise InputError(f"{self.what}: its columns differ in length")
+        note = self.note or Note(origins=[(None, 0, rows)])
+        if not selection.graph_columns:
+            columns[None] = pa.array(np.zeros(rows, np.int64))
+        if kinds is None:
+            key = Selection(tuple(one for one in selection.roles if one[0].startswith(KEY)))
+            own = self.kinds(key)
+            kinds = note.kinds._replace(graph=own.graph, key=own.key) if own.key else note.kinds
+        return make_block(columns, selection, note._replace(kinds=kinds))
+
+    @contextmanager
+    def _converting(self, part: str) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            raise
+        except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{self.what}: Arrow cannot hold {part}: {error}") from None
+
+
+def as_block(data: Any, options: Options) -> pa.Table:
+    """One of many tables of edges, with its columns named for their roles and its rows chosen."""
+    frame = Frame(data, options, "the table of edges")
+    selection = edge_columns(frame.names, options, frame.what)
+    was_read_with_ids = frame.note and frame.note.kinds.edge and "edge_id" in frame.names.columns
+    if was_read_with_ids and not options.read.edge_id_column:
+        selection = selection._replace(roles=(*selection.roles, ("edge_id", "edge_id")))
+    return frame.block(selection)
+
+
+def range_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
+    """The named indexes that pandas saved as no more than a start and a step."""
+    noted = (schema.metadata or {}).get(b"pandas", b"")
+    if b'"range"' not in noted or b'"range", "name": null' in noted:
+        return {}
+    found = {
+        str(index["name"]): range(index["start"], index["stop"], index["step"])
+        for index in json.loads(noted).get("index_columns", ())
+        if isinstance(index, dict) and index["name"] is not None
+    }
+    # Metadata outlives a filter or a slice, and is then untrue.
+    return {n: span for n, span in found.items() if len(span) == rows and n not in schema.names}
+
+
+def _library(data: Any) -> str | None:
+    """pandas or polars, for a frame of theirs or of a class that extends it."""
+    frames = [kind for kind in type(data).__mro__ if kind.__name__ == "DataFrame"]
+    found = {kind.__module__.partition(".")[0] for kind in frames} & {"pandas", "polars"}
+    return found.pop() if found else None
+
+
+def _loaders(data: Any) -> Iterator[tuple[str, Callable[[], pa.ChunkedArray]]]:
+    """The name of each column, and a function that gives it."""
+    if isinstance(data, pa.Table):
+        yield from ((name, partial(data.column, i)) for i, name in enumerate(data.column_names))
+        for name, span in range_indexes(data.schema, len(data)).items():
+            yield name, partial(_column, np.arange(span.start, span.stop, span.step))
+    elif isinstance(data, dict):
+        yield from ((str(name), partial(_column, values)) for name, values in data.items())
+    elif _library(data) == "polars":
+        yield from ((series.name, partial(_column, series)) for series in data.get_columns())
+    else:
+        yield from ((str(name), partial(_column, series)) for name, series in data.items())
+        for level, name in enumerate(data.index.names):
+            if name is not None and name not in data.columns:
+                yield str(name), partial(_column, data.index.get_level_values(level))
+
+
+def _column(values: Sequence[Any] | Any) -> pa.ChunkedArray:
+    if type(values).__module__.startswith("polars"):
+        return pa.chunked_array(values)
+    array = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values)
+    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])

@@ -1,0 +1,105 @@
+"""All the options of one job: the four groups together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from randbf._spec.errors import Flag, InputError, unknown
+from randbf._spec.options.declare import Group, Option
+from randbf._spec.options.query import QueryOptions
+from randbf._spec.options.read import ReadOptions
+from randbf._spec.options.run import RunOptions
+from randbf._spec.options.search import SearchOptions
+from randbf_core._internal import ALGORITHMS, Method
+
+GROUPS: tuple[type[Group], ...] = (ReadOptions, QueryOptions, SearchOptions, RunOptions)
+# The groups that decide the rows of a result.
+SOLVING = GROUPS[:3]
+# The options that every manifest records. A later option is recorded only if it was given.
+FORMAT_1 = (
+    *("graph_column", "src_column", "dst_column", "weight_column", "graph_per_file"),
+    *("single_graph", "source", "sources", "virtual_source", "undirected", "weight_transform"),
+    *("algorithm", "cycle_check", "confidence", "seed", "tolerance", "trace", "on_bad_row"),
+    *("max_edges", "max_relaxations"),
+)
+
+
+def declared_in(*groups: type[Group]) -> list[Option]:
+    """The declarations of these groups' options."""
+    return [option for group in groups for option in group.declared()]
+
+
+@dataclass(frozen=True)
+class Options:
+    read: ReadOptions = field(default_factory=ReadOptions)
+    query: QueryOptions = field(default_factory=QueryOptions)
+    search: SearchOptions = field(default_factory=SearchOptions)
+    run: RunOptions = field(default_factory=RunOptions)
+
+    def __post_init__(self) -> None:
+        try:
+            self.method(tolerance=self.search.tolerance or 0.0)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    @classmethod
+    def of(cls, **values: Any) -> "Options":
+        """Sort values into their groups. Raises InputError for an unknown name or a bad value."""
+        known = [option.name for option in declared_in(*GROUPS)]
+        for name in sorted(values.keys() - known):
+            raise unknown("option", name, known)
+        groups: list[Any] = [
+            group(**{one.name: values[one.name] for one in group.declared() if one.name in values})
+            for group in GROUPS
+        ]
+        return cls(*groups)
+
+    @classmethod
+    def for_call(cls, caller: str, values: Mapping[str, Any], *groups: type[Group]) -> "Options":
+        """Options from the keyword arguments of `caller`, which takes only these groups."""
+        taken = {option.name for option in declared_in(*groups) if not option.command_only}
+        for option in declared_in(*GROUPS):
+            if option.name in values and option.name not in taken:
+                reason = "only the command" if option.command_only else f"not {caller}"
+                verb = "is for" if option.command_only else "is an option of run, but"
+                raise InputError(Flag(option.name), f" {verb} {reason}")
+        return cls.of(**values)
+
+    def values(self) -> dict[str, Any]:
+        """The value of every option, by name."""
+        return self.read.values() | self.query.values() | self.search.values() | self.run.values()
+
+    def replace(self, **changes: Any) -> "Options":
+        """A copy in which some options have other values."""
+        return self.of(**self.values() | changes)
+
+    def method(self, **rounding: float) -> Method:
+        """The settings of the core's search. `rounding` depends on the type of the weights."""
+        search = self.search
+        is_all_pairs = self.query.all_sources and search.cycle_check == "eager"
+        return Method(
+            algorithm=search.algorithm or ("auto" if is_all_pairs else Method.algorithm),
+            cycle_check=search.cycle_check,
+            confidence=search.confidence,
+            seed=search.seed,
+            max_relaxations=search.max_relaxations,
+            trace="iterations" in self.query.written,
+            **rounding,
+        )
+
+    def record(self) -> dict[str, Any]:
+        """The options that decide the rows, as JSON values for the manifest."""
+        values = self.values() | {"algorithm": self.method().algorithm or ALGORITHMS[0]}
+        return {
+            option.name: _as_json(values[option.name])
+            for option in declared_in(*SOLVING)
+            if option.name in FORMAT_1 or values[option.name] != option.default
+        }
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    if isinstance(value, bytes):
+        return "0x" + value.hex()
+    return value if value is None or isinstance(value, int | float | str) else str(value)

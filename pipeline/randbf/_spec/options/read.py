@@ -1,0 +1,74 @@
+"""The options that say how a table's rows become edges."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from randbf._spec.options.declare import Group, Kind, option, switch
+
+FORMATS = ("parquet", "csv", "dimacs", "delta", "iceberg")
+
+
+def _column(help: str) -> Any:
+    return option(None, str, help, "NAME")
+
+
+@dataclass(frozen=True)
+class ReadOptions(Group):
+    TITLE = "reading"
+    EXCLUSIVE = (
+        ("graph_column", "graph_columns", "graph_per_file", "single_graph"),
+        ("weight_column", "unweighted"),
+    )
+
+    # Which columns and rows to take.
+    graph_column: str | None = _column("the column of graph ids, if not graph_id")
+    src_column: str | None = _column("the column where edges start, if not src")
+    dst_column: str | None = _column("the column where edges end, if not dst")
+    weight_column: str | None = _column("the column of weights, if not weight")
+    edge_id_column: str | None = _column("the column of edge ids, to be named in the results")
+    graph_columns: list[str] | None = option(
+        None, Kind.NAMES, "a graph is one combination of these columns or partition keys", "A,B"
+    )
+    graph_per_file: bool = switch("each file is one graph, named after the file", needs_files=True)
+    single_graph: bool = switch("all rows are one graph, with the id 0")
+    unweighted: bool = switch("each edge weighs 1")
+    where: list[str] | None = option(
+        None, Kind.TEXTS, "keep only these rows; may be repeated", "'COLUMN OP VALUE'"
+    )
+
+    # What a row means.
+    undirected: bool = switch("each row is an edge both ways")
+    weight_transform: str = option(
+        "none",
+        ("none", "negate", "neg-log"),
+        "negate gives longest paths, and neg-log best products",
+    )
+    on_bad_row: str = option(
+        "skip-graph",
+        ("skip-graph", "drop-row", "fail"),
+        "what a row with a missing or unusable value does",
+    )
+
+    # How the input is stored.
+    format: str | None = option(
+        None, FORMATS, "the format of the edges (default: from the content)", needs_files=True
+    )
+    table_version: int | None = option(
+        None,
+        int,
+        "a Delta version or an Iceberg snapshot id (default: the newest)",
+        "N",
+        needs_files=True,
+    )
+    delimiter: str | None = option(
+        None, str, "the character between the fields of text", "CHAR", needs_files=True
+    )
+    encoding: str | None = option(
+        None, str, "the encoding of text, such as cp1252", "NAME", needs_files=True
+    )
+    decimal_mark: str | None = option(
+        None, (".", ","), "the decimal mark in the numbers of text", needs_files=True
+    )
+    header: bool | None = option(
+        None, bool, "text names its columns; or --no-header", needs_files=True
+    )

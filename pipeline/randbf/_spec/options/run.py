@@ -1,0 +1,33 @@
+"""The options that say how a job runs and reports. None of them changes a row of the result."""
+
+import os
+from dataclasses import dataclass
+
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options.declare import Group, option, switch
+
+
+@dataclass(frozen=True)
+class RunOptions(Group):
+    TITLE = "running"
+
+    workers: int | None = option(
+        None, int, "workers of the local runner (default: one for each usable core)", "N"
+    )
+    scratch_dir: str | None = option(
+        None, str, "where the local runner sorts edges (default: the temporary folder)", "DIR"
+    )
+    overwrite: bool = switch("replace a finished result, once the new one is ready")
+    strict: bool = switch("exit with status 3 if a graph is left unsolved", command_only=True)
+    quiet: bool = switch("print only warnings and errors", command_only=True)
+    json: bool = switch("print the summary as JSON", command_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.workers is not None and self.workers < 1:
+            raise InputError(Flag("workers"), f" must be at least 1, not {self.workers}")
+
+
+def usable_cores() -> int:
+    """The number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
