@@ -1,10 +1,10 @@
-"""randbf report"""
+"""`randbf report`: write one web page about a finished result."""
 
 import argparse
 
 from randbf import _storage as storage
 from randbf._results.stored import Stored
-from randbf._spec.errors import InputError, printable
+from randbf._spec.errors import Flag, InputError, printable
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -12,7 +12,7 @@ def main(arguments: argparse.Namespace) -> int:
     if storage.is_within(storage.real(page), storage.real(stored.output)):
         raise InputError(f"{page}: is inside the result, which holds only tables; choose another")
     if (entry := storage.look(page)) and entry.is_folder:
-        raise InputError(f"{page}: is a folder; --html takes a file name")
+        raise InputError(f"{page}: is a folder; ", Flag("html"), " takes a file name")
     try:
         from randbf._report.page import render
     except ModuleNotFoundError as error:
