@@ -32,7 +32,7 @@ from randbf._sources.plan import Inputs, Plan, make_plan
 from randbf._sources.read import read_tasks
 from randbf._spec.errors import SHARED_FOLDER, InputError, RunError, StoreError
 from randbf._spec.options import GROUPS, Options
-from randbf._spec.schemas import Layout
+from randbf._spec.schemas import ResultLayout
 from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import transformed
 from randbf_core._internal import source_digest
@@ -108,7 +108,7 @@ class Design:
         else:
             division, self._keeps = divide(self.tasks, plan.buckets)  # type: ignore[assignment]
         self.rounds = Rounds(division.hashed, max(len(self.tasks), 1))
-        layout = Layout.of(transformed(plan.kinds, options.read.weight_transform), options)
+        layout = ResultLayout.of(transformed(plan.kinds, options.read.weight_transform), options)
         self._job = Job(options.record(), layout, division, plan.record())
         # Equal for two runs only if they would write the same parts.
         described = json.dumps([_code(), options.search.algorithm, vars(self._job)], default=vars)

@@ -15,7 +15,7 @@ from randbf._beam.transforms import setup_of
 from randbf._solve.results import Results
 from randbf._spec.errors import InputError, unknown
 from randbf._spec.options import TABLES
-from randbf._spec.schemas import Layout
+from randbf._spec.schemas import ResultLayout
 
 _ROWS_AT_ONCE = 1 << 14
 _PYTHON_TYPES = (
@@ -56,7 +56,7 @@ class ToRows(beam.PTransform):
         return results | rows.with_output_types(RowTypeConstraint.from_fields(fields))
 
 
-def _fields(layout: Layout, table: str, key: list[str] | None) -> list[tuple[str, Any]]:
+def _fields(layout: ResultLayout, table: str, key: list[str] | None) -> list[tuple[str, Any]]:
     """A kind that is not known is tried as two, and the columns that differ can be of any type."""
 
     def schema(guess: str) -> pa.Schema:

@@ -32,7 +32,7 @@ from randbf._results.staging import Stage
 from randbf._shuffle.buckets import Division, Rounds
 from randbf._shuffle.scratch import Fetched
 from randbf._shuffle.sorter import Element, Group, Sorter
-from randbf._solve.bucket import Work
+from randbf._solve.bucket import BucketSolver
 from randbf._solve.results import Results
 from randbf._solve.shares import share_of, share_out
 from randbf._sources.frames import as_block
@@ -40,7 +40,7 @@ from randbf._sources.plan import Inputs, Plan, make_plan, with_queries
 from randbf._sources.read import Task, read_blocks, read_tasks
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import FORMAT_1, SOLVING, Options, ReadOptions
-from randbf._spec.schemas import Kinds, Layout
+from randbf._spec.schemas import Kinds, ResultLayout
 from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import transformed
 
@@ -78,8 +78,8 @@ class Setup:
     buckets: int
 
     @property
-    def layout(self) -> Layout:
-        return Layout.of(
+    def layout(self) -> ResultLayout:
+        return ResultLayout.of(
             transformed(self.plan.kinds, self.options.read.weight_transform), self.options
         )
 
@@ -240,7 +240,9 @@ def _share(
     bucket, values = group
     if pane.timing == PaneInfoTiming.LATE:
         return ((-1 - bucket, value) for value in values)
-    return share_out(bucket, Work(Fetched(values), options, kinds).shares(_MOST_SHARES), values)
+    return share_out(
+        bucket, BucketSolver(Fetched(values), options, kinds).shares(_MOST_SHARES), values
+    )
 
 
 class _Solve(beam.DoFn):
@@ -261,7 +263,7 @@ class _Solve(beam.DoFn):
             return
         is_cut_short = not self._is_bounded and is_early(window)
         with naming_arguments():
-            work = Work(blocks, self._options, self._kinds)
+            work = BucketSolver(blocks, self._options, self._kinds)
         for results in work.solve(
             *(share_of(key) if self._options.query.has_many_sources else [key])
         ):

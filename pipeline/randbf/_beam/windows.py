@@ -23,7 +23,7 @@ from randbf._shuffle.blocks import kinds_in
 from randbf._solve.results import Part, Results
 from randbf._spec.errors import InputError
 from randbf._spec.options import Options
-from randbf._spec.schemas import LATE, Kinds, Layout
+from randbf._spec.schemas import LATE, Kinds, ResultLayout
 from randbf._spec.spelling import naming_arguments
 from randbf._values.ids import storage_type
 from randbf._values.kinds import agree
@@ -75,7 +75,9 @@ def late_results(
         beam.metrics.Metrics.counter("randbf", "late_edges").inc(len(block))
         _LOG.warning("%s: solved without %d late rows", window_folder(window), len(block))
         if "src" in block.schema.names:
-            layout = Layout.of(agree([(known, "a table"), (kinds_in(block), "a block")]), options)
+            layout = ResultLayout.of(
+                agree([(known, "a table"), (kinds_in(block), "a block")]), options
+            )
             kinds, schema = layout.kinds, layout.schema(LATE)
             slots = {"graph_id": kinds.graph, "weight": kinds.weight, "edge_id": kinds.edge}
             columns = [

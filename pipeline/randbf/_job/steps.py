@@ -15,7 +15,7 @@ from randbf._results.commit import commit
 from randbf._results.staging import Stage
 from randbf._shuffle.scratch import Fetched, unstash
 from randbf._shuffle.sorter import Element, Group, Sorter
-from randbf._solve.bucket import Work
+from randbf._solve.bucket import BucketSolver
 from randbf._solve.shares import MOST_SHARES, share_of, share_out
 from randbf._spec.schemas import Kinds
 
@@ -78,10 +78,10 @@ class Steps:
         commit(self.stage, job, held + receipts, self.overwrite)
         return self.stage.output
 
-    def _work(self, blocks: Iterable[pa.RecordBatch]) -> Work:
-        return Work(blocks, self.sorter.options, self.kinds)
+    def _work(self, blocks: Iterable[pa.RecordBatch]) -> BucketSolver:
+        return BucketSolver(blocks, self.sorter.options, self.kinds)
 
-    def _solve(self, work: Work, bucket: int, share: int = 0, shares: int = 1) -> Element:
+    def _solve(self, work: BucketSolver, bucket: int, share: int = 0, shares: int = 1) -> Element:
         receipts = list(map(self.stage.write, work.solve(bucket, share, shares)))
         self.marks.leave(SOLVED, bucket * MOST_SHARES + share, work.rows // shares)
         return RECEIPTS, json.dumps(receipts).encode()

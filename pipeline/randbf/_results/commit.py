@@ -26,7 +26,7 @@ from randbf._results.manifest import (
 )
 from randbf._results.parquet import write_file
 from randbf._results.staging import ATTEMPT, RECEIPT, SCRATCH, TICKET, Receipt, Stage, finished
-from randbf._solve.finds import best_finds
+from randbf._solve.highlights import merge_highlights
 from randbf._spec.errors import SHARED_FOLDER, InputError, RunError
 from randbf._spec.options import TABLES
 from randbf._spec.schemas import Kinds
@@ -130,8 +130,8 @@ class _Attempt:
                 empty = job.layout.public_schema(table).empty_table()
                 files.append({"path": path, "bucket": 0, **write_file(staged[path], [empty], [])})
 
-        finds = best_finds(part["finds"] for part in parts)
-        manifest = make_manifest(job, run, _counts(parts), finds, files)
+        highlights = merge_highlights(part["highlights"] for part in parts)
+        manifest = make_manifest(job, run, _counts(parts), highlights, files)
         is_whole = {one["bucket"] for one in listed} == {one["bucket"] for one in parts} and all(
             manifest[key] is None or manifest[rows]["read"] == sum(f["rows"] for f in manifest[key])
             for key, rows in (("inputs", "rows"), ("sources", "source_rows"))

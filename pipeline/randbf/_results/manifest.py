@@ -10,7 +10,7 @@ from randbf import _storage as storage
 from randbf._shuffle.buckets import Division
 from randbf._spec.errors import InputError
 from randbf._spec.options import FORMAT_1, TABLES
-from randbf._spec.schemas import Layout
+from randbf._spec.schemas import ResultLayout
 from randbf._version import VERSION
 from randbf_core._internal import STATUSES
 
@@ -30,13 +30,17 @@ class Job:
     """What the manifest says of a job, beside what the job wrote."""
 
     options: dict[str, Any]
-    layout: Layout
+    layout: ResultLayout
     division: Division
     read: dict[str, Any]  # the plan's record; its inputs are None for a user's own blocks
 
 
 def make_manifest(
-    job: Job, run: str, counts: Counter[str], finds: dict[str, Any], files: list[dict[str, Any]]
+    job: Job,
+    run: str,
+    counts: Counter[str],
+    highlights: dict[str, Any],
+    files: list[dict[str, Any]],
 ) -> Manifest:
     rows = {key: counts[key] for key in ("used", "rejected", "unsolved")}
     if counts["left_out"] or "where" in job.options:
@@ -66,7 +70,7 @@ def make_manifest(
             "rejected": counts["sources_rejected"],
         },
         "totals": {key: counts[key] for key in (*_TOTALS, "handed_over")},
-        **finds,
+        **highlights,
         **job.read,
         "files": sorted(files, key=lambda file: file["path"]),
     }

@@ -15,7 +15,7 @@ from randbf._solve.results import Part, Results
 from randbf._solve.route import Reader, rows_with
 from randbf._spec.errors import InputError, RunError
 from randbf._spec.options import Options
-from randbf._spec.schemas import Kinds, Layout
+from randbf._spec.schemas import Kinds, ResultLayout
 from randbf._spec.spelling import naming_arguments
 from randbf._values.keys import pack
 
@@ -50,7 +50,7 @@ class Stored(Results):
                 Options.of(**manifest["options"]),
                 Kinds.of(**manifest["types"]),
             )
-            self.layout = Layout.of(self.kinds, self.options)
+            self.layout = ResultLayout.of(self.kinds, self.options)
             self.layout.public_schema("graph_stats")
             ranges = tuple((above, below) for above, below in manifest.get("ranges", ()))
             self.division = Division(int(manifest["buckets"]), ranges)

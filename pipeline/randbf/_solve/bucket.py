@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE, Clean
 from randbf._shuffle.blocks import blocks_of
+from randbf._solve.assemble import assemble, search_method
 from randbf._solve.best import BestCycles
 from randbf._solve.cells import Cells, table
-from randbf._solve.finds import finds_in
-from randbf._solve.gather import gather, search_method
+from randbf._solve.highlights import highlights_in
 from randbf._solve.paths import PathPieces
 from randbf._solve.queries import ask, stretches
 from randbf._solve.results import Part, Results
 from randbf._solve.tabulate import Solved
 from randbf._spec.options import Options
-from randbf._spec.schemas import Kinds, Layout
+from randbf._spec.schemas import Kinds, ResultLayout
 from randbf_core._internal import (
     DEEP,
     DEEP_RELAXATIONS,
@@ -40,11 +40,11 @@ PART_ROWS = 1 << 20
 _SHARE_FACTOR, SHARE_WORK = 16, 1 << 23
 
 
-class Work:
+class BucketSolver:
     """A bucket's graphs, built, and what is asked of them."""
 
     def __init__(self, blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> None:
-        bucket = gather(blocks, options, known)
+        bucket = assemble(blocks, options, known)
         rows = Rows(bucket.graph, bucket.src, bucket.dst, bucket.weight, bucket.is_edge)
         edge_id = bucket.edge_id
         if options.read.undirected:
@@ -54,7 +54,7 @@ class Work:
         bucket.release_rows()
         self._cells, self._options = Cells(bucket, graphs), options
         self._method = search_method(options, bucket.kinds)
-        self._layout = Layout.of(bucket.kinds, options)
+        self._layout = ResultLayout.of(bucket.kinds, options)
         self._queries, self._targets = ask(bucket, graphs, options, self._method)
         records = self._queries.records
         self._work = (records["n"] + records["m"]) * (records["status"] == OK)
@@ -90,8 +90,11 @@ class Work:
             if share == turn == 0:
                 counts |= self._count_rows()
                 tables["rejected_rows"] = self._rejected_rows()
-            is_last, finds = some.stop == end - start, finds_in(tables, self._layout.kinds)
-            part = Part(number, share, shares, turn, bool(is_last), counts, answered, finds)
+            is_last, highlights = (
+                some.stop == end - start,
+                highlights_in(tables, self._layout.kinds),
+            )
+            part = Part(number, share, shares, turn, bool(is_last), counts, answered, highlights)
             yield Results(tables, self._layout, part)
             del batch, tables
 
@@ -152,7 +155,7 @@ def solve_whole(cleaned: Iterable[Clean], options: Options, known: Kinds) -> Res
     """The results of some blocks, as one bucket in one part."""
     blocks = [block for clean in cleaned for block in blocks_of(clean)]
     pieces: dict[str, list[pa.Table]] = {name: [] for name in options.query.written}
-    for results in Work(blocks, options, known).solve(0):
+    for results in BucketSolver(blocks, options, known).solve(0):
         for name, some in results._pieces.items():
             pieces[name] += some
     return Results(pieces, results._layout, Part())

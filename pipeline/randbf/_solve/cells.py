@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._solve.gather import Bucket
+from randbf._solve.assemble import Bucket
 from randbf._solve.queries import Queries
 from randbf._spec.schemas import arrow_type
 from randbf._values.decimals import from_units

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from randbf._solve.gather import Bucket
+from randbf._solve.assemble import Bucket
 from randbf._solve.queries import Queries
 from randbf._spec.options import MOST_PAIRS, Options
 from randbf_core._internal import (

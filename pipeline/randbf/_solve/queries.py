@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf._solve.gather import Bucket, Ints
+from randbf._solve.assemble import Bucket, Ints
 from randbf._spec.options import MOST_PAIRS, Options
 from randbf._values.ids import id_hashes
 from randbf_core._internal import (

@@ -9,7 +9,7 @@ import pyarrow as pa
 from randbf._shuffle.blocks import decode, encode
 from randbf._solve.route import Reader, Route, find_route, path_rows, rows_with
 from randbf._spec.errors import InputError
-from randbf._spec.schemas import Layout
+from randbf._spec.schemas import ResultLayout
 from randbf._spec.spelling import naming_arguments
 from randbf._values.keys import unpack
 
@@ -29,7 +29,7 @@ class Part:
     counts: dict[str, int] = field(default_factory=dict)  # which add up across parts
     # The number and the rows of each answered graph that other parts may answer too.
     answered: list[tuple[int, int]] = field(default_factory=list)
-    finds: dict[str, Any] = field(default_factory=dict)
+    highlights: dict[str, Any] = field(default_factory=dict)
     is_cut_short: bool = False  # whether its window closed before its time
 
 
@@ -39,7 +39,7 @@ class Results:
     `iterations`, `paths` and `best_cycles` are empty unless their options ask for them.
     """
 
-    def __init__(self, pieces: Mapping[str, Iterable[pa.Table]], layout: Layout, part: Part):
+    def __init__(self, pieces: Mapping[str, Iterable[pa.Table]], layout: ResultLayout, part: Part):
         """Not for users. Pieces may be made as they are iterated, and may hold dictionaries."""
         self._pieces, self._layout, self._part = pieces, layout, part
         self._loaded: dict[str, pa.Table] = {}
@@ -128,7 +128,7 @@ class Results:
         return _decoded, (encoded, self._layout, self._part)
 
 
-def public(table: pa.Table, layout: Layout) -> pa.Table:
+def public(table: pa.Table, layout: ResultLayout) -> pa.Table:
     """With any --graph-columns in place of graph_id."""
     if not layout.kinds.key:
         return table
@@ -140,5 +140,5 @@ def public(table: pa.Table, layout: Layout) -> pa.Table:
     return table
 
 
-def _decoded(encoded: dict[str, list[bytes]], layout: Layout, part: Part) -> Results:
+def _decoded(encoded: dict[str, list[bytes]], layout: ResultLayout, part: Part) -> Results:
     return Results({name: list(map(decode, some)) for name, some in encoded.items()}, layout, part)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._spec.errors import InputError, RunError
-from randbf._spec.schemas import Layout
+from randbf._spec.schemas import ResultLayout
 from randbf._values.ids import id_texts, parse_ids, stored_ids
 from randbf._values.keys import graph_texts, parse_graph
 
@@ -35,7 +35,7 @@ class Route:
 
 
 def find_route(
-    layout: Layout,
+    layout: ResultLayout,
     pieces: Mapping[str, Iterable[pa.Table]],
     readers: Callable[[pa.Array], list[Reader]],
     graph: Any,
@@ -72,7 +72,7 @@ def find_route(
     return replace(route, cycle=cycle, cycle_leads_here=bool(through) or count == 1, cycles=count)
 
 
-def path_rows(route: Route, layout: Layout) -> pa.Table:
+def path_rows(route: Route, layout: ResultLayout) -> pa.Table:
     """The route as rows of `paths`."""
     if route.message:
         graph = graph_texts(route.graph, layout.kinds)[0]
@@ -106,7 +106,7 @@ def _only_graph(stats: Iterable[pa.Table]) -> pa.Array:
 
 
 def _find_query(
-    layout: Layout, readers: list[Reader], graph_id: pa.Array, source: Any
+    layout: ResultLayout, readers: list[Reader], graph_id: pa.Array, source: Any
 ) -> tuple[Reader, pa.Table]:
     """The part that holds the query, and its row of graph_stats."""
     graph = graph_texts(graph_id, layout.kinds)[0]

@@ -55,7 +55,7 @@ def arrow_type(kind: str | None) -> pa.DataType:
     return _ARROW_TYPES[kind or "int64"]
 
 
-class Layout(NamedTuple):
+class ResultLayout(NamedTuple):
     """All that decides a result's tables and columns."""
 
     kinds: Kinds
@@ -64,7 +64,7 @@ class Layout(NamedTuple):
     transform: str
 
     @classmethod
-    def of(cls, kinds: Kinds, options: Options) -> "Layout":
+    def of(cls, kinds: Kinds, options: Options) -> "ResultLayout":
         has_edge_ids = options.read.edge_id_column is not None
         return cls(kinds, options.query.written, has_edge_ids, options.read.weight_transform)
 
@@ -86,7 +86,7 @@ class Layout(NamedTuple):
     @property
     def key_names(self) -> list[str]:
         """The columns that name a graph. Warehouses ignore case, so names must differ by more."""
-        fullest = _schemas(Layout(Kinds(), (), True, "neg-log"))
+        fullest = _schemas(ResultLayout(Kinds(), (), True, "neg-log"))
         ours = {name for table in TABLES for name in fullest[table].names} - {"graph_id"}
         names = [name for name, _ in self.kinds.key or [("graph_id", None)]]
         for i, name in enumerate(names):
@@ -99,7 +99,7 @@ class Layout(NamedTuple):
 
 
 @lru_cache
-def _schemas(layout: Layout) -> dict[str, pa.Schema]:
+def _schemas(layout: ResultLayout) -> dict[str, pa.Schema]:
     graph, vertex, weight, edge = map(arrow_type, layout.kinds[:4])
     count, text, real = pa.int64(), pa.string(), pa.float64()
 

@@ -15,7 +15,7 @@ from randbf._results.stored import Stored
 from randbf._shuffle.buckets import Rounds, divide
 from randbf._shuffle.scratch import Fetched, scratch_folder
 from randbf._shuffle.sorter import Element, Sorter
-from randbf._solve.gather import gather, search_method
+from randbf._solve.assemble import assemble, search_method
 from randbf._sources.plan import Plan, reopen_plan
 from randbf._sources.read import read_tasks
 from randbf._spec.errors import InputError
@@ -135,7 +135,7 @@ def _check_buckets(stored: Stored, plan: Plan, scratch: str) -> Counter[str]:
 
 def _check_bucket(stored: Stored, number: int, blocks: Iterable[pa.RecordBatch]) -> Counter[str]:
     options, has, parts = stored.options, stored.layout.tables, stored.parts(number) or [""]
-    bucket, method = gather(blocks, options, stored.kinds), search_method(options, stored.kinds)
+    bucket, method = assemble(blocks, options, stored.kinds), search_method(options, stored.kinds)
     graphs = Reference(bucket, options.read.undirected, method)
 
     def whole(table: str) -> pa.Table:

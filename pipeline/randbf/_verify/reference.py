@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._solve.gather import Bucket
+from randbf._solve.assemble import Bucket
 from randbf._values.decimals import to_units
 from randbf._values.ids import number_integers, stored_ids
 from randbf_core._internal import Method
@@ -18,7 +18,7 @@ _RUN = 1024  # values, which sort twice as fast by themselves as among millions
 
 
 class Index:
-    """Finds integers among some distinct, ascending ones."""
+    """Highlights integers among some distinct, ascending ones."""
 
     def __init__(self, among: Ints) -> None:
         self._among, self._table = among, None

@@ -91,7 +91,7 @@ def search_method(options: Options, kinds: Kinds) -> Method:
     return options.method(tolerance=tolerance, exact_below=exact_below)
 
 
-def gather(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> Bucket:
+def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> Bucket:
     """`blocks` is iterated up to three times, so that a graph past the limit is never held."""
     loaded, limited = _load(blocks, options.search.max_edges)
     if sum(map(len, loaded)) > _LARGE_BUCKET:

@@ -13,39 +13,39 @@ from randbf._values.keys import unpack
 VERTICES_SHOWN = 8  # of a cycle
 _ROWS_SEEN = 1000
 
-Finds = dict[str, Any]
+Highlights = dict[str, Any]
 
 
-def finds_in(tables: Mapping[str, Iterable[pa.Table]], kinds: Kinds) -> Finds:
+def highlights_in(tables: Mapping[str, Iterable[pa.Table]], kinds: Kinds) -> Highlights:
     """In one part. Ids are texts, and a graph has one for each of its columns."""
-    finds: Finds = {}
+    highlights: Highlights = {}
     for name, end in (("negative_cycles", "src"), ("predecessors", "vertex")):
         for rows in filter(None, tables.get(name, ())):
             at = np.argmax(rows["hops"][:_ROWS_SEEN].to_numpy()) if end == "vertex" else 0
             row = rows.slice(at, 1)
             source = None if row["source"].null_count else id_texts(row["source"])[0]
             graph, to = _graph(row, kinds), id_texts(row[end])[0]
-            finds["example"] = {"graph": graph, "source": source, "to": to}
+            highlights["example"] = {"graph": graph, "source": source, "to": to}
     for rows in filter(None, tables.get("best_cycles", ())):
         first = int(np.argmin(rows["mean_weight"].to_numpy()))
         row = rows.slice(first, 1)
         edges = row["cycle_edges"][0].as_py()
-        finds["best_cycle"] = {
+        highlights["best_cycle"] = {
             "graph": _graph(row, kinds),
             "vertices": id_texts(rows["src"].slice(first, min(edges, VERTICES_SHOWN))),
             "cycle_edges": edges,
             "cycle_weight": str(row["cycle_weight"][0]),
             "mean_weight": row["mean_weight"][0].as_py(),
         }
-    return finds
+    return highlights
 
 
-def best_finds(each: Iterable[Finds]) -> Finds:
+def merge_highlights(each: Iterable[Highlights]) -> Highlights:
     """Of several parts."""
-    best: Finds = {}
-    for finds in each:
-        cycles = [one["best_cycle"] for one in (best, finds) if "best_cycle" in one]
-        best = finds | best
+    best: Highlights = {}
+    for highlights in each:
+        cycles = [one["best_cycle"] for one in (best, highlights) if "best_cycle" in one]
+        best = highlights | best
         if cycles:
             best["best_cycle"] = min(cycles, key=lambda one: (one["mean_weight"], one["graph"]))
     return best
