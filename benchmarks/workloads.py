@@ -103,6 +103,8 @@ WORKLOADS = {
     "tiny-files": replace(SMALL, graphs=10_000, file_rows=250),
     "200M": replace(SMALL, graphs=800_000),
     "200M-shuffled": replace(SMALL, graphs=800_000, shuffled=True),
+    "20M-graph": Workload(1, 4_000_000, 20_000_000, file_rows=20_000_000),
+    "road": Workload(1, 2_000_000, edge_count("road", 2_000_000, None), family="road"),
 }
 TITLES = {
     "small": "80,000 small graphs",
@@ -114,4 +116,5 @@ TITLES = {
     "tiny-files": "10,000 files of one small graph",
     "200M": "800,000 small graphs",
     "200M-shuffled": "800,000, rows shuffled",
+    "20M-graph": "one graph of 20M edges",
 }
