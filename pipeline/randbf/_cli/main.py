@@ -16,6 +16,7 @@ from typing import NoReturn
 
 from randbf._cli.parser import parse
 from randbf._spec.errors import InputError, RunError, for_command, printable
+from randbf._spec.secrets import hide_secrets
 
 # Beam and Numba import these if they are installed. The local job uses none, and loading them
 # would take a fifth of the time that 20 million edges do.
@@ -34,6 +35,13 @@ class _SkipUnused:
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
 
 
+class _FormatterWithoutSecrets(logging.Formatter):
+    """Hides passwords in every library's log lines and tracebacks."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return hide_secrets(super().format(record), sys.argv[1:])
+
+
 def main(words: Sequence[str], owns_process: bool = False) -> int:
     """Run a command, and return its exit status."""
     started = time.monotonic()
@@ -50,11 +58,11 @@ def main(words: Sequence[str], owns_process: bool = False) -> int:
             gc.enable()
         return command.main(arguments)
     except InputError as error:
-        return _fail(error, 2)
+        return _fail(error, 2, words)
     except BrokenPipeError:  # As after `| head`.
         return 128 + signal.SIGPIPE
     except (RunError, OSError) as error:
-        return _fail(error, 1)
+        return _fail(error, 1, words)
     except KeyboardInterrupt:
         return _fail("interrupted; run the same command again to finish", 128 + signal.SIGINT)
 
@@ -102,12 +110,15 @@ def _quieten_beam() -> None:
     """Show Beam's log only if RANDBF_LOG names a level."""
     level = os.environ.get("RANDBF_LOG", "").upper()
     if level in logging.getLevelNamesMapping():
-        logging.basicConfig(level=level)
+        handler = logging.StreamHandler()
+        handler.setFormatter(_FormatterWithoutSecrets(logging.BASIC_FORMAT))
+        logging.basicConfig(level=level, handlers=[handler])
     else:
         logging.disable()
 
 
-def _fail(reason: object, status: int) -> int:
+def _fail(reason: object, status: int, words: Sequence[str] = ()) -> int:
     logging.getLogger("randbf").error("the command failed", exc_info=True)
-    print(f"randbf: {printable(for_command(reason))}", file=sys.stderr, flush=True)
+    text = hide_secrets(for_command(reason), words)
+    print(f"randbf: {printable(text)}", file=sys.stderr, flush=True)
     return status

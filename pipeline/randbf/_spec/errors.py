@@ -11,6 +11,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from randbf._spec.secrets import hide_secrets
+
 SHARED_FOLDER = (
     "Workers must all see the output folder (on a cluster, use s3:// or gs://), "
     "and no other run may write there"
@@ -59,10 +61,13 @@ class Message:
 
 
 class UserError(Exception):
-    """An error that is meant for the user to read. `str(error)` names Python's arguments."""
+    """An error that is meant for the user to read. `str(error)` names Python's arguments.
+
+    The password of any URL in its text is hidden.
+    """
 
     def __init__(self, *parts: "Part") -> None:
-        self.message = Message(*parts)
+        self.message = Message(*(hide_secrets(p) if isinstance(p, str) else p for p in parts))
         super().__init__(self.message.for_python())
 
     def __reduce__(self) -> tuple[Any, ...]:
