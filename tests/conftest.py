@@ -52,8 +52,8 @@ def out(tmp_path):
 @pytest.fixture
 def small_buckets(monkeypatch):
     """Make even a few rows take many read tasks and buckets."""
-    monkeypatch.setattr(plan, "_SMALLEST_SHARE", 4)
-    monkeypatch.setattr(plan, "_SHARES", 6)
+    monkeypatch.setattr(plan, "_MIN_TASK_ROWS", 4)
+    monkeypatch.setattr(plan, "_TARGET_TASKS", 6)
 
 
 @pytest.fixture(scope="session")

@@ -81,7 +81,7 @@ def test_statistics_that_lie_give_no_wrong_answer(tmp_path, out, keeping):
 
 
 def test_rounds_join_small_pieces(tmp_path, out, monkeypatch, small_buckets, sent):
-    monkeypatch.setattr("randbf._sources.plan._SHARES", 27)
+    monkeypatch.setattr("randbf._sources.plan._TARGET_TASKS", 27)
     rows = [(f"g{g}", *rest) for g, *rest in random.Random(0).sample(ROWS, len(ROWS))]
     edges = write(tmp_path / "in", table(rows), row_group_size=len(rows) // 27)
     randbf.run(edges, tmp_path / "direct")

@@ -1,4 +1,8 @@
-"""Blocks: Arrow tables whose columns are named for their roles, with a note on their origin."""
+"""Blocks: Arrow tables of edges or queries whose columns are named for their roles.
+
+Whatever a source calls its columns, a block calls them graph_id, src, dst and weight. Its schema's
+metadata says where its rows came from, so that a bad row can be reported by file and number.
+"""
 
 import json
 from collections.abc import Mapping
@@ -15,42 +19,43 @@ from randbf._values.casts import flags, plain
 from randbf._values.keys import packed_ids
 from randbf._values.kinds import KEY
 
-_NOTE, _PRESENT = b"randbf", b"randbf.present"
+_METADATA, _PRESENT = b"randbf", b"randbf.present"
 
 
-class Note(NamedTuple):
-    """What a block says of itself, in its schema's metadata."""
+class BlockMetadata(NamedTuple):
+    """What a block carries besides its rows."""
 
     kinds: Kinds = Kinds()  # of the whole input
-    # Its rows come from these runs in turn: a file, the first row's number there, and a length.
+    # The runs of rows that the block was read from, in order: (file, first row's number, length).
     origins: Any = ()
-    present: NDArray[np.bool_] | None = None  # which rows of those runs it holds, if not all
-    left_out: int = 0
-    fault: str | None = None  # what is wrong with every one of its rows
-    counts: str = "row"  # or "line"
+    present: NDArray[np.bool_] | None = None  # which rows of those runs remain, if not all
+    left_out: int = 0  # the number of rows that the filter removed
+    fault: str | None = None  # the reason why every row of the block is bad, if they are
+    row_noun: str = "row"  # what messages call a row: "row" or "line"
 
     @classmethod
-    def of(cls, block: pa.Table) -> "Note":
-        metadata = block.schema.metadata or {}
-        if _NOTE not in metadata:
+    def of(cls, block: pa.Table) -> "BlockMetadata":
+        """Read a block's metadata. A plain table counts as one run of rows with no file."""
+        stored = block.schema.metadata or {}
+        if _METADATA not in stored:
             return cls(origins=[(None, 0, len(block))])
-        values = json.loads(metadata[_NOTE])
-        note = cls(**values | {"kinds": Kinds.of(values["kinds"])})
-        rows = sum(length for _, _, length in note.origins)
-        if _PRESENT in metadata:
-            present = np.unpackbits(np.frombuffer(metadata[_PRESENT], np.uint8), count=rows)
-            note, rows = note._replace(present=present.view(bool)), int(present.sum())
+        values = json.loads(stored[_METADATA])
+        metadata = cls(**values | {"kinds": Kinds.of(values["kinds"])})
+        rows = sum(length for _, _, length in metadata.origins)
+        if _PRESENT in stored:
+            present = np.unpackbits(np.frombuffer(stored[_PRESENT], np.uint8), count=rows)
+            metadata, rows = metadata._replace(present=present.view(bool)), int(present.sum())
         # A user's own transform may have added or removed rows.
-        return note if rows == len(block) else cls(note.kinds)
+        return metadata if rows == len(block) else cls(metadata.kinds)
 
-    def on(self, table: pa.Table) -> pa.Table:
-        metadata = {_NOTE: json.dumps(self._replace(present=None)._asdict()).encode()}
+    def attach_to(self, table: pa.Table) -> pa.Table:
+        stored = {_METADATA: json.dumps(self._replace(present=None)._asdict()).encode()}
         if self.present is not None:
-            metadata[_PRESENT] = np.packbits(self.present).tobytes()
-        return table.replace_schema_metadata(metadata)
+            stored[_PRESENT] = np.packbits(self.present).tobytes()
+        return table.replace_schema_metadata(stored)
 
-    def keeping(self, keep: NDArray[np.bool_]) -> "Note":
-        """The note for the rows that a filter keeps."""
+    def filtered(self, keep: NDArray[np.bool_]) -> "BlockMetadata":
+        """The metadata for the rows that a filter keeps."""
         present = keep
         if self.present is not None:
             present = self.present.copy()
@@ -58,8 +63,8 @@ class Note(NamedTuple):
         left_out = self.left_out + len(keep) - int(np.count_nonzero(keep))
         return self._replace(present=present if self.origins else None, left_out=left_out)
 
-    def places(self, rows: NDArray[Any]) -> tuple[pa.Array, pa.Array]:
-        """The file of each of these rows, and its number there, as far as is known."""
+    def locate(self, rows: NDArray[Any]) -> tuple[pa.Array, pa.Array]:
+        """Return (files, row numbers in those files) for these rows. Null where unknown."""
         if not self.origins:
             return pa.nulls(len(rows), pa.string()), pa.nulls(len(rows), pa.int64())
         if self.present is not None:
@@ -71,13 +76,19 @@ class Note(NamedTuple):
         return pa.array(files, pa.string()).take(run), pa.array(rows + shift[run])
 
 
-def make_block(columns: Mapping[str | None, Any], selection: Selection, note: Note) -> pa.Table:
-    """The selected rows of some columns, by role. The column None holds graph ids from paths."""
+def make_block(
+    columns: Mapping[str | None, Any], selection: Selection, metadata: BlockMetadata
+) -> pa.Table:
+    """Name the selected columns for their roles, and keep the rows that meet the conditions.
+
+    `columns` holds arrays by their names in the source. If the selection has no graph column, the
+    key None holds the graph ids.
+    """
     named = {role: columns[name] for role, name in selection.roles}
     if key := [named.pop(role) for role, _ in selection.roles if role.startswith(KEY)]:
-        graph = packed_ids(key, note.kinds)
-        if note.kinds.graph not in ("string", "binary"):
-            graph = plain(graph).cast(arrow_type(note.kinds.graph))
+        graph = packed_ids(key, metadata.kinds)
+        if metadata.kinds.graph not in ("string", "binary"):
+            graph = plain(graph).cast(arrow_type(metadata.kinds.graph))
         named = {"graph_id": graph, **named}
     elif "graph_id" not in named:
         named = {"graph_id": columns[None], **named}
@@ -85,15 +96,15 @@ def make_block(columns: Mapping[str | None, Any], selection: Selection, note: No
         named["weight"] = pc.if_else(named["dst"].is_valid(), 1, None)
         named |= {"edge_id": named.pop("edge_id")} if "edge_id" in named else {}
     table = pa.table(named)
-    if selection.conditions and not note.fault:
+    if selection.conditions and not metadata.fault:
         each = [flags(one.holds(columns[one.column])) for one in selection.conditions]
         keep = np.logical_and.reduce(each)
-        table, note = _filterable(table).filter(keep), note.keeping(keep)
-    return note.on(table)
+        table, metadata = _filterable(table).filter(keep), metadata.filtered(keep)
+    return metadata.attach_to(table)
 
 
 def _filterable(table: pa.Table) -> pa.Table:
-    """Arrow cannot filter views."""
+    """Replace string and binary views, which Arrow cannot filter."""
     others = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
     return pa.table(
         [c.cast(others[c.type]) if c.type in list(others) else c for c in table.columns],

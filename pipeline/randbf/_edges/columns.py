@@ -1,14 +1,20 @@
-"""Which of a table's columns holds the graph id, the two ends and the weight."""
+"""Decide which column of a table has which role: the graph id, an edge's ends, or its weight.
+
+An option such as `src_column` names a column outright. Otherwise the column with the role's own
+name is taken, or failing that, one with a usual name for the role, such as "from".
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
 from randbf._edges.where import Condition, parse_condition
-from randbf._spec.errors import InputError
-from randbf._spec.options import Options
+from randbf._spec.errors import Flag, InputError, Message
+from randbf._spec.options import QueryOptions, ReadOptions
 from randbf._values.kinds import KEY
+
+QueryTable = Literal["sources", "pairs"]
 
 _OTHER_NAMES = {
     "graph_id": ("graph", "graphid"),
@@ -18,41 +24,56 @@ _OTHER_NAMES = {
     "source": ("src", "source_id", "vertex", "from", "origin"),
     "target": ("dst", "target_id", "to", "dest", "destination"),
 }
+# What to do when no column can be found for a role.
 _ADVICE = {
-    "graph_id": "name it with --graph-column, or pass --graph-per-file or --single-graph",
-    "src": "name it with --src-column",
-    "dst": "name it with --dst-column",
-    "weight": "name it with --weight-column, or pass --unweighted",
-    "edge_id": "name it with --edge-id-column",
+    "graph_id": Message(
+        *("name it with ", Flag("graph_column"), ", or pass "),
+        *(Flag("graph_per_file", True), " or ", Flag("single_graph", True)),
+    ),
+    "src": Message("name it with ", Flag("src_column")),
+    "dst": Message("name it with ", Flag("dst_column")),
+    "weight": Message(
+        "name it with ", Flag("weight_column"), ", or pass ", Flag("unweighted", True)
+    ),
+    "edge_id": Message("name it with ", Flag("edge_id_column")),
 }
+# An error lists no more of a table's columns than this.
+_MOST_LISTED = 40
 
 
 class Names(NamedTuple):
-    """What a flag can name in a table."""
+    """All that an option can name in a table."""
 
     columns: tuple[str, ...]
-    fields: tuple[str, ...] = ()  # of structs, such as props.cost
-    keys: tuple[str, ...] = ()  # of the folders above a file
+    fields: tuple[str, ...] = ()  # the fields of structs, such as props.cost
+    keys: tuple[str, ...] = ()  # the keys of the Hive folders above a file
 
     @property
     def all(self) -> list[str]:
-        others = dict.fromkeys((*self.fields, *self.keys))
-        return [*self.columns, *(name for name in others if name not in self.columns)]
+        """Every name. A column hides a field or a key of the same name."""
+        columns, others = set(self.columns), dict.fromkeys((*self.fields, *self.keys))
+        return [*self.columns, *(name for name in others if name not in columns)]
 
 
 class Selection(NamedTuple):
-    """What to take from a table. With no graph_id and no key, the graph id is not in a column."""
+    """The columns and rows to take from a table.
 
-    roles: tuple[tuple[str, str], ...] = ()  # each role, and the name of its column
+    A graph is named by the role graph_id, or by several roles that start with `KEY`. With neither,
+    the graph id is not in a column.
+    """
+
+    roles: tuple[tuple[str, str], ...] = ()  # (role, name of its column)
     conditions: tuple[Condition, ...] = ()
 
     @property
     def names(self) -> list[str]:
+        """The columns that must be read, each once."""
         used = [*(name for _, name in self.roles), *(one.column for one in self.conditions)]
         return list(dict.fromkeys(used))
 
     @property
     def graph_columns(self) -> list[str]:
+        """The columns that tell one graph from another."""
         return [name for role, name in self.roles if role == "graph_id" or role.startswith(KEY)]
 
 
@@ -64,88 +85,109 @@ def paths(fields: Iterable[pa.Field]) -> Iterator[tuple[tuple[str, ...], pa.Fiel
             yield from (((field.name, *path), inner) for path, inner in paths(field.type))
 
 
-def edge_columns(names: Names, options: Options, where: str, is_lone: bool = False) -> Selection:
-    """`is_lone` says that the table is all of the input, and so may be one graph with no id."""
-    asked: dict[str, str | None] = {KEY + name: name for name in options.read.graph_columns or ()}
-    if not (options.read.graph_per_file or options.read.single_graph or asked):
-        asked["graph_id"] = options.read.graph_column
-    asked |= {"src": options.read.src_column, "dst": options.read.dst_column}
-    if not options.read.unweighted:
-        asked["weight"] = options.read.weight_column
-    if options.read.edge_id_column:
-        asked["edge_id"] = options.read.edge_id_column
-    known = names.all
+def edge_columns(
+    names: Names, options: ReadOptions, location: str, is_lone: bool = False
+) -> Selection:
+    """Choose the columns of a table of edges.
+
+    `location` names the table in errors. `is_lone` says that the table is the whole input: if it
+    then has no column but those of an edge, it is one graph and needs no graph id.
+    Raises InputError if a column is missing, ambiguous, or given two roles.
+    """
+    asked, known = _asked_roles(options), names.all
     found = {role: matches(known, [name]) for role, name in asked.items() if name}
-    taken = [name for each in found.values() for name in each]
+    taken = [name for candidates in found.values() for name in candidates]
     free = [name for name in known if name not in taken]
     found |= {role: _usual(free, role) for role in asked.keys() - found.keys()}
-    if is_lone and found.get("graph_id") == [] and not options.read.graph_column:
-        used = [name for each in found.values() for name in each]
-        used += _usual(free, "weight") if options.read.unweighted else []
-        if all(_is_among(column, used) for column in names.columns):
+    if is_lone and found.get("graph_id") == [] and not options.graph_column:
+        used = [name for candidates in found.values() for name in candidates]
+        used += _usual(free, "weight") if options.unweighted else []
+        if all(_is_used_or_index(column, used) for column in names.columns):
             del asked["graph_id"]
 
     columns: dict[str, str] = {}
     for role, name in asked.items():
-        advice = _ADVICE.get(role, "mend --graph-columns")
+        advice = _ADVICE.get(role, Message("mend ", Flag("graph_columns")))
         if not found[role] and name is None and matches(taken, [role]):
-            raise InputError(f"{where}: a flag gives the column {role!r} another role; {advice}")
-        column = _only(found[role], name or role, known, where, advice)
+            raise InputError(f"{location}: a flag gives the column {role!r} another role; ", advice)
+        column = _only(found[role], name or role, known, location, advice)
         if column in columns.values():
-            raise InputError(f"{where}: the column {column!r} is named by two flags; {advice}")
+            raise InputError(f"{location}: the column {column!r} is named by two flags; ", advice)
         columns[role] = column
-    untyped = {columns.get("weight"), *(set(names.keys) - set(names.columns))}
-    conditions = []
-    for one in map(parse_condition, options.read.where or ()):
-        column = _only(matches(known, [one.column]), one.column, known, where, "mend --where")
-        conditions.append(one._replace(column=column, is_untyped=column in untyped))
+    conditions = _conditions(names, options, location, columns.get("weight"))
     return Selection(tuple(columns.items()), tuple(conditions))
 
 
-def query_columns(names: Names, options: Options, where: str, is_single: bool = False) -> Selection:
-    """The same for a table of sources or pairs, which may use the edges' names for its graph.
+def _asked_roles(options: ReadOptions) -> dict[str, str | None]:
+    """The roles that need a column, each with the name that an option gives it, if any."""
+    asked: dict[str, str | None] = {KEY + name: name for name in options.graph_columns or ()}
+    if not (options.graph_per_file or options.single_graph or asked):
+        asked["graph_id"] = options.graph_column
+    asked |= {"src": options.src_column, "dst": options.dst_column}
+    if not options.unweighted:
+        asked["weight"] = options.weight_column
+    if options.edge_id_column:
+        asked["edge_id"] = options.edge_id_column
+    return asked
 
-    It needs no graph column if the edges are a single graph.
+
+def _conditions(
+    names: Names, options: ReadOptions, location: str, weight: str | None
+) -> Iterator[Condition]:
+    """The conditions of the option `where`, each with its column's name as the table spells it."""
+    known, advice = names.all, Message("mend ", Flag("where"))
+    # Text in these may stand for numbers.
+    untyped = {weight, *(set(names.keys) - set(names.columns))}
+    for condition in map(parse_condition, options.where or ()):
+        found = matches(known, [condition.column])
+        column = _only(found, condition.column, known, location, advice)
+        yield condition._replace(column=column, is_untyped=column in untyped)
+
+
+def query_table_name(options: QueryOptions) -> QueryTable:
+    """Which of the two tables of queries `options.query_table` is."""
+    return "sources" if options.pairs is None else "pairs"
+
+
+def query_columns(
+    names: Names, options: ReadOptions, table: QueryTable, location: str, is_single: bool = False
+) -> Selection:
+    """Choose the columns of a table of sources or pairs.
+
+    Its graph columns may have the same names as those of the edges. `is_single` says that the edges
+    are a single graph, so that the table needs no graph column.
+    Raises InputError if a column is missing or ambiguous.
     """
     known = names.all
-    found = {KEY + name: matches(known, [name]) for name in options.read.graph_columns or ()}
-    if not (found or options.read.single_graph):
-        graph = matches(known, [options.read.graph_column or "graph_id"]) or _usual(
-            known, "graph_id"
-        )
+    found = {KEY + name: matches(known, [name]) for name in options.graph_columns or ()}
+    if not (found or options.single_graph):
+        graph = matches(known, [options.graph_column or "graph_id"]) or _usual(known, "graph_id")
         found = {"graph_id": graph} if graph or not is_single else {}
-    free = [name for name in known if not any(name in each for each in found.values())]
-    for role in ("source",) if options.query.pairs is None else ("source", "target"):
+    free = [name for name in known if not any(name in taken for taken in found.values())]
+    for role in ("source",) if table == "sources" else ("source", "target"):
         found[role] = _usual(free, role)
-    wanted = [role.removeprefix(KEY) for role in found]
-    table = "sources" if options.query.pairs is None else "pairs"
-    advice = f"a table of {table} needs the columns {' and '.join(wanted)}"
-    roles = zip(found, wanted, strict=True)
-    return Selection(tuple((r, _only(found[r], name, known, where, advice)) for r, name in roles))
+    wanted = {role: role.removeprefix(KEY) for role in found}
+    advice = Message(f"a table of {table} needs the columns {' and '.join(wanted.values())}")
+    return Selection(
+        tuple((role, _only(found[role], wanted[role], known, location, advice)) for role in found)
+    )
 
 
 def matches(names: Sequence[str], wanted: Sequence[str], exact: bool = True) -> list[str]:
-    """The names equal to one wanted; or else those that differ only in case and padding."""
+    """The names that equal a wanted name; or if none does, those that differ in case or padding."""
     loose = {name.strip().casefold() for name in wanted}
     return [name for name in names if exact and name in wanted] or [
         name for name in names if name.strip().casefold() in loose
     ]
 
 
-def named_columns(options: Options) -> list[str]:
-    """Those that flags give a role."""
-    ends = (
-        options.read.src_column,
-        options.read.dst_column,
-        options.read.weight_column,
-        options.read.edge_id_column,
-    )
-    return list(
-        filter(None, (options.read.graph_column, *(options.read.graph_columns or ()), *ends))
-    )
+def named_columns(options: ReadOptions) -> list[str]:
+    """The columns that an option gives a role."""
+    return list(filter(None, _asked_roles(options).values()))
 
 
 def usual_names() -> list[str]:
+    """Every name that gives a column a role without an option."""
     return [name for role, others in _OTHER_NAMES.items() for name in (role, *others)]
 
 
@@ -153,13 +195,16 @@ def _usual(names: Sequence[str], role: str) -> list[str]:
     return matches(names, [role]) or matches(names, _OTHER_NAMES[role], exact=False)
 
 
-def _is_among(column: str, used: list[str]) -> bool:
-    """Whether a column is used, itself or by a field, or is only an unnamed pandas index."""
+def _is_used_or_index(column: str, used: list[str]) -> bool:
+    """Whether a column or one of its fields is used, or the column is an unnamed pandas index."""
     is_index = not column or column.startswith(("__index_level_", "Unnamed: "))
     return is_index or any(f"{name}.".startswith(f"{column}.") for name in used)
 
 
-def _only(found: list[str], wanted: str, names: Sequence[str], where: str, advice: str) -> str:
+def _only(
+    found: list[str], wanted: str, names: Sequence[str], location: str, advice: Message
+) -> str:
+    """The one column that was found. Raises InputError if there are none or several."""
     if len(found) == 1:
         return found[0]
     cause = (
@@ -167,4 +212,7 @@ def _only(found: list[str], wanted: str, names: Sequence[str], where: str, advic
         if found
         else f"there is no column {wanted!r}"
     )
-    raise InputError(f"{where}: {cause}. Its columns are {', '.join(map(repr, names))}; {advice}")
+    shown = ", ".join(map(repr, names[:_MOST_LISTED]))
+    if len(names) > _MOST_LISTED:
+        shown += f" and {len(names) - _MOST_LISTED:,} more"
+    raise InputError(f"{location}: {cause}. Its columns are {shown}; ", advice)

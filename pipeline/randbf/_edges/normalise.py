@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._edges.blocks import Note
+from randbf._edges.blocks import BlockMetadata
 from randbf._spec.errors import InputError
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
@@ -35,11 +35,11 @@ class Clean(NamedTuple):
 
 def normalise(block: pa.Table, options: Options, known: Kinds) -> Clean:
     """Clean a block of edges or of sources. Raises InputError if a bad row is to fail the job."""
-    note = Note.of(block)
-    kinds = transformed(_block_kinds(block, note, known), options.read.weight_transform)
+    metadata = BlockMetadata.of(block)
+    kinds = transformed(_block_kinds(block, metadata, known), options.read.weight_transform)
     faults = _Faults(len(block))
-    if note.fault:
-        faults.add(np.ones(len(block), bool), note.fault)
+    if metadata.fault:
+        faults.add(np.ones(len(block), bool), metadata.fault)
     is_sources = "source" in block.column_names
     columns = {
         role: _ids(block, role, kinds, faults)
@@ -54,25 +54,25 @@ def normalise(block: pa.Table, options: Options, known: Kinds) -> Clean:
         columns["edge_id"] = _edge_ids(block, columns["weight"], kinds, faults)
 
     rows = pa.table(columns)
-    listed = [_left_out(note.left_out, kinds)] if note.left_out else []
+    listed = [_left_out(metadata.left_out, kinds)] if metadata.left_out else []
     if faults.reasons or huge is not None:
         bad = faults.first >= 0
         if huge is not None:
             faults.add(huge, "weight does not fit")
         sort = np.where(bad, BAD_SOURCE if is_sources else BAD_EDGE, HUGE_WEIGHT)
-        listed.insert(0, faults.listed(note, columns["graph_id"], sort, kinds))
+        listed.insert(0, faults.listed(metadata, columns["graph_id"], sort, kinds))
         if options.read.on_bad_row == "fail" and bad.any():
-            raise _failure(listed[0], note)
+            raise _failure(listed[0], metadata)
         rows = rows.filter(~bad)
     return Clean(rows, pa.concat_tables(listed) if listed else None, kinds)
 
 
-def _block_kinds(block: pa.Table, note: Note, known: Kinds) -> Kinds:
+def _block_kinds(block: pa.Table, metadata: BlockMetadata, known: Kinds) -> Kinds:
     """The noted kinds; or wider ones, if a user's own transform has changed a column's type."""
     types = {field.name: field.type for field in block.schema}
-    if note.kinds.weight and is_text(types.get("weight", pa.null())):
+    if metadata.kinds.weight and is_text(types.get("weight", pa.null())):
         del types["weight"]  # The plan has read that text, and knows better.
-    each = [(known, "the other input"), (note.kinds, "its file")]
+    each = [(known, "the other input"), (metadata.kinds, "its file")]
     return agree([*each, (kinds_of(types, "a table"), "a table")], rescale=True)
 
 
@@ -88,11 +88,13 @@ class _Faults:
             self.first[rows & (self.first < 0)] = len(self.reasons)
             self.reasons.append(reason)
 
-    def listed(self, note: Note, graph: pa.Array, sort: NDArray[Any], kinds: Kinds) -> pa.Table:
+    def listed(
+        self, metadata: BlockMetadata, graph: pa.Array, sort: NDArray[Any], kinds: Kinds
+    ) -> pa.Table:
         at = np.flatnonzero(self.first >= 0)
         graphs = graph.take(at).cast(storage_type(kinds.graph))
         reasons = pa.array(self.reasons).take(self.first[at])
-        return _fault_table(*note.places(at), graphs, reasons, sort[at])
+        return _fault_table(*metadata.locate(at), graphs, reasons, sort[at])
 
 
 def _fault_table(*columns: Any) -> pa.Table:
@@ -104,11 +106,11 @@ def _left_out(rows: int, kinds: Kinds) -> pa.Table:
     return _fault_table(nowhere, [rows], no_graph, ["left out"], [LEFT_OUT])
 
 
-def _failure(listed: pa.Table, note: Note) -> InputError:
+def _failure(listed: pa.Table, metadata: BlockMetadata) -> InputError:
     bad = listed.drop_columns("graph_id").filter(pc.not_equal(listed["fault"], HUGE_WEIGHT))
     first = bad.slice(0, 1).to_pylist()[0]
     return InputError(
-        f"{first['file'] or 'the table'}: in {note.counts} {first['row']}, {first['reason']}; "
+        f"{first['file'] or 'the table'}: in {metadata.row_noun} {first['row']}, {first['reason']}; "
         "mend it, or pass --on-bad-row skip-graph or drop-row"
     )
 

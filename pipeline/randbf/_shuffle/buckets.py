@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._sources.plan import LARGEST_SHARE
+from randbf._sources.plan import MAX_TASK_ROWS
 from randbf._sources.read import Task
 from randbf._values.ids import bucket_of
 
@@ -88,7 +88,7 @@ def divide(tasks: Sequence[Task], hashed: int) -> tuple[Division, list[int | Non
     belows = [*(spans[i][0] for i in order[1:]), None]
     ranges: list[Range] = []
     # What is left is mostly little, so it gets no more buckets than memory might call for.
-    fewer = min(hashed, rows // LARGEST_SHARE + 1)
+    fewer = min(hashed, rows // MAX_TASK_ROWS + 1)
     for i, above, below in zip(order, aboves, belows, strict=True):
         low, high = spans[i]
         is_apart = (above is None or above <= low) and (below is None or high <= below)

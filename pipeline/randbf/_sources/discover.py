@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from randbf import _storage as storage
 from randbf._sources import formats
-from randbf._sources.files import Found, Snapshot
+from randbf._sources.files import FoundFile, Snapshot
 from randbf._spec.errors import InputError
 from randbf._storage import Entry
 
@@ -26,7 +26,7 @@ _MARKS = {
 
 
 class Discovery(NamedTuple):
-    groups: list[list[Found]]  # the files of each input, but for those of an earlier one
+    groups: list[list[FoundFile]]  # the files of each input, but for those of an earlier one
     snapshots: list[Snapshot]
     places: list[str]  # the files and folders that were named or matched
 
@@ -88,9 +88,11 @@ class _Seen:
         return is_new
 
 
-def _find(location: str, format: str | None, version: int | None, into: Discovery) -> list[Found]:
+def _find(
+    location: str, format: str | None, version: int | None, into: Discovery
+) -> list[FoundFile]:
     root, matches = _match(location)
-    in_tables: list[Found] = []
+    in_tables: list[FoundFile] = []
     entries: list[Entry] = []
     has_tables = False
     for match in matches:
@@ -113,7 +115,7 @@ def _find(location: str, format: str | None, version: int | None, into: Discover
         raise InputError(f"{location}: no file matches; give a file, a folder or a glob")
     into.places.extend(storage.real(match.location) for match in matches)
     return in_tables + [
-        Found(entry, entry.location.removeprefix(root).lstrip("/"), hive_keys(entry.location))
+        FoundFile(entry, entry.location.removeprefix(root).lstrip("/"), hive_keys(entry.location))
         for entry in entries
     ]
 

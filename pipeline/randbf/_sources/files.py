@@ -1,8 +1,13 @@
-"""What is known of an input file, from finding it to reading it."""
+"""The types that describe an input file, from finding it to reading it.
+
+    FoundFile --describe--> FileDescription --survey--> InputFile --> Split --read--> RowBatch
+
+A format cuts a file into *segments*, the smallest parts that can be read alone. A *split* is a run
+of consecutive segments that one worker reads.
+"""
 
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -12,119 +17,138 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from randbf import _storage as storage
-from randbf._edges.columns import Names, Selection, edge_columns, query_columns
+from randbf._edges.columns import Names, QueryTable, Selection, edge_columns, query_columns
 from randbf._spec.errors import InputError
-from randbf._spec.options import Options
+from randbf._spec.options import ReadOptions
 from randbf._spec.schemas import Kinds
 
-NOTHING: Mapping[Any, Any] = MappingProxyType({})
-# In a snapshot's schema, the keys under which a field says how its data files know it.
-FIELD_ID, STORED_NAME = b"PARQUET:field_id", b"stored_name"
-HAS_DEFAULT = b"has_default"  # It is not null in the data files that lack it.
+NO_PARTITION: Mapping[str, Any] = MappingProxyType({})
+
+# Keys in the metadata of a snapshot's fields. The first two say how to find the field in a data
+# file. The third marks a field that has a default, and so is not null in files that lack it.
+FIELD_ID, STORED_NAME, HAS_DEFAULT = b"PARQUET:field_id", b"stored_name", b"has_default"
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """One version of a Delta or Iceberg table."""
 
-    table: str
+    table: str  # the table's location
     format: str
-    version: int | None
+    version: int | None  # None for an Iceberg table that has no snapshot yet
     schema: pa.Schema
     schema_id: int | None = None
 
     def record(self) -> dict[str, Any]:
+        """The snapshot's entry in the manifest."""
         record = {"table": self.table, "format": self.format, "version": self.version}
         return record | ({} if self.schema_id is None else {"schema_id": self.schema_id})
 
     @property
     def note(self) -> str:
+        """The line of the summary that says which version was read."""
         which = "version" if self.format == "delta" else "snapshot"
         at = "with no snapshot" if self.version is None else f"at {which} {self.version}"
         return f"{self.table}: read as a table in {self.format.title()} format, {at}"
 
 
-class Found(NamedTuple):
+class FoundFile(NamedTuple):
+    """A data file that has been listed, but not yet opened."""
+
     entry: storage.Entry
-    name: str  # the path below the folder, or the fixed part of the glob, that led to it
-    partition: Mapping[str, Any] = NOTHING  # text from its path, or values from its table
-    snapshot: Snapshot | None = None
-    deleted: bytes = b""  # the rows that its table has deleted, from `squeeze`
+    name: str  # its path below the folder, or below the fixed part of the glob, that was named
+    # Its partition values: text from Hive folders, or typed values from its table's metadata.
+    partition: Mapping[str, Any] = NO_PARTITION
+    snapshot: Snapshot | None = None  # the table that it belongs to
+    deleted: bytes = b""  # the rows that its table has deleted, from `pack_mask`
 
 
 @dataclass
-class Request:
-    """What is asked of the files of edges, or of queries."""
+class ReadRequest:
+    """What a job wants from a set of files: edges, or a table of sources or pairs."""
 
-    options: Options
-    is_query: bool = False
-    is_lone: bool = False  # The edges are one file or table; for queries, that they are one graph.
+    options: ReadOptions
+    query_table: QueryTable | None = None  # None for edges
+    # For edges: the input is one file or one table. For a query table: the edges are one graph.
+    # In both cases, the files need no column of graph ids.
+    is_lone: bool = False
     memo: dict[Any, Any] = field(default_factory=dict)  # what a format learnt from earlier files
 
-    def select(self, names: Names, where: str) -> Selection:
-        find = query_columns if self.is_query else edge_columns
-        return find(names, self.options, where, self.is_lone)
+    @property
+    def is_query(self) -> bool:
+        return self.query_table is not None
+
+    def select(self, names: Names, location: str) -> Selection:
+        """Choose the columns to read. Raises InputError if one is missing or ambiguous."""
+        if self.query_table is None:
+            return edge_columns(names, self.options, location, self.is_lone)
+        return query_columns(names, self.options, self.query_table, location, self.is_lone)
 
 
-class Layout(NamedTuple):
-    """How to read a file. Files that are alike share one."""
+class FileLayout(NamedTuple):
+    """How to read a file. Files that are alike share one layout."""
 
-    format: str
+    format: str  # a key of `formats.FILES`
     selection: Selection = Selection()
-    types: tuple[tuple[str, pa.DataType], ...] = ()  # of the selected columns that have one
-    constants: tuple[str, ...] = ()  # the selected columns that come from the partition
-    typed: Kinds = Kinds()
-    written: Kinds = Kinds()  # of columns that are text, and can take another file's kind
-    settings: Any = None  # the format's own
-    is_new: bool = False  # Format version 1 does not describe such a file.
-    is_far: bool = False  # It has timestamps that nanoseconds cannot reach.
+    types: tuple[tuple[str, pa.DataType], ...] = ()  # of the selected columns that have a type
+    constants: tuple[str, ...] = ()  # the selected columns that are partition values
+    declared_kinds: Kinds = Kinds()  # the kinds that the file's schema gives
+    # The kinds that the values of a text file suggest. They give way to another file's kinds.
+    inferred_kinds: Kinds = Kinds()
+    settings: Any = None  # whatever else the format needs; must be hashable
+    needs_format_2: bool = False  # A manifest of format 1 could not describe such a file.
+    has_far_timestamps: bool = False  # Some are outside the range of nanosecond timestamps.
 
 
-class Span(NamedTuple):
-    """The least part of a file that can be read alone: row groups, or bytes, start to stop."""
+class Segment(NamedTuple):
+    """The smallest part of a file that can be read alone."""
 
-    start: int
+    start: int  # in the format's own unit: row groups for Parquet, bytes for text
     stop: int
-    first_row: int  # or line
+    first_row: int  # the number of its first row or line in the file
     rows: int
-    graphs: tuple[Any, Any] | None = None  # bounds on its graph ids
-    is_left_out: bool = False
+    graphs: tuple[Any, Any] | None = None  # its lowest and highest graph id, if known
+    is_left_out: bool = False  # No row of it can meet the filter, so it is counted but not read.
 
 
-class Contents(NamedTuple):
+class FileDescription(NamedTuple):
     """What a format finds in a file."""
 
-    layout: Layout
-    spans: tuple[Span, ...]
-    own: Any = None  # what else the format needs to read this very file
+    layout: FileLayout
+    segments: tuple[Segment, ...]
+    details: Any = None  # what the format needs to read this one file, such as its deleted rows
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    facts: dict[str, Any] | None = None  # for the manifest
-    error: str | None = None  # why a file with no rows would be refused if it had some
+    facts: dict[str, Any] | None = None  # added to the file's entry in the manifest
+    # For a file with no rows and unusable columns. It is raised only if no file has rows.
+    error: InputError | None = None
 
 
 class InputFile(NamedTuple):
+    """A file that is ready to be read."""
+
     location: str
     size: int
     modified: int
-    version: str
-    layout: Layout
-    spans: tuple[Span, ...]
-    # By column. Under None is the graph id of every row, if no column holds it.
+    version: str  # changes whenever the file is written
+    layout: FileLayout
+    segments: tuple[Segment, ...]
+    # Values that all its rows share, by column. The key None holds the graph id, if no column does.
     constants: dict[str | None, Any]
-    own: Any = None
+    details: Any = None
     facts: dict[str, Any] | None = None
 
     @property
     def rows(self) -> int:
-        return sum(span.rows for span in self.spans)
+        return sum(segment.rows for segment in self.segments)
 
     @property
     def graph_column(self) -> str | None:
-        """The key under which `constants` has the graph id, if it has."""
+        """The column of graph ids, which is also their key in `constants`."""
         return dict(self.layout.selection.roles).get("graph_id")
 
     def record(self) -> dict[str, Any]:
+        """The file's entry in the manifest."""
         columns = dict(self.layout.selection.roles)
         record = {
             "path": self.location,
@@ -137,91 +161,55 @@ class InputFile(NamedTuple):
         if self.graph_column in self.constants or not columns:
             graph = self.constants.get(columns.pop("graph_id", None))
             record["graph"] = graph if graph is None else str(graph)
-        if self.layout.is_new:
+        if self.layout.needs_format_2:
             record["format"] = self.layout.format
         return record | (self.facts or {})
 
 
-class Stretch(NamedTuple):
-    """Consecutive spans of a file, with no more than a worker needs to read them."""
+class Split(NamedTuple):
+    """Consecutive segments of one file, with all that a worker needs to read them."""
 
     location: str
-    mark: int  # of the file's version
-    layout: Layout
+    version_hash: int  # lets the worker notice that the file has changed since the plan
+    layout: FileLayout
     constants: dict[str | None, Any]
-    own: Any
+    details: Any
     start: int
     stop: int
     first_row: int
     rows: int
 
     @classmethod
-    def of(cls, file: InputFile, span: Span) -> "Stretch":
-        return cls(
-            file.location, mark(file.version), file.layout, file.constants, file.own, *span[:4]
-        )
+    def of(cls, file: InputFile, segment: Segment) -> "Split":
+        """The split that holds just this segment."""
+        version = version_hash(file.version)
+        return cls(file.location, version, file.layout, file.constants, file.details, *segment[:4])
 
 
-class Rows(NamedTuple):
-    """Some rows of a file, as its format gives them."""
+class RowBatch(NamedTuple):
+    """Some rows of a file, as its format reads them."""
 
-    # Arrays by name, of the same types for all files of a layout. As a table, they join faster.
+    # Arrays by column name, of the same types for all files of a layout. Tables join faster.
     columns: dict[str, Any] | pa.Table
     length: int
-    numbers: int | NDArray[np.int64]  # the first row's, if the others follow; or each one's
-    fault: str | None = None  # what is wrong with them all
-    is_kept: bool = False  # They are no rows of the file, so --where does not apply.
+    # The rows' numbers in the file: the first one if they are consecutive, or else all of them.
+    numbers: int | NDArray[np.int64]
+    fault: str | None = None  # the reason why every one of these rows is bad, if they are
+    ignores_filter: bool = False  # The format made these rows up to declare vertices.
 
 
-def mark(version: str) -> int:
+def version_hash(version: str) -> int:
     return zlib.crc32(version.encode())
 
 
-def squeeze(mask: NDArray[np.bool_]) -> bytes:
+def pack_mask(mask: NDArray[np.bool_]) -> bytes:
+    """Compress a mask. One that is all False becomes empty."""
     return zlib.compress(np.packbits(mask).tobytes()) if mask.any() else b""
 
 
-def unsqueeze(squeezed: bytes, length: int) -> NDArray[np.bool_]:
-    """A mask that was shorter than `length` goes on with False."""
-    if not squeezed:
+def unpack_mask(packed: bytes, length: int) -> NDArray[np.bool_]:
+    """The first `length` values of a packed mask, padded with False."""
+    if not packed:
         return np.zeros(length, bool)
-    bits = np.frombuffer(zlib.decompress(squeezed), np.uint8)
+    bits = np.frombuffer(zlib.decompress(packed), np.uint8)
     return np.unpackbits(bits, count=length).view(bool)
-
-
-@contextmanager
-def opened(location: str) -> Iterator[tuple[pa.NativeFile, str]]:
-    """A file and its version."""
-    with reading(location):
-        file, version = storage.open_with_version(location)
-        with closing(file):
-            yield file, version
-
-
-def closing(file: pa.NativeFile) -> AbstractContextManager[Any]:
-    """A small file is in memory, and needs no closing."""
-    return nullcontext() if isinstance(file, pa.BufferReader) else file
-
-
-@contextmanager
-def reading(location: str) -> Iterator[None]:
-    """Any error in reading a file becomes one of ours, and names it."""
-    try:
-        with storage.reaching(location):
-            yield
-    except MemoryError:  # Arrow's is an ArrowException too.
-        raise
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        if "crypt" in str(error).replace(location, "").lower():
-            raise encrypted(location) from None
-        if "Truncated compressed stream" in str(error):
-            raise InputError(f"{location}: this compressed file was cut short") from None
-        is_unknown = isinstance(error, NotImplementedError) or "ot yet implemented" in str(error)
-        cause = (
-            "uses what Arrow cannot read" if is_unknown else "cannot be read, and may be damaged"
-        )
-        raise InputError(f"{location}: {cause}: {error}") from None
-
-
-def encrypted(location: str) -> InputError:
-    return InputError(f"{location}: this Parquet file is encrypted; export it without encryption")

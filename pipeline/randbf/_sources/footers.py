@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from randbf import _storage as storage
-from randbf._sources.files import encrypted
+from randbf._sources.opening import encrypted
 from randbf._spec.errors import InputError
 
 MAGIC, ENCRYPTED = b"PAR1", b"PARE"

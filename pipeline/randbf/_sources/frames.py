@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._edges.blocks import Note, make_block
+from randbf._edges.blocks import BlockMetadata, make_block
 from randbf._edges.columns import Names, Selection, edge_columns, named_columns, paths
 from randbf._spec.errors import InputError
 from randbf._spec.options import Options
@@ -29,7 +29,7 @@ class Frame:
             loaders = list(_loaders(data))
         self._table = data if isinstance(data, pa.Table) else None
         self._loaders = dict(loaders)
-        flags = " ".join([*named_columns(options), *(options.read.where or ())])
+        flags = " ".join([*named_columns(options.read), *(options.read.where or ())])
         structs = [name for name in self._loaders if f"{name}.".casefold() in flags.casefold()]
         self._fields = {
             ".".join(path): path
@@ -47,9 +47,9 @@ class Frame:
         return self._loaded[name]
 
     @property
-    def note(self) -> Note | None:
+    def note(self) -> BlockMetadata | None:
         """What it says of itself, if it is an Arrow table."""
-        return None if self._table is None else Note.of(self._table)
+        return None if self._table is None else BlockMetadata.of(self._table)
 
     def kinds(self, selection: Selection) -> Kinds:
         kinds = kinds_of({role: self[name].type for role, name in selection.roles}, self.what)
@@ -64,7 +64,7 @@ class Frame:
         rows, *others = {len(column) for column in columns.values()}
         if others:
             raise InputError(f"{self.what}: its columns differ in length")
-        note = self.note or Note(origins=[(None, 0, rows)])
+        note = self.note or BlockMetadata(origins=[(None, 0, rows)])
         if not selection.graph_columns:
             columns[None] = pa.array(np.zeros(rows, np.int64))
         if kinds is None:
@@ -86,7 +86,7 @@ class Frame:
 def as_block(data: Any, options: Options) -> pa.Table:
     """One of many tables of edges, with its columns named for their roles and its rows chosen."""
     frame = Frame(data, options, "the table of edges")
-    selection = edge_columns(frame.names, options, frame.what)
+    selection = edge_columns(frame.names, options.read, frame.what)
     was_read_with_ids = frame.note and frame.note.kinds.edge and "edge_id" in frame.names.columns
     if was_read_with_ids and not options.read.edge_id_column:
         selection = selection._replace(roles=(*selection.roles, ("edge_id", "edge_id")))

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from randbf._sources import formats
 from randbf._sources.discover import hive_keys
-from randbf._sources.files import InputFile, Stretch, opened
+from randbf._sources.files import InputFile, Split
+from randbf._sources.opening import opened
 from randbf._spec.schemas import Kinds
 from randbf._values.casts import plain
 from randbf._values.ids import id_texts, stored_ids
@@ -20,7 +21,7 @@ _SAMPLE_ROWS, _SAMPLE_FOLDERS = 1 << 14, 3
 
 def merged_folders(files: list[InputFile], kinds: Kinds) -> list[str]:
     """A note, if one graph id is seen under two values of a key. It is only ever a hint."""
-    files = [f for f in files if "=" in f.location and f.graph_column and _wanted_spans(f)]
+    files = [f for f in files if "=" in f.location and f.graph_column and _wanted_segments(f)]
     folders: dict[tuple[Any, ...], list[InputFile]] = {}
     for file in files:
         keys = hive_keys(file.location)
@@ -41,8 +42,8 @@ def merged_folders(files: list[InputFile], kinds: Kinds) -> list[str]:
     return []
 
 
-def _wanted_spans(file: InputFile) -> list[Any]:
-    return [span for span in file.spans if not span.is_left_out]
+def _wanted_segments(file: InputFile) -> list[Any]:
+    return [segment for segment in file.segments if not segment.is_left_out]
 
 
 def _sightings(folders: dict[Any, list[InputFile]], kinds: Kinds) -> Iterator[tuple[Any, Any]]:
@@ -50,13 +51,15 @@ def _sightings(folders: dict[Any, list[InputFile]], kinds: Kinds) -> Iterator[tu
     for folder, files in folders.items():
         for file in files:
             yield folder, file.constants.get(file.graph_column)
-            yield from ((folder, end) for span in _wanted_spans(file) for end in span.graphs or ())
+            yield from (
+                (folder, end) for segment in _wanted_segments(file) for end in segment.graphs or ()
+            )
     for folder, (file, *_) in islice(folders.items(), _SAMPLE_FOLDERS):
         if file.graph_column not in file.constants:
-            stretch = Stretch.of(file, _wanted_spans(file)[0])
+            split = Split.of(file, _wanted_segments(file)[0])
             with opened(file.location) as (stream, _):
                 rows = next(
-                    formats.FILES[file.layout.format].read(stream, stretch, kinds, _SAMPLE_ROWS)
+                    formats.FILES[file.layout.format].read(stream, split, kinds, _SAMPLE_ROWS)
                 )
             if file.graph_column in (table := pa.table(rows.columns)).column_names:
                 distinct = pc.unique(stored_ids(plain(table[file.graph_column])))

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from randbf import _storage as storage
+from randbf._edges.columns import query_table_name
 from randbf._sources import formats
 from randbf._sources.discover import discover, hive_keys
-from randbf._sources.files import Found, InputFile, Request
+from randbf._sources.files import FoundFile, InputFile, ReadRequest
 from randbf._sources.merged import merged_folders
 from randbf._sources.survey import describe_again, survey
 from randbf._spec.errors import InputError
-from randbf._spec.options import Options, listed
+from randbf._spec.options import Options, ReadOptions, listed
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
 from randbf._values.ids import parse_ids
 from randbf._values.kinds import KEY, from_slots, kind_for, settle, slots, transformed, with_kind
@@ -23,7 +24,7 @@ Inputs = storage.Location | Sequence[storage.Location]
 
 # Work comes in this many shares, so that workers finish together. But a share under the
 # smallest costs more to schedule than to solve, and the largest takes about 300 MB to solve.
-_SHARES, _SMALLEST_SHARE, LARGEST_SHARE = 32, 1 << 16, 1 << 21
+_TARGET_TASKS, _MIN_TASK_ROWS, MAX_TASK_ROWS = 32, 1 << 16, 1 << 21
 
 
 @dataclass
@@ -40,17 +41,17 @@ class Plan:
     @property
     def rows(self) -> int:
         """Those that will be read."""
-        spans = (span for file in self.edges + self.sources for span in file.spans)
-        return sum(span.rows for span in spans if not span.is_left_out)
+        segments = (segment for file in self.edges + self.sources for segment in file.segments)
+        return sum(segment.rows for segment in segments if not segment.is_left_out)
 
     @property
-    def share(self) -> int:
+    def task_rows(self) -> int:
         """The rows in one read task, and on average in one bucket."""
-        return min(max(self.rows // _SHARES, _SMALLEST_SHARE), LARGEST_SHARE)
+        return min(max(self.rows // _TARGET_TASKS, _MIN_TASK_ROWS), MAX_TASK_ROWS)
 
     @property
     def buckets(self) -> int:
-        return max(1, round(self.rows / self.share))
+        return max(1, round(self.rows / self.task_rows))
 
     def record(self) -> dict[str, Any]:
         """Its part of the manifest, which changes whenever the rows would."""
@@ -73,7 +74,7 @@ def locations(inputs: Inputs) -> list[str]:
 
 def make_plan(edges: Inputs | None, options: Options) -> Plan:
     """Plan to read `edges` and the options' query table. Raises InputError if they cannot be."""
-    request = Request(options)
+    request = ReadRequest(options.read)
     plan = Plan() if edges is None else _with_files(Plan(), edges, request)
     plan = with_queries(plan, options)
     plan.notes += merged_folders(plan.edges, plan.kinds)
@@ -83,7 +84,9 @@ def make_plan(edges: Inputs | None, options: Options) -> Plan:
 def with_queries(plan: Plan, options: Options) -> Plan:
     """A plan for edges, with the options' table of sources or pairs added, if there is one."""
     if options.query.query_table is not None:
-        request = Request(options, is_query=True, is_lone=_is_single(plan.edges, options))
+        request = ReadRequest(
+            options.read, query_table_name(options.query), is_lone=_is_single(plan.edges, options)
+        )
         plan = _with_files(plan, options.query.query_table, request)
     plan = replace(plan, kinds=_kinds(plan))
     _check_names(plan, options)
@@ -105,12 +108,12 @@ def reopen_plan(manifest: dict[str, Any], options: Options, kinds: Kinds) -> Pla
         for file in list_files(_still(table), one["version"], one.get("schema_id"))[1]:
             in_tables[table, one["version"], file.entry.location] = file
 
-    def found(record: dict[str, Any]) -> Found:
+    def found(record: dict[str, Any]) -> FoundFile:
         entry = _still(record["path"])
         if "table" not in record:
             # The name loses an extension on its way to a graph id.
             suffix = ".parquet" if record.get("format", "parquet") == "parquet" else ".csv"
-            return Found(entry, f"{record.get('graph')}{suffix}", hive_keys(entry.location))
+            return FoundFile(entry, f"{record.get('graph')}{suffix}", hive_keys(entry.location))
         if file := in_tables.get((record["table"], record["snapshot"], entry.location)):
             return file
         raise InputError(f"{entry.location}: is no longer in that version of its table")
@@ -118,8 +121,10 @@ def reopen_plan(manifest: dict[str, Any], options: Options, kinds: Kinds) -> Pla
     inputs = manifest["inputs"] or []
     is_lone = len({record.get("table", record["path"]) for record in inputs}) == 1
     is_lone &= not manifest.get("files_left_out") or all("table" in record for record in inputs)
-    edges = describe_again(list(map(found, inputs)), Request(options, is_lone=is_lone))
-    request = Request(options, is_query=True, is_lone=_is_single(edges, options))
+    edges = describe_again(list(map(found, inputs)), ReadRequest(options.read, is_lone=is_lone))
+    request = ReadRequest(
+        options.read, query_table_name(options.query), is_lone=_is_single(edges, options)
+    )
     sources = describe_again(list(map(found, manifest["sources"])), request)
     kept = ("warnings", "notes", "snapshots", "files_left_out")
     return Plan(edges, sources, kinds, **{key: manifest[key] for key in kept if key in manifest})
@@ -133,9 +138,9 @@ def _still(location: str) -> storage.Entry:
     return entry
 
 
-def _with_files(plan: Plan, inputs: Inputs, request: Request) -> Plan:
-    options = Options() if request.is_query else request.options
-    discovery = discover(locations(inputs), options.read.format, options.read.table_version)
+def _with_files(plan: Plan, inputs: Inputs, request: ReadRequest) -> Plan:
+    options = ReadOptions() if request.is_query else request.options
+    discovery = discover(locations(inputs), options.format, options.table_version)
     found = survey(discovery.groups, request)
     holds = {"holds": "queries"} if request.is_query else {}
     return replace(
@@ -159,18 +164,18 @@ def _kinds(plan: Plan) -> Kinds:
     """Those of a plan that was made before stand, as its tasks may be on their way."""
     files = plan.edges + plan.sources
     # Writers guess the types of a table with no rows, so those count only if there are no others.
-    files = [file for file in files if file.spans] or files[:1]
+    files = [file for file in files if file.segments] or files[:1]
     layouts = {id(file.layout): file for file in reversed(files)}.values()
     distinct = sorted(layouts, key=lambda file: file.location)
-    typed = [(plan.kinds, "the edges")] + [(f.layout.typed, f.location) for f in distinct]
-    written = [(file.layout.written, file.location) for file in distinct]
+    typed = [(plan.kinds, "the edges")] + [(f.layout.declared_kinds, f.location) for f in distinct]
+    written = [(file.layout.inferred_kinds, file.location) for file in distinct]
     in_paths = {(role, _path_kind(text)): at for role, text, at in _named_in_paths(files)}
     written += [(with_kind(Kinds(), *pair), location) for pair, location in in_paths.items()]
     # The parts of a key stand in the order of the flag, wherever each of them comes from.
     roles = files[0].layout.selection.roles if files else ()
     order = from_slots({role: None for role, _ in roles if role.startswith(KEY)})
     kinds = settle([(order, ""), *typed], written)
-    if any(file.layout.is_far for file in distinct):
+    if any(file.layout.has_far_timestamps for file in distinct):
         return from_slots({s: k and k.replace("[ns", "[us") for s, k in slots(kinds).items()})
     return kinds
 
@@ -210,7 +215,7 @@ def _check_names(plan: Plan, options: Options) -> None:
 
 def _is_one_each(files: list[InputFile], options: Options) -> bool:
     return (
-        files[0].layout.format == "dimacs"
+        formats.FILES[files[0].layout.format].IS_ONE_GRAPH
         and None in files[0].constants
         and not options.read.single_graph
     )

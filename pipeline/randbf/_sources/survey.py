@@ -1,6 +1,5 @@
 """Describe the files that were found, each through its format."""
 
-import re
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -14,13 +13,12 @@ from randbf._edges.columns import matches
 from randbf._edges.where import Condition, parse_condition
 from randbf._sources import formats
 from randbf._sources.discover import hive_keys
-from randbf._sources.files import Contents, Found, InputFile, Layout, Request, opened
+from randbf._sources.files import FileDescription, FileLayout, FoundFile, InputFile, ReadRequest
 from randbf._sources.footers import NOT_PARQUET
+from randbf._sources.opening import opened
 from randbf._spec.errors import InputError, counted
 from randbf._values.kinds import plain_type
 
-_EXTENSION = re.compile(r"\.(parquet|parq|pq)$")
-_TEXT_EXTENSION = re.compile(r"(?i)(\.(csv|tsv|psv|txt|gr|edges))?(\.(gz|bz2|zst|zstd))?$")
 _FIRST_ROLES = {"graph_id", "src", "dst", "weight", "source"}  # those of format version 1
 # More kinds of remark than this are counted, and not listed.
 _MOST_REMARKS = 6
@@ -34,13 +32,13 @@ class Survey(NamedTuple):
 
 
 class _Described(NamedTuple):
-    found: Found
+    found: FoundFile
     format: str | None
     version: str
-    contents: Contents | InputError
+    contents: FileDescription | InputError
 
 
-def survey(groups: list[list[Found]], request: Request) -> Survey:
+def survey(groups: list[list[FoundFile]], request: ReadRequest) -> Survey:
     """`groups` holds the files of each input."""
     everything = sorted((file for group in groups for file in group), key=lambda file: file.entry)
     found = [file for file in everything if file.entry.size or file.snapshot]
@@ -64,11 +62,11 @@ def survey(groups: list[list[Found]], request: Request) -> Survey:
     return Survey(files, len(found) - len(wanted), _gathered(notes), _gathered(warnings))
 
 
-def describe_again(found: list[Found], request: Request) -> list[InputFile]:
+def describe_again(found: list[FoundFile], request: ReadRequest) -> list[InputFile]:
     return _input_files(_describe_all(found, request), request)
 
 
-def _describe_all(found: list[Found], request: Request) -> list[_Described]:
+def _describe_all(found: list[FoundFile], request: ReadRequest) -> list[_Described]:
     """Threads hide a store's latency. On a disk they would only wait for the GIL."""
     if not all(storage.is_local(file.entry.location) for file in found):
         with ThreadPoolExecutor(16) as pool:
@@ -76,10 +74,8 @@ def _describe_all(found: list[Found], request: Request) -> list[_Described]:
     return [_describe(file, request) for file in found]
 
 
-def _describe(found: Found, request: Request) -> _Described:
-    name = (
-        "parquet" if found.snapshot else None if request.is_query else request.options.read.format
-    )
+def _describe(found: FoundFile, request: ReadRequest) -> _Described:
+    name = "parquet" if found.snapshot else None if request.is_query else request.options.format
     try:
         with opened(found.entry.location) as (file, version):
             name = name or formats.recognise(file)
@@ -89,7 +85,7 @@ def _describe(found: Found, request: Request) -> _Described:
         return _Described(found, name, "", error)
 
 
-def _refuse_strays(groups: list[list[Found]], described: list[_Described]) -> None:
+def _refuse_strays(groups: list[list[FoundFile]], described: list[_Described]) -> None:
     """Text in a folder of Parquet files is more likely a README than more edges."""
     kinds = {one.found.entry.location: one.format for one in described}
     for group in groups if len(set(kinds.values())) > 1 else ():
@@ -99,22 +95,24 @@ def _refuse_strays(groups: list[list[Found]], described: list[_Described]) -> No
             raise InputError(f"{strays[0]}: {NOT_PARQUET}")
 
 
-def _input_files(described: list[_Described], request: Request) -> list[InputFile]:
+def _input_files(described: list[_Described], request: ReadRequest) -> list[InputFile]:
     all_contents = []
     for one in described:
         if isinstance(one.contents, InputError):
             raise one.contents
         all_contents.append(one.contents)
-    any_rows = any(contents.spans for contents in all_contents)
-    files, layouts = [], dict[Layout, Layout]()
+    any_rows = any(contents.segments for contents in all_contents)
+    files, layouts = [], dict[FileLayout, FileLayout]()
     last = layout = None
     for (found, _, version, _), contents in zip(described, all_contents, strict=True):
         location, _, size, modified = found.entry
         if contents.error and not any_rows:
-            raise InputError(contents.error)
-        if any_rows and not contents.spans:  # It may lack columns too, and nothing is lost by that.
+            raise contents.error
+        if (
+            any_rows and not contents.segments
+        ):  # It may lack columns too, and nothing is lost by that.
             own = contents.layout
-            blank = Layout(own.format, is_new=own.is_new)
+            blank = FileLayout(own.format, needs_format_2=own.needs_format_2)
             files.append(
                 InputFile(
                     location, size, modified, version, blank, (), {}, None, _facts(found, None)
@@ -129,19 +127,27 @@ def _input_files(described: list[_Described], request: Request) -> list[InputFil
         }
         if not layout.selection.graph_columns:
             constants[None] = _graph_name(found, layout, request)
-        spans = contents.spans
+        segments = contents.segments
         if not all(_meets(one, constants, layout) for one in layout.selection.conditions):
-            spans = tuple(span._replace(is_left_out=True) for span in spans)
+            segments = tuple(segment._replace(is_left_out=True) for segment in segments)
         facts = _facts(found, contents.facts)
         files.append(
             InputFile(
-                location, size, modified, version, layout, spans, constants, contents.own, facts
+                location,
+                size,
+                modified,
+                version,
+                layout,
+                segments,
+                constants,
+                contents.details,
+                facts,
             )
         )
     return files
 
 
-def _facts(found: Found, others: dict[str, Any] | None) -> dict[str, Any] | None:
+def _facts(found: FoundFile, others: dict[str, Any] | None) -> dict[str, Any] | None:
     if not found.snapshot:
         return others
     return {
@@ -151,7 +157,7 @@ def _facts(found: Found, others: dict[str, Any] | None) -> dict[str, Any] | None
     }
 
 
-def _checked(layout: Layout, found: Found, request: Request) -> Layout:
+def _checked(layout: FileLayout, found: FoundFile, request: ReadRequest) -> FileLayout:
     """Refuse now what would fail on a worker, and note what format version 1 lacked."""
     selection, types, options = layout.selection, dict(layout.types), request.options
     for role, name in selection.roles:
@@ -162,19 +168,21 @@ def _checked(layout: Layout, found: Found, request: Request) -> Layout:
             )
     for condition in selection.conditions:
         condition.holds(pa.nulls(1, types.get(condition.column, pa.string())))
-    is_named = selection.graph_columns or options.read.single_graph or options.read.graph_per_file
+    is_named = selection.graph_columns or options.single_graph or options.graph_per_file
     is_first = is_named and set(dict(selection.roles)) <= _FIRST_ROLES and not selection.conditions
-    return layout._replace(is_new=layout.is_new or not is_first or options.read.unweighted)
+    return layout._replace(
+        needs_format_2=layout.needs_format_2 or not is_first or options.unweighted
+    )
 
 
-def _graph_name(found: Found, layout: Layout, request: Request) -> str:
+def _graph_name(found: FoundFile, layout: FileLayout, request: ReadRequest) -> str:
     options = request.options
-    if options.read.single_graph or (request.is_lone and not options.read.graph_per_file):
+    if options.single_graph or (request.is_lone and not options.graph_per_file):
         return "0"
-    return (_EXTENSION if layout.format == "parquet" else _TEXT_EXTENSION).sub("", found.name, 1)
+    return formats.FILES[layout.format].EXTENSION.sub("", found.name, 1)
 
 
-def _meets(condition: Condition, constants: dict[str | None, Any], layout: Layout) -> bool:
+def _meets(condition: Condition, constants: dict[str | None, Any], layout: FileLayout) -> bool:
     if condition.column not in constants:
         return True
     kind = dict(layout.types).get(condition.column, pa.string())
@@ -186,11 +194,11 @@ def _holds(condition: Condition, value: Any, kind: pa.DataType) -> bool:
     return condition.holds(pa.array([value], kind))[0].as_py()
 
 
-def _wanted(found: list[Found], request: Request) -> list[Found]:
+def _wanted(found: list[FoundFile], request: ReadRequest) -> list[FoundFile]:
     """Those whose partitions can meet --where. One always stays, to give the columns' types."""
-    if request.is_query or not request.options.read.where or not found:
+    if request.is_query or not request.options.where or not found:
         return found
-    conditions = list(map(parse_condition, request.options.read.where))
+    conditions = list(map(parse_condition, request.options.where))
     likely = next((file for file in found if _may_match(file, conditions, {})), found[0])
     if not likely.partition:
         return [file for file in found if _may_match(file, conditions, {})] or [likely]
@@ -200,7 +208,9 @@ def _wanted(found: list[Found], request: Request) -> list[Found]:
     return [file for file in found if _may_match(file, conditions, types)] or [likely]
 
 
-def _may_match(found: Found, conditions: list[Condition], types: dict[str, pa.DataType]) -> bool:
+def _may_match(
+    found: FoundFile, conditions: list[Condition], types: dict[str, pa.DataType]
+) -> bool:
     partition = found.partition if found.snapshot else hive_keys(found.name)
     for condition in conditions:
         names = found.snapshot.schema.names if found.snapshot else list(partition)

@@ -1,41 +1,55 @@
-"""The formats of input. Each is one module.
+"""The formats of input. To add one, write its module and list it in `FILES` or `TABLES`.
 
-A format of files has the functions of `Format`. A format of tables has `list_files`, which gives
-the Parquet files of one snapshot.
+The module of a file format has the members of `FileFormat`: it cuts a file into segments, and reads
+a split of them. The module of a table format has `list_files`, which returns one snapshot and its
+Parquet files. The names in both lists are the choices of the option `format`.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Protocol
 
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._sources.files import Contents, Found, Request, Rows, Stretch, opened
+from randbf._sources.files import FileDescription, FoundFile, ReadRequest, RowBatch, Split
 from randbf._sources.formats import csv, delta, dimacs, iceberg, parquet
+from randbf._sources.opening import opened
 from randbf._spec.errors import InputError
 from randbf._spec.schemas import Kinds
 
 
-class Format(Protocol):
-    def recognise(self, file: pa.NativeFile) -> bool: ...
+class FileFormat(Protocol):
+    """What the module of a file format provides."""
 
-    def is_complete(self, file: pa.NativeFile) -> bool | None: ...
+    EXTENSION: re.Pattern[str]  # the end of a file's name that is not part of its graph's name
+    ROW_NOUN: str  # what messages call the place of a bad row: "row" or "line"
+    IS_ONE_GRAPH: bool  # Each file is a graph of its own, unless an option says otherwise.
 
-    def describe(self, file: pa.NativeFile, found: Found, request: Request) -> Contents:
-        """Choose the file's columns, decide their kinds, and split its rows into spans."""
+    def recognise(self, file: pa.NativeFile) -> bool:
+        """Whether the content of the file is of this format."""
+
+    def is_complete(self, file: pa.NativeFile) -> bool | None:
+        """Whether the file's writer has finished it. None if the content cannot tell."""
+
+    def describe(
+        self, file: pa.NativeFile, found: FoundFile, request: ReadRequest
+    ) -> FileDescription:
+        """Choose the file's columns, decide their kinds, and cut the file into segments."""
 
     def read(
-        self, file: pa.NativeFile, stretch: Stretch, kinds: Kinds, most: int
-    ) -> Iterator[Rows]:
-        """The selected columns, about `most` rows at a time at most."""
+        self, file: pa.NativeFile, split: Split, kinds: Kinds, most: int
+    ) -> Iterator[RowBatch]:
+        """Read the selected columns of a split, in batches of at most about `most` rows."""
 
 
 # In the order in which they are tried.
-FILES: dict[str, Format] = {"parquet": parquet, "dimacs": dimacs, "csv": csv}
+FILES: dict[str, FileFormat] = {"parquet": parquet, "dimacs": dimacs, "csv": csv}
 TABLES = {"delta": delta.list_files, "iceberg": iceberg.list_files}
 
 
 def recognise(file: pa.NativeFile) -> str:
+    """The name of the file's format. If none fits, Parquet's reader will say what is wrong."""
     return next((name for name, one in FILES.items() if one.recognise(file)), "parquet")
 
 

@@ -1,4 +1,4 @@
-"""Delimited text. A span is a stretch of bytes that holds whole rows."""
+"""Delimited text. A segment is a stretch of bytes that holds whole rows."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,14 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from randbf._edges.columns import Selection
-from randbf._sources.files import Contents, Found, Layout, Request, Rows, Stretch
+from randbf._sources.files import (
+    FileDescription,
+    FileLayout,
+    FoundFile,
+    ReadRequest,
+    RowBatch,
+    Split,
+)
 from randbf._sources.text import fields
 from randbf._sources.text.census import ID_KINDS, Census, Columns, naming, pieces_of, take_census
 from randbf._sources.text.coding import (
@@ -26,6 +33,9 @@ from randbf._sources.text.sniff import DELIMITERS, Line, Record, Shape, first_li
 from randbf._spec.errors import InputError, counted
 from randbf._spec.schemas import Kinds
 from randbf._values.kinds import kind_for, with_kind
+
+EXTENSION = re.compile(r"(?i)(\.(csv|tsv|psv|txt|gr|edges))?(\.(gz|bz2|zst|zstd))?$")
+ROW_NOUN, IS_ONE_GRAPH = "line", False
 
 _SHOWN = 40  # letters of a line that a note quotes
 
@@ -54,7 +64,7 @@ def is_complete(file: pa.NativeFile) -> bool | None:
     return None
 
 
-def describe(file: pa.NativeFile, found: Found, request: Request) -> Contents:
+def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> FileDescription:
     with naming(found.entry.location):
         coding = _coding(file, request)
         if is_binary(head(file, coding, 1024)):
@@ -64,23 +74,23 @@ def describe(file: pa.NativeFile, found: Found, request: Request) -> Contents:
         if shape is None:
             if len(head(file, coding, LONGEST_ROW + 1)) > LONGEST_ROW:
                 raise TextError(f"its first {LONGEST_ROW:,} bytes hold no row")
-            error = f"{found.entry.location}: has no header and no rows"
-            return Contents(Layout("csv", is_new=True), (), error=error)
+            error = InputError(f"{found.entry.location}: has no header and no rows")
+            return FileDescription(FileLayout("csv", needs_format_2=True), (), error=error)
         selection = _selection(shape, request)
         places = {n: shape.names.index(n) for n in selection.names if n in shape.names}
         columns = _columns(selection, places)
         pieces = pieces_of(file, shape.dialect, shape.start, shape.line)
         census = take_census(pieces, shape.dialect, columns)
         _check(census, shape)
-        mark = request.options.read.decimal_mark or _decimal_mark(census, shape.dialect.delimiter)
+        mark = request.options.decimal_mark or _decimal_mark(census, shape.dialect.delimiter)
     layout = text_layout("csv", selection, shape.dialect, places, census, mark)
     notes = (_form(shape, selection, census, mark), *_skipped(shape, census))
     warnings = tuple(_doubts(shape, selection, places, census))
-    return Contents(layout, tuple(census.spans), notes=notes, warnings=warnings)
+    return FileDescription(layout, tuple(census.segments), notes=notes, warnings=warnings)
 
 
-def read(file: pa.NativeFile, stretch: Stretch, kinds: Kinds, most: int) -> Iterator[Rows]:
-    return read_rows(file, stretch, kinds)
+def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
+    return read_rows(file, split, kinds)
 
 
 def text_layout(
@@ -90,7 +100,7 @@ def text_layout(
     places: dict[str, int],
     census: Census,
     mark: str,
-) -> Layout:
+) -> FileLayout:
     written, numbers = Kinds(), {n: None for n, at in places.items() if at in census.plain}
     for role, name in selection.roles:
         if role == "weight" and name in places:
@@ -104,18 +114,18 @@ def text_layout(
             written = with_kind(written, role, max(both, key=ID_KINDS.index))
     # Text has no types, so a condition on a number compares numbers.
     conditions = tuple(one._replace(is_untyped=True) for one in selection.conditions)
-    return Layout(
+    return FileLayout(
         format,
         selection._replace(conditions=conditions),
         constants=tuple(name for name in selection.names if name not in places),
-        written=written,
+        inferred_kinds=written,
         settings=Settings(dialect, tuple(places.items()), tuple(numbers.items()), mark),
-        is_new=True,
+        needs_format_2=True,
     )
 
 
-def _coding(file: pa.NativeFile, request: Request) -> Coding:
-    coding = coding_of(file, request.options.read.encoding)
+def _coding(file: pa.NativeFile, request: ReadRequest) -> Coding:
+    coding = coding_of(file, request.options.encoding)
     if request.is_query and coding != (own := coding_of(file)):
         # The flag is about the edges. It holds here too, unless this is plainly UTF-8.
         start = head(file, own, 1 << 16)
@@ -125,7 +135,7 @@ def _coding(file: pa.NativeFile, request: Request) -> Coding:
     return coding
 
 
-def _below_banner(lines: Iterator[Line], request: Request) -> Iterator[Line]:
+def _below_banner(lines: Iterator[Line], request: ReadRequest) -> Iterator[Line]:
     """The size of a Matrix Market file looks like an edge, so it is made a comment."""
     has_size = False
     for line in lines:
@@ -133,15 +143,15 @@ def _below_banner(lines: Iterator[Line], request: Request) -> Iterator[Line]:
             has_size = True
             if "coordinate" not in words or words[-1] not in ("general", "symmetric"):
                 raise TextError("of Matrix Market, only general and symmetric coordinates are read")
-            if words[-1] == "symmetric" and not request.options.read.undirected:
+            if words[-1] == "symmetric" and not request.options.undirected:
                 raise TextError("this symmetric matrix lists each edge once; pass --undirected")
         elif has_size and line.text.strip()[:1] not in ("%", ""):
             has_size, line = False, line._replace(text="%\n")
         yield line
 
 
-def _selection(shape: Shape, request: Request) -> Selection:
-    is_guess = request.options.read.header is None and not request.is_query
+def _selection(shape: Shape, request: ReadRequest) -> Selection:
+    is_guess = request.options.header is None and not request.is_query
     if isinstance(shape.selection, InputError):
         parted = DELIMITERS.get(shape.dialect.delimiter, repr(shape.dialect.delimiter))
         how = f"It was read as text, with {parted} between fields (see --delimiter) and "
@@ -149,7 +159,7 @@ def _selection(shape: Shape, request: Request) -> Selection:
             how = "This is not Parquet, and as text it shows no --delimiter. It was read with "
         how += f"a header on line {shape.header.first.number}" if shape.header else "no header"
         how += f" (see --{'no-' * bool(shape.header)}header)" * is_guess
-        raise InputError(f"{shape.selection}. {how}")
+        raise InputError(shape.selection, f". {how}")
     if not shape.fits:
         raise TextError(
             "it has no header, and no number where the weights should be; name them with "

@@ -8,7 +8,7 @@ from urllib.parse import quote, unquote
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._sources.files import FIELD_ID, STORED_NAME, Found, Snapshot, squeeze
+from randbf._sources.files import FIELD_ID, STORED_NAME, FoundFile, Snapshot, pack_mask
 from randbf._sources.formats.tables import listing, location_of, unsupported
 from randbf._spec.errors import InputError
 
@@ -21,7 +21,7 @@ _FEATURES = {
 
 def list_files(
     entry: storage.Entry, version: int | None, schema_id: int | None = None
-) -> tuple[Snapshot, list[Found]]:
+) -> tuple[Snapshot, list[FoundFile]]:
     folder = entry.location
     with listing(folder, "delta", "deltalake"):
         table = _open(folder, version)
@@ -44,7 +44,7 @@ def list_files(
             location, False, action["size_bytes"], action["modification_time"] * 10**6
         )
         name = location.removeprefix(f"{folder}/")
-        files.append(Found(file, name, action.get("partition") or {}, snapshot, deleted))
+        files.append(FoundFile(file, name, action.get("partition") or {}, snapshot, deleted))
     return snapshot, files
 
 
@@ -98,5 +98,5 @@ def _deleted_rows(table: Any, folder: str) -> dict[str, tuple[int, bytes]]:
         for path, kept in zip(batch["filepath"], batch["selection_vector"], strict=True):
             deleted = ~kept.values.to_numpy(zero_copy_only=False)
             location = storage.real(_location(path.as_py(), folder))
-            found[location] = int(deleted.sum()), squeeze(deleted)
+            found[location] = int(deleted.sum()), pack_mask(deleted)
     return found

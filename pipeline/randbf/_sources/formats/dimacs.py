@@ -11,7 +11,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from randbf._edges.columns import Names
-from randbf._sources.files import Contents, Found, Request, Rows, Span, Stretch, squeeze, unsqueeze
+from randbf._sources.files import (
+    FileDescription,
+    FoundFile,
+    ReadRequest,
+    RowBatch,
+    Segment,
+    Split,
+    pack_mask,
+    unpack_mask,
+)
 from randbf._sources.formats import csv
 from randbf._sources.text.census import Columns, naming, pieces_of, take_census
 from randbf._sources.text.coding import TextError, coding_of
@@ -28,11 +37,13 @@ _PLACES = {"src": 1, "dst": 2, "weight": 3}
 _PROBLEM = re.compile(r"p\s+((sp|max|min|edge|col|asn)\s+\d+|aux\s+sp\s+\w+)\s+\d+")
 _MOST_VERTICES = 2**31 - 1
 
+EXTENSION, ROW_NOUN, IS_ONE_GRAPH = csv.EXTENSION, csv.ROW_NOUN, True
+
 is_complete = csv.is_complete
 
 
-class Own(NamedTuple):
-    """The vertices that no arc is sure to bring. The stretch at `start` declares them."""
+class LoneVertices(NamedTuple):
+    """The vertices that no arc is sure to bring. The split at `start` declares them."""
 
     start: int
     vertices: int
@@ -47,10 +58,10 @@ def recognise(file: pa.NativeFile) -> bool:
     return bool(problem and _PROBLEM.fullmatch(problem.text.strip()))
 
 
-def describe(file: pa.NativeFile, found: Found, request: Request) -> Contents:
+def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> FileDescription:
     location, options = found.entry.location, request.options
     with naming(location):
-        coding = coding_of(file, options.read.encoding)
+        coding = coding_of(file, options.encoding)
         problem = _problem(first_lines(file, coding))
         sizes = problem and re.fullmatch(r"p\s+sp\s+(\d{1,18})\s+(\d{1,18})", problem.text.strip())
         if not problem or not sizes:
@@ -60,10 +71,8 @@ def describe(file: pa.NativeFile, found: Found, request: Request) -> Contents:
         vertices, arcs = map(int, sizes.groups())
         if vertices > _MOST_VERTICES:
             raise TextError(f"has {vertices:,} vertices, and the limit is {_MOST_VERTICES:,}")
-        if not (
-            options.read.graph_column or options.read.graph_columns or options.read.single_graph
-        ):
-            request = replace(request, options=options.replace(graph_per_file=True))
+        if not (options.graph_column or options.graph_columns or options.single_graph):
+            request = replace(request, options=replace(options, graph_per_file=True))
         selection = request.select(Names(tuple(_PLACES), (), tuple(found.partition)), location)
 
         dialect, has_arc = (
@@ -81,29 +90,29 @@ def describe(file: pa.NativeFile, found: Found, request: Request) -> Contents:
     census.kinds |= {1: "int64", 2: "int64"}
     places = {name: _PLACES[name] for name in selection.names if name in _PLACES}
     layout = csv.text_layout("dimacs", selection, dialect, places, census, ".")
-    if options.read.where or (
-        options.read.on_bad_row == "drop-row" and None in census.plain.get(3, ())
-    ):
+    if options.where or (options.on_bad_row == "drop-row" and None in census.plain.get(3, ())):
         has_arc[:] = False  # A vertex stays, though its arcs may go.
-    lone, spans = ~has_arc[1:], census.spans
+    lone, segments = ~has_arc[1:], census.segments
     own = None
     if count := int(np.count_nonzero(lone)):
-        first = spans[0] if spans else Span(problem.stop, problem.stop, problem.number + 1, 0)
-        spans = [first._replace(rows=first.rows + count), *spans[1:]]
-        own = Own(first.start, vertices, squeeze(lone))
-    return Contents(layout, tuple(spans), own, notes=("read as a DIMACS graph",))
+        first = (
+            segments[0] if segments else Segment(problem.stop, problem.stop, problem.number + 1, 0)
+        )
+        segments = [first._replace(rows=first.rows + count), *segments[1:]]
+        own = LoneVertices(first.start, vertices, pack_mask(lone))
+    return FileDescription(layout, tuple(segments), own, notes=("read as a DIMACS graph",))
 
 
-def read(file: pa.NativeFile, stretch: Stretch, kinds: Kinds, most: int) -> Iterator[Rows]:
-    yield from read_rows(file, stretch, kinds)
-    if stretch.own and stretch.own.start == stretch.start:
-        lone = unsqueeze(stretch.own.lone, stretch.own.vertices)
-        source = dict(stretch.layout.selection.roles)["src"]
+def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
+    yield from read_rows(file, split, kinds)
+    if split.details and split.details.start == split.start:
+        lone = unpack_mask(split.details.lone, split.details.vertices)
+        source = dict(split.layout.selection.roles)["src"]
         for first in range(0, len(lone), most):
             ids = pa.array(np.flatnonzero(lone[first : first + most]) + first + 1)
             ids = ids if kinds.vertex == "int64" else ids.cast(pa.string())
-            columns = {name: pa.nulls(len(ids)) for name, _ in stretch.layout.settings.places}
-            yield Rows(columns | {source: ids}, len(ids), stretch.first_row, is_kept=True)
+            columns = {name: pa.nulls(len(ids)) for name, _ in split.layout.settings.places}
+            yield RowBatch(columns | {source: ids}, len(ids), split.first_row, ignores_filter=True)
 
 
 def _problem(lines: Iterator[Line]) -> Line | None:

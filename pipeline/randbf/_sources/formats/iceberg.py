@@ -16,13 +16,13 @@ from randbf._sources.files import (
     FIELD_ID,
     HAS_DEFAULT,
     STORED_NAME,
-    Found,
+    FoundFile,
     Snapshot,
-    opened,
-    squeeze,
+    pack_mask,
 )
 from randbf._sources.footers import open_parquet
 from randbf._sources.formats.tables import listing, location_of, unsupported
+from randbf._sources.opening import opened
 from randbf._spec.errors import InputError
 
 Positions = NDArray[np.int64]
@@ -34,7 +34,7 @@ def is_metadata(location: str) -> bool:
 
 def list_files(
     entry: storage.Entry, version: int | None, schema_id: int | None = None
-) -> tuple[Snapshot, list[Found]]:
+) -> tuple[Snapshot, list[FoundFile]]:
     """A column is renamed with no new snapshot, so only `schema_id` fixes the names."""
     table = entry.location
     with listing(table, "iceberg", "pyiceberg"):
@@ -70,7 +70,7 @@ def list_files(
                 raise unsupported(table, f"data files in {file.file_format.name}")
             location = store.location(file.file_path)
             files.append(
-                Found(
+                FoundFile(
                     storage.Entry(location, False, file.file_size_in_bytes, 0),
                     location.rpartition("/data/")[2],
                     _partition(file, specs[file.spec_id], schema),
@@ -183,7 +183,7 @@ def _deleted_rows(tasks: list[Any], store: _Store, table: str) -> dict[str, byte
     for file in (task.file for task in tasks if task.file.file_path in positions):
         mask = np.zeros(file.record_count, bool)
         mask[np.concatenate(positions.pop(file.file_path))] = True
-        found[file.file_path] = squeeze(mask)
+        found[file.file_path] = pack_mask(mask)
     return found
 
 

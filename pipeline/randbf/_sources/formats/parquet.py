@@ -1,5 +1,6 @@
-"""Parquet files, alone or as the data of a Delta or Iceberg table. A span is a row group."""
+"""Parquet files, alone or as the data of a Delta or Iceberg table. A segment is a row group."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -15,14 +16,14 @@ from randbf._sources.files import (
     FIELD_ID,
     HAS_DEFAULT,
     STORED_NAME,
-    Contents,
-    Found,
-    Layout,
-    Request,
-    Rows,
-    Span,
-    Stretch,
-    unsqueeze,
+    FileDescription,
+    FileLayout,
+    FoundFile,
+    ReadRequest,
+    RowBatch,
+    Segment,
+    Split,
+    unpack_mask,
 )
 from randbf._sources.footers import ENCRYPTED, MAGIC, group_rows, open_parquet, parquet_reader
 from randbf._sources.formats.tables import unsupported
@@ -39,6 +40,9 @@ from randbf._values.kinds import (
     plain_type,
     with_kind,
 )
+
+EXTENSION = re.compile(r"\.(parquet|parq|pq)$")
+ROW_NOUN, IS_ONE_GRAPH = "row", False
 
 _BYTES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 _NANOSECOND_REACH = 2**63 // 1000  # in microseconds
@@ -63,7 +67,7 @@ class Settings(NamedTuple):
     graph: int | None  # the leaf whose statistics bound the graph ids
 
 
-class Own(NamedTuple):
+class Details(NamedTuple):
     deleted: bytes
     indexes: dict[str, range]
 
@@ -76,7 +80,7 @@ def is_complete(file: pa.NativeFile) -> bool:
     return file.size() >= 12 and file.read_at(4, file.size() - 4) in (MAGIC, ENCRYPTED)
 
 
-def describe(file: pa.NativeFile, found: Found, request: Request) -> Contents:
+def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> FileDescription:
     reader, is_bare = open_parquet(file, found.entry.location)
     schema, metadata = reader.schema_arrow, reader.metadata
     indexes = {} if found.snapshot else range_indexes(schema, metadata.num_rows)
@@ -88,45 +92,45 @@ def describe(file: pa.NativeFile, found: Found, request: Request) -> Contents:
         except InputError as error:
             if metadata.num_rows:
                 raise
-            return Contents(Layout("parquet"), (), error=str(error))
+            return FileDescription(FileLayout("parquet"), (), error=error)
         request.memo[key] = schema, layout
     for leaf in layout.settings.leaves:
         if leaf.type != pa.int64():
             layout = _refined(layout, leaf, file, reader, found.entry.location)
-    own = Own(found.deleted, indexes) if found.deleted or indexes else None
-    return Contents(layout, _spans(metadata, layout, found.deleted), own)
+    own = Details(found.deleted, indexes) if found.deleted or indexes else None
+    return FileDescription(layout, _segments(metadata, layout, found.deleted), own)
 
 
-def read(file: pa.NativeFile, stretch: Stretch, kinds: Kinds, most: int) -> Iterator[Rows]:
-    layout, settings = stretch.layout, stretch.layout.settings
-    is_huge = stretch.rows > most
+def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
+    layout, settings = split.layout, split.layout.settings
+    is_huge = split.rows > most
     reader = parquet_reader(
         file,
         settings.is_bare,
         read_dictionary=settings.dictionaries,
-        pre_buffer=not is_huge and not storage.is_local(stretch.location),
+        pre_buffer=not is_huge and not storage.is_local(split.location),
         buffer_size=1 << 22 if is_huge else 0,
         page_checksum_verification=True,
-        coerce_int96_timestamp_unit="us" if layout.is_far else None,
+        coerce_int96_timestamp_unit="us" if layout.has_far_timestamps else None,
     )
-    groups, numbers = range(stretch.start, stretch.stop), [leaf.number for leaf in settings.leaves]
+    groups, numbers = range(split.start, split.stop), [leaf.number for leaf in settings.leaves]
     # Beam owns the parallelism, so Arrow's own threads stay off.
     if any(len(leaf.path) > 1 for leaf in settings.leaves):  # Arrow cannot join their dictionaries.
         batches: Iterable[Any] = (
             batch for g in groups for batch in reader.iter_batches(most, [g], numbers, False)
         )
-    elif is_huge or stretch.own:
+    elif is_huge or split.details:
         batches = reader.iter_batches(most, groups, numbers, False)
     else:
         batches = [table := reader.read_row_groups(groups, numbers, False)]
         if settings.has_own_names:
-            yield Rows(table, table.num_rows, stretch.first_row)
+            yield RowBatch(table, table.num_rows, split.first_row)
             return
-    row = stretch.first_row
+    row = split.first_row
     for batch in batches:
         columns = {leaf.name: _field(batch, leaf.path) for leaf in settings.leaves}
-        rows = Rows(columns, batch.num_rows, row)
-        yield _amended(rows, stretch.own, row) if stretch.own else rows
+        rows = RowBatch(columns, batch.num_rows, row)
+        yield _amended(rows, split.details, row) if split.details else rows
         row += batch.num_rows
 
 
@@ -134,20 +138,24 @@ def _field(batch: Any, path: Path) -> Any:
     return batch[path[0]] if len(path) == 1 else pc.struct_field(batch[path[0]], list(path[1:]))
 
 
-def _amended(rows: Rows, own: Own, first: int) -> Rows:
+def _amended(rows: RowBatch, own: Details, first: int) -> Rows:
     """With the index columns that only the footer holds, and without the deleted rows."""
     numbers = np.arange(first, first + rows.length)
     indexes = {name: pa.array(r.start + r.step * numbers) for name, r in own.indexes.items()}
     if not own.deleted:
         return rows._replace(columns=rows.columns | indexes)
-    keep = ~unsqueeze(own.deleted, first + rows.length)[first:]
+    keep = ~unpack_mask(own.deleted, first + rows.length)[first:]
     columns = {name: column.filter(keep) for name, column in rows.columns.items()}
-    return Rows(columns, int(keep.sum()), numbers[keep])
+    return RowBatch(columns, int(keep.sum()), numbers[keep])
 
 
 def _layout(
-    reader: pq.ParquetReader, is_bare: bool, indexes: Iterable[str], found: Found, request: Request
-) -> Layout:
+    reader: pq.ParquetReader,
+    is_bare: bool,
+    indexes: Iterable[str],
+    found: FoundFile,
+    request: ReadRequest,
+) -> FileLayout:
     location, snapshot, stored = found.entry.location, found.snapshot, reader.schema_arrow
     schema = snapshot.schema if snapshot else stored
     fields = {".".join(p): (p, f) for p, f in sorted(paths(schema), key=lambda x: -len(x[0]))}
@@ -190,7 +198,7 @@ def _layout(
     )
     kinds = kinds_of(typed, location)
     is_new = is_bare or kinds.unit or snapshot or set(types) - set(schema.names)
-    return Layout(
+    return FileLayout(
         "parquet",
         selection,
         tuple(types.items()),
@@ -223,8 +231,8 @@ def _has_exact_bounds(arrow: pa.DataType) -> bool:
 
 
 def _refined(
-    layout: Layout, leaf: Leaf, file: pa.NativeFile, reader: pq.ParquetReader, location: str
-) -> Layout:
+    layout: FileLayout, leaf: Leaf, file: pa.NativeFile, reader: pq.ParquetReader, location: str
+) -> FileLayout:
     """The layout, with what only this file's values or encodings can tell of one column."""
     metadata, settings = reader.metadata, layout.settings
     groups = range(metadata.num_row_groups)
@@ -235,15 +243,17 @@ def _refined(
             others = tuple(number for number in settings.dictionaries if number != leaf.number)
             is_bare = settings.is_bare or pa.types.is_dictionary(leaf.type)
             settings = settings._replace(dictionaries=others, is_bare=is_bare)
-            return layout._replace(settings=settings, is_new=True)
+            return layout._replace(settings=settings, needs_format_2=True)
     elif roles and may_be_wide(leaf.type):
         for group, chunk in enumerate(chunks):
             if (bounds := _bounds(chunk)) is None:
                 column = _field(reader.read_row_group(group, [leaf.number]), leaf.path)
             if is_wide(*bounds) if bounds else has_wide_values(column):
-                return layout._replace(typed=with_kind(layout.typed, roles[0], WIDE_INTEGER))
+                return layout._replace(
+                    declared_kinds=with_kind(layout.declared_kinds, roles[0], WIDE_INTEGER)
+                )
     elif pa.types.is_timestamp(leaf.type) and _is_far(file, reader, leaf, settings, location):
-        return layout._replace(is_far=True, is_new=True)
+        return layout._replace(has_far_timestamps=True, needs_format_2=True)
     return layout
 
 
@@ -278,12 +288,12 @@ def _bounds(chunk: pq.ColumnChunkMetaData) -> tuple[Any, Any] | None:
         return None
 
 
-def _spans(metadata: pq.FileMetaData, layout: Layout, deleted: bytes) -> tuple[Span, ...]:
+def _segments(metadata: pq.FileMetaData, layout: FileLayout, deleted: bytes) -> tuple[Segment, ...]:
     sizes, graph = group_rows(metadata), layout.settings.graph
-    gone = unsqueeze(deleted, sum(sizes)) if deleted else None
+    gone = unpack_mask(deleted, sum(sizes)) if deleted else None
     left_out = _left_out(metadata, layout) if layout.selection.conditions else None
     return tuple(
-        Span(
+        Segment(
             group,
             group + 1,
             end - size,
@@ -296,7 +306,7 @@ def _spans(metadata: pq.FileMetaData, layout: Layout, deleted: bytes) -> tuple[S
     )
 
 
-def _left_out(metadata: pq.FileMetaData, layout: Layout) -> Any:
+def _left_out(metadata: pq.FileMetaData, layout: FileLayout) -> Any:
     """For each row group, whether its statistics rule out a condition."""
     groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
     leaves = {leaf.name: leaf for leaf in layout.settings.leaves}

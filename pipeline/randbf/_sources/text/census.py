@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._sources.files import Span
+from randbf._sources.files import Segment
 from randbf._sources.text.coding import TextError, blocks
 from randbf._sources.text.fields import Dialect, Fields, parse
 from randbf._sources.text.numbers import forms_of, plain_integers
@@ -39,7 +39,7 @@ class Columns(NamedTuple):
 
 @dataclass
 class Census:
-    spans: list[Span] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
     seen: dict[str, tuple[int, int]] = field(default_factory=dict)
     kinds: dict[int, str | None] = field(default_factory=dict)  # of ids
     texts: dict[int, Example] = field(default_factory=dict)  # the first id that is no integer
@@ -49,10 +49,10 @@ class Census:
 
     @property
     def rows(self) -> int:
-        return sum(span.rows for span in self.spans)
+        return sum(segment.rows for segment in self.segments)
 
     def add(self, later: "Census") -> None:
-        self.spans += later.spans
+        self.segments += later.segments
         for what, (count, line) in later.seen.items():
             before, first = self.seen.get(what, (0, line))
             self.seen[what] = before + count, first
@@ -88,12 +88,12 @@ def take_census(
     census = Census()
     for one in _in_threads(lambda piece: _of_piece(piece, dialect, columns, check), found):
         census.add(one)
-    if census.spans and not dialect.coding.can_seek:
-        each = [span.graphs for span in census.spans if span.graphs]
-        is_known = len(each) == len(census.spans) and len({type(low) for low, _ in each}) == 1
+    if census.segments and not dialect.coding.can_seek:
+        each = [segment.graphs for segment in census.segments if segment.graphs]
+        is_known = len(each) == len(census.segments) and len({type(low) for low, _ in each}) == 1
         graphs = (min(low for low, _ in each), max(high for _, high in each)) if is_known else None
-        stop = census.spans[-1].stop
-        census.spans = [census.spans[0]._replace(stop=stop, rows=census.rows, graphs=graphs)]
+        stop = census.segments[-1].stop
+        census.segments = [census.segments[0]._replace(stop=stop, rows=census.rows, graphs=graphs)]
     return census
 
 
@@ -137,7 +137,9 @@ def _of_piece(
             for mark, row in forms.proofs.items():
                 census.proofs.setdefault(mark, (part.line(row), texts[place][row].as_py()))
     if rows := sum(len(part.columns[0]) for part in parts):
-        census.spans = [Span(piece.start, piece.start + len(piece.data), piece.line, rows, graphs)]
+        census.segments = [
+            Segment(piece.start, piece.start + len(piece.data), piece.line, rows, graphs)
+        ]
     return census
 
 

@@ -1,4 +1,4 @@
-"""Read a stretch of a text file, as its census says it should be read."""
+"""Read a split of a text file, as its census says it should be read."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._sources.files import Rows, Stretch
+from randbf._sources.files import RowBatch, Split
 from randbf._sources.text.census import naming, pieces_of
 from randbf._sources.text.fields import Dialect, parse
 from randbf._sources.text.numbers import standard
@@ -25,12 +25,12 @@ class Settings(NamedTuple):
     mark: str
 
 
-def read_rows(file: pa.NativeFile, stretch: Stretch, kinds: Kinds) -> Iterator[Rows]:
-    settings, selection = stretch.layout.settings, stretch.layout.selection
+def read_rows(file: pa.NativeFile, split: Split, kinds: Kinds) -> Iterator[RowBatch]:
+    settings, selection = split.layout.settings, split.layout.selection
     places, numbers = dict(settings.places), dict(settings.numbers)
     ids = {name: kind_for(kinds, role) for role, name in selection.roles if role != "weight"}
-    found = pieces_of(file, settings.dialect, stretch.start, stretch.first_row, stretch.stop)
-    with naming(stretch.location):
+    found = pieces_of(file, settings.dialect, split.start, split.first_row, split.stop)
+    with naming(split.location):
         for piece in found:
             for texts, lines, fault in parse(piece, settings.dialect, list(places.values())).parts:
                 columns, length = dict(zip(places, texts, strict=True)), len(texts[0])
@@ -44,7 +44,7 @@ def read_rows(file: pa.NativeFile, stretch: Stretch, kinds: Kinds) -> Iterator[R
                         kind = numbers[name]
                         text = text.cast(kind) if kind else standard(text, settings.mark)
                     columns[name] = text.cast(pa.int64()) if ids.get(name) == "int64" else text
-                yield Rows(columns, length, lines, fault)
+                yield RowBatch(columns, length, lines, fault)
 
 
 def _fitting(text: pa.Array, kind: str | None) -> pa.Array:

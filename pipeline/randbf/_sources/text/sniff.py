@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from randbf._edges.columns import Names, Selection, named_columns, usual_names
-from randbf._sources.files import Found, Request
+from randbf._sources.files import FoundFile, ReadRequest
 from randbf._sources.text.coding import BOM, LEGACY, Coding, TextError, head
 from randbf._sources.text.fields import Dialect
 from randbf._sources.text.numbers import is_number
@@ -87,7 +87,9 @@ def first_lines(file: pa.NativeFile, coding: Coding, size: int = LONGEST_ROW + 1
             yield Line(number, found.start(), found.end(), text)
 
 
-def sniff(lines: Iterator[Line], coding: Coding, found: Found, request: Request) -> Shape | None:
+def sniff(
+    lines: Iterator[Line], coding: Coding, found: FoundFile, request: ReadRequest
+) -> Shape | None:
     """None if the file has nothing but comments and empty lines."""
     sample, rows = [], 0
     for line in lines:
@@ -95,7 +97,7 @@ def sniff(lines: Iterator[Line], coding: Coding, found: Found, request: Request)
         rows += bool(line.text.strip()) and not _COMMENT.match(line.text)
         if rows == _SAMPLE:
             break
-    given = delimiter_named(request.options.read.delimiter)
+    given = delimiter_named(request.options.delimiter)
     if sample and (declared := re.fullmatch(r'"?sep=([ -~\t])"?\s*', sample[0].text)):
         given, sample = delimiter_named(declared[1]), sample[1:]
     text = "".join(line.text for line in sample)
@@ -149,7 +151,9 @@ def _records(lines: list[Line], delimiter: str) -> Iterator[Record]:
             first = reader.line_num
 
 
-def _shape(lines: list[Line], dialect: Dialect, found: Found, request: Request) -> Shape | None:
+def _shape(
+    lines: list[Line], dialect: Dialect, found: FoundFile, request: ReadRequest
+) -> Shape | None:
     delimiter = dialect.delimiter
     records = list(_records([one for one in lines if not _COMMENT.match(one.text)], delimiter))
     # Of two widths that are as common, the wider is the table's, and the other a title's.
@@ -163,12 +167,12 @@ def _shape(lines: list[Line], dialect: Dialect, found: Found, request: Request) 
     bare = [one._replace(text=one.text.lstrip(_MARKS + " \t")) for one in reversed(marked)]
     in_comments = [record for one in bare for record in _records([one], delimiter)]
     candidates = [*records, *(one for one in in_comments if len(one.cells) == width or not width)]
-    has_header = None if request.is_query else request.options.read.header
+    has_header = None if request.is_query else request.options.header
     header = None if has_header is False else _named_header(candidates, found, request)
     if not records and not header:
         return None
     if header is None and has_header is not False:
-        is_doubted = full == body or (request.options.read.header is False and request.is_query)
+        is_doubted = full == body or (request.options.header is False and request.is_query)
         if has_header or not (is_doubted or records[full].has_number):
             header = records[full]
     if header:
@@ -211,7 +215,7 @@ def _declares_vertex(record: Record, width: int) -> bool:
     return is_short and (record.has_number or len(record.cells) > 1)
 
 
-def _named_header(records: list[Record], found: Found, request: Request) -> Record | None:
+def _named_header(records: list[Record], found: FoundFile, request: ReadRequest) -> Record | None:
     """The first record that names two columns that are wanted, or all that are."""
     options = request.options
     names = [*usual_names(), *named_columns(options)]
@@ -224,7 +228,7 @@ def _named_header(records: list[Record], found: Found, request: Request) -> Reco
             if is_marked and record.cells[0][0] in _MARKS:
                 continue  # It comes again, among the comments, without its mark.
             if not isinstance(_select(tuple(record.cells), found, request, True), InputError):
-                if hits > 2 or not record.has_number or not options.read.unweighted:
+                if hits > 2 or not record.has_number or not options.unweighted:
                     return record
             elif hits > 1 and not record.has_number and record is records[0]:
                 near = record
@@ -232,12 +236,12 @@ def _named_header(records: list[Record], found: Found, request: Request) -> Reco
 
 
 def _select(
-    names: tuple[str, ...], found: Found, request: Request, has_header: bool
+    names: tuple[str, ...], found: FoundFile, request: ReadRequest, has_header: bool
 ) -> Selection | InputError:
     options, where = request.options, found.entry.location
     if not has_header and request.is_query:
-        ends = ("source",) if options.query.pairs is None else ("source", "target")
-        graph = (options.read.graph_columns or ["graph_id"]) * (len(names) > len(ends))
+        ends = ("source",) if request.query_table == "sources" else ("source", "target")
+        graph = (options.graph_columns or ["graph_id"]) * (len(names) > len(ends))
         if len(usual := (*graph, *ends)) == len(names):
             chosen = _select(usual, found, request, True)
             if isinstance(chosen, Selection):
@@ -246,19 +250,17 @@ def _select(
     elif not has_header and len(names) in (2, 3):
         flags = ("src_column", "dst_column", "weight_column")
         by_place: dict[str, Any] = dict(zip(flags, names, strict=False))
-        if options.read.unweighted:
+        if options.unweighted:
             by_place.pop("weight_column", None)
         others = [
-            options.read.graph_column,
-            options.read.edge_id_column,
-            *(options.read.graph_columns or ()),
+            options.graph_column,
+            options.edge_id_column,
+            *(options.graph_columns or ()),
         ]
-        is_free = all(
-            getattr(options.read, flag) in (None, name) for flag, name in by_place.items()
-        )
+        is_free = all(getattr(options, flag) in (None, name) for flag, name in by_place.items())
         if is_free and not set(others) & set(by_place.values()):
-            request = replace(request, options=options.replace(**by_place))
-            is_spare = options.read.unweighted and "3" not in str([others, options.read.where])
+            request = replace(request, options=replace(options, **by_place))
+            is_spare = options.unweighted and "3" not in str([others, options.where])
             names = names[:2] if is_spare else names
     try:
         return request.select(Names(names, (), tuple(found.partition)), where)
