@@ -10,6 +10,7 @@ import randbf
 from randbf._edges.normalise import HUGE_WEIGHT, LEFT_OUT, normalise
 from randbf._sources.plan import Plan, make_plan, reopen_plan
 from randbf._sources.read import read_blocks, read_tasks
+from randbf._spec.errors import for_command
 from randbf._spec.options import Options
 from randbf._values.casts import plain
 from randbf._values.keys import unpack
@@ -69,7 +70,7 @@ def read_plan(plan, options):
 def refusal(inputs, **options):
     with pytest.raises(randbf.InputError) as caught:
         read_input(inputs, **options)
-    return str(caught.value)
+    return for_command(caught.value)
 
 
 def save(path, data, compression=None):

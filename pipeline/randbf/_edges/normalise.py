@@ -110,8 +110,8 @@ def _failure(listed: pa.Table, metadata: BlockMetadata) -> InputError:
     bad = listed.drop_columns("graph_id").filter(pc.not_equal(listed["fault"], HUGE_WEIGHT))
     first = bad.slice(0, 1).to_pylist()[0]
     return InputError(
-        f"{first['file'] or 'the table'}: in {metadata.row_noun} {first['row']}, {first['reason']}; "
-        "mend it, or pass --on-bad-row skip-graph or drop-row"
+        f"{first['file'] or 'the table'}: in {metadata.row_noun} {first['row']}, "
+        f"{first['reason']}; mend it, or pass --on-bad-row skip-graph or drop-row"
     )
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from randbf._edges.columns import edge_columns, query_columns
+from randbf._edges.columns import edge_columns, query_columns, query_table_name
 from randbf._edges.normalise import normalise
 from randbf._solve.bucket import solve_whole
 from randbf._solve.results import Results
@@ -36,7 +36,7 @@ def solve_table(edges: Any, **options: Any) -> Results:
                 Flag(option.name), " is an option for files, and a table has no use for it"
             )
     frame = _frame(edges, settings, "edges")
-    selection = edge_columns(frame.names, settings, frame.what, is_lone=True)
+    selection = edge_columns(frame.names, settings.read, frame.what, is_lone=True)
     tables = [(frame, selection)]
     if settings.query.query_table is not None:
         frame = _frame(
@@ -45,7 +45,18 @@ def solve_table(edges: Any, **options: Any) -> Results:
             "pairs" if settings.query.sources is None else "sources",
         )
         is_single = not selection.graph_columns
-        tables.append((frame, query_columns(frame.names, settings, frame.what, is_single)))
+        tables.append(
+            (
+                frame,
+                query_columns(
+                    frame.names,
+                    settings.read,
+                    query_table_name(settings.query),
+                    frame.what,
+                    is_single,
+                ),
+            )
+        )
     tables = [(f, chosen) for f, chosen in tables if len(f[chosen.names[0]])] or tables[:1]
 
     kinds = agree((frame.kinds(chosen), frame.what) for frame, chosen in tables)

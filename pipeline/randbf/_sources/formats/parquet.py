@@ -138,7 +138,7 @@ def _field(batch: Any, path: Path) -> Any:
     return batch[path[0]] if len(path) == 1 else pc.struct_field(batch[path[0]], list(path[1:]))
 
 
-def _amended(rows: RowBatch, own: Details, first: int) -> Rows:
+def _amended(rows: RowBatch, own: Details, first: int) -> RowBatch:
     """With the index columns that only the footer holds, and without the deleted rows."""
     numbers = np.arange(first, first + rows.length)
     indexes = {name: pa.array(r.start + r.step * numbers) for name, r in own.indexes.items()}
