@@ -16,10 +16,12 @@ MOST_PLACES = 18
 KEY = "key."
 INTEGERS = ("int8", "int16", "int32", "int64", WIDE_INTEGER)  # each holds those before it
 UNITS = ("s", "ms", "us", "ns")
+# The roles of the columns that hold weights. All of them share one kind.
+WEIGHT_ROLES = ("weight", "back_weight", "ask")
 
 _SLOTS = {
     "graph_id": "graph",
-    "weight": "weight",
+    **dict.fromkeys(WEIGHT_ROLES, "weight"),
     "edge_id": "edge",
     **dict.fromkeys(("src", "dst", "source", "target"), "vertex"),
 }
@@ -79,10 +81,11 @@ def kinds_of(columns: Mapping[str, pa.DataType], where: str) -> Kinds:
     each = []
     for role, arrow in columns.items():
         arrow, column = plain_type(arrow), f"the {role.removeprefix(KEY)} column"
-        decide = _weight_kind if role == "weight" else _id_kind if role in _SLOTS else _key_kind
+        is_weight = role in WEIGHT_ROLES
+        decide = _weight_kind if is_weight else _id_kind if role in _SLOTS else _key_kind
         kind = decide(arrow)
         if kind is None and not types.is_null(arrow):
-            wanted = "numbers" if role == "weight" else "whole numbers, text, bytes or dates"
+            wanted = "numbers" if is_weight else "whole numbers, text, bytes or dates"
             raise InputError(f"{where}: {column} has the type {arrow}; cast it to {wanted}")
         unit = arrow.unit if types.is_duration(arrow) else None
         each.append((with_kind(Kinds(unit=unit), role, kind), f"{column} of {where}"))

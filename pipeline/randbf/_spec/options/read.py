@@ -18,6 +18,8 @@ class ReadOptions(Group):
     EXCLUSIVE = (
         ("graph_column", "graph_columns", "graph_per_file", "single_graph"),
         ("weight_column", "unweighted"),
+        ("back_weight_column", "ask_column", "undirected"),
+        ("back_weight_column", "ask_column", "unweighted"),
     )
 
     # Which columns and rows to take.
@@ -25,6 +27,12 @@ class ReadOptions(Group):
     src_column: str | None = _column("the column where edges start, if not src")
     dst_column: str | None = _column("the column where edges end, if not dst")
     weight_column: str | None = _column("the column of weights, if not weight")
+    back_weight_column: str | None = _column(
+        "each row is also an edge from dst to src with this weight; null is one-way"
+    )
+    ask_column: str | None = _column(
+        "under neg-log: each row is also a trade back, at 1 divided by this price"
+    )
     edge_id_column: str | None = _column("the column of edge ids, to be named in the results")
     graph_columns: list[str] | None = option(
         None, Kind.NAMES, "a graph is one combination of these columns or partition keys", "A,B"
@@ -42,6 +50,9 @@ class ReadOptions(Group):
         "none",
         ("none", "negate", "neg-log"),
         "negate gives longest paths, and neg-log best products",
+    )
+    fee: float | None = option(
+        None, float, "under neg-log: each trade keeps 1 - X, so 0.001 is 0.1%", "X"
     )
     on_bad_row: str = option(
         "skip-graph",
