@@ -104,3 +104,30 @@ def dask(tmp_path):
 
     with Dask(tmp_path) as cluster:
         yield cluster
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    """A real PostgreSQL on loopback. Mark the tests that use it `service`."""
+    from postgres import Postgres
+
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def postgres(postgres_server):
+    """The URL, with its password, of a new and empty PostgreSQL database."""
+    return postgres_server.new_database()
+
+
+@pytest.fixture
+def catalog(tmp_path, monkeypatch):
+    """A pyiceberg SQL catalog, which the environment names `lake`: iceberg://lake/..."""
+    from pyiceberg.catalog import load_catalog
+
+    settings = {"uri": f"sqlite:///{tmp_path}/catalog.db", "warehouse": f"file://{tmp_path}/lake"}
+    for name, value in settings.items():
+        monkeypatch.setenv(f"PYICEBERG_CATALOG__LAKE__{name.upper()}", value)
+    with load_catalog("lake", **settings) as opened:
+        yield opened
