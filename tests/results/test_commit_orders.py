@@ -23,6 +23,7 @@ from randbf._results.staging import Stage
 from randbf._shuffle.buckets import Division
 from randbf._solve.results import Part
 from randbf._spec.options import Options
+from randbf._storage import files
 from support import table
 
 OPTIONS = Options.of(tables=["graph_stats"])
@@ -32,6 +33,12 @@ READS, WRITES = ("look", "listing", "read_bytes"), ("open_new", "move", "make_fo
 
 class Killed(BaseException):
     pass
+
+
+def replace_request(patch, name, function):
+    """For callers of the storage layer, and for its own functions that are built on this one."""
+    for module in (storage, files):
+        patch.setattr(module, name, function)
 
 
 def signal():
@@ -93,7 +100,7 @@ class Store:
         self.objects = {}
         self.pause = lambda: None
         for name in ("look", "listing", "read_bytes", "open_new", "move", "remove"):
-            patch.setattr(storage, name, getattr(self, name))
+            replace_request(patch, name, getattr(self, name))
 
     def clear(self):
         self.objects.clear()
@@ -158,7 +165,9 @@ class World:
             self.whole[self.contents()] = run
         place.pause = self.pause
         for name in (*READS, *WRITES, "remove", "remove_if_empty"):
-            patch.setattr(storage, name, self.paced(getattr(storage, name)))
+            replace_request(patch, name, self.paced(getattr(storage, name)))
+        # Power failures are not simulated here, and syncing would take most of the time.
+        replace_request(patch, "sync", lambda location: None)
 
     def paced(self, request):
         def call(*args, **named):

@@ -13,7 +13,7 @@ import pytest
 
 import randbf
 from randbf import _storage as storage
-from randbf._beam import steps
+from randbf._job import steps
 from randbf._results.staging import Stage
 from randbf._shuffle import sorter
 from support import ROWS, answers, files, same_tables, spawn, start, table, wait_for, write
@@ -107,6 +107,7 @@ def fail_from(patch, count):
             return real(*args)
 
         patch.setattr(storage, name, failing)
+        patch.setattr(storage.files, name, failing)
 
 
 def test_a_failure_at_each_step_of_an_overwrite(edges, tmp_path, monkeypatch):

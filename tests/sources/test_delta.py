@@ -158,5 +158,6 @@ def test_a_store_that_fails_under_the_library(bucket, monkeypatch):
 
     monkeypatch.setattr(S3Response, "key_response", busy)
     monkeypatch.setattr(storage, "ATTEMPTS", 1)
+    monkeypatch.setattr(storage.stores, "ATTEMPTS", 1)
     with pytest.raises(randbf.RunError, match="its store failed"):
         read_input(folder)

@@ -12,9 +12,9 @@ import pytest
 from pyarrow import fs
 
 import randbf
-from randbf import _storage as storage
 from randbf._beam import watch
 from randbf._spec.options import Options
+from randbf._storage import stores
 from support import ROWS, answers, table, write
 
 BUSY = b"<Error><Code>SlowDown</Code><Message>Please reduce your request rate.</Message></Error>"
@@ -61,7 +61,7 @@ def proxy(endpoint, bucket, monkeypatch):
     server.fails = lambda *_: False
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
-    monkeypatch.setattr(storage, "ATTEMPTS", 2)
+    monkeypatch.setattr(stores, "ATTEMPTS", 2)
     data = io.BytesIO()
     pq.write_table(table(), data, row_group_size=3)
     bucket.put_object(Key="in/edges.parquet", Body=data.getvalue())
@@ -141,7 +141,7 @@ def test_gcs_folders_that_have_no_marker_are_found(tmp_path, out, monkeypatch):
     write(tmp_path / "b" / "in" / "x" / "deep" / "1.parquet", table(ROWS[:4]))
     write(tmp_path / "b" / "in" / "y" / "deep" / "2.parquet", table(ROWS[4:]))
     (tmp_path / "b" / "in" / "y" / "_SUCCESS").touch()
-    monkeypatch.setattr(storage, "_gcs", lambda: fs.PyFileSystem(Unmarked()))
+    monkeypatch.setattr(stores, "_gcs", lambda: fs.PyFileSystem(Unmarked()))
     randbf.run("gs://b/in/*/deep/*.parquet", out)
     assert answers(out) == answers(randbf.solve_table(table()))
     watcher = watch.Watcher("gs://b/in", str(tmp_path / "watched"), Options(), [])

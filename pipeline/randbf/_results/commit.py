@@ -1,59 +1,98 @@
-"""Publish the parts that one run's receipts name. Safe to repeat, to delay and to kill.
+"""Publish a run's staged parts as the result. A commit is safe to repeat, to delay and to kill.
 
-Each attempt has a folder of its own. It changes the output only by moving files out of the staging
-area or into that folder. Before it starts, it removes all that other attempts would move, and their
-folders, so from then on their steps fail. _SUCCESS leaves first and comes back last.
+When a result is replaced, _SUCCESS is deleted before any table changes, and written again once all
+parts are in place and synced to disk.
+
+Each attempt at a commit has a folder of its own in the staging area. An attempt changes the output
+only by moving a file out of the staging area, or into its own folder. Before it changes anything,
+it deletes the other runs' staged files and the other attempts' folders. From then on every move of
+an earlier attempt fails, however late it comes.
 """
 
 import hashlib
 import uuid
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 from randbf import _storage as storage
-from randbf._results.claim import check_output
+from randbf._results.claim import check_output, standing_result
 from randbf._results.manifest import (
+    FOLDERS,
     MANIFEST,
     SUCCESS,
     Job,
     Manifest,
+    TableFile,
     is_finished,
-    make_manifest,
+    listed_paths,
     manifest_text,
-    part_path,
-    read_manifest,
+    part_name,
 )
 from randbf._results.parquet import write_file
-from randbf._results.staging import ATTEMPT, RECEIPT, SCRATCH, TICKET, Receipt, Stage, finished
+from randbf._results.staging import (
+    ATTEMPT,
+    RECEIPT,
+    SCRATCH,
+    TICKET,
+    Receipt,
+    Stage,
+    finished,
+    part_index,
+    parts_among,
+)
+from randbf._results.tally import accounts_for_input, common_kinds, make_manifest, sum_counts
 from randbf._solve.highlights import merge_highlights
-from randbf._spec.errors import SHARED_FOLDER, InputError, RunError
-from randbf._spec.options import TABLES
-from randbf._spec.schemas import Kinds
-from randbf._values.kinds import agree
+from randbf._spec.errors import SHARED_FOLDER, RunError
+
+
+class Publication(NamedTuple):
+    """A result that is ready to be moved into place."""
+
+    manifest: Manifest
+    # Where each new file waits, by its path in the result. Any other file that the manifest lists
+    # stays from the result that this one updates.
+    staged: dict[str, str]
 
 
 def run_of(receipts: Sequence[Receipt]) -> str:
-    """The id of the run that these came from: by its ticket, or else by its parts."""
+    """Return the id of the run that these receipts came from: by its ticket, or by its parts."""
     names = sorted({receipt["name"] for receipt in receipts})
     tickets = [name for name in names if name.endswith(TICKET)]
     return hashlib.sha256(" ".join(tickets or names).encode()).hexdigest()[:32]
 
 
 def is_published(output: str, run: str) -> bool:
-    manifest = read_manifest(output)
-    return manifest is not None and manifest["run"] == run and is_finished(output)
+    return standing_result(output, overwrite=True)[0] == run and is_finished(output)
 
 
 def commit(
     stage: Stage, job: Job, receipts: Sequence[Receipt], overwrite: bool, output: str | None = None
 ) -> None:
-    """Raises RunError if another run has taken the folder over, and then leaves it alone."""
-    output, run = output or stage.output, run_of(receipts)
+    """Publish the parts that `receipts` name as a whole new result.
+
+    The result goes to `output`, or else to the stage's own folder. Raises RunError if parts are
+    missing, or if another run has taken the folder over; the folder is then left alone.
+    """
+    output = output or stage.output
+    publish(stage, receipts, partial(_prepare, stage, job, receipts, output), overwrite, output)
+
+
+def publish(
+    stage: Stage,
+    receipts: Sequence[Receipt],
+    prepare: Callable[[str], Publication],
+    overwrite: bool,
+    output: str,
+) -> None:
+    """Publish what `prepare` returns. `prepare` gets a folder in which it may stage more files."""
+    run = run_of(receipts)
     attempt = _Attempt(stage, receipts, output)
     try:
         if not is_published(output, run):
-            attempt.publish(job, run, overwrite)
+            storage.make_folder(attempt.folder)
+            attempt.publish(prepare(attempt.folder), overwrite)
     except FileNotFoundError as error:
         if not is_published(output, run):
             raise RunError(f"{output}: lost its staged parts ({error}). {SHARED_FOLDER}") from None
@@ -65,7 +104,7 @@ def commit(
 
 
 def discard(stage: Stage, receipts: Sequence[Receipt]) -> None:
-    """Remove what these receipts name, and nothing of any other run."""
+    """Remove the staged files that these receipts name, and nothing of any other run."""
     ours = _stems(receipts)
     for entry in storage.listing(stage.folder):
         if _stem(entry.location) in ours:
@@ -74,78 +113,117 @@ def discard(stage: Stage, receipts: Sequence[Receipt]) -> None:
         storage.remove_if_empty(folder)
 
 
+def _prepare(
+    stage: Stage, job: Job, receipts: Sequence[Receipt], output: str, folder: str
+) -> Publication:
+    """Name the parts, make the manifest, and write an empty file for each table with no rows."""
+    run, listed = run_of(receipts), parts_among(receipts)
+    parts = finished(listed)
+    job = replace(job, layout=job.layout._replace(kinds=common_kinds(job.layout.kinds, parts)))
+    # In an object store a part's name includes the run id, so that a late delete by an earlier
+    # run cannot hit this run's file.
+    suffix = None if storage.is_local(output) else run
+    files: list[TableFile] = []
+    staged = {}
+    for part in parts:
+        for table, size in part["files"].items():
+            path = f"{table}/{part_name(part['bucket'], part_index(part), suffix)}"
+            files.append({"path": path, "bucket": part["bucket"], **size})
+            staged[path] = stage.staged(part["name"], table)
+    for table in job.layout.tables:
+        if not any(table in part["files"] for part in parts):
+            path = f"{table}/{part_name(0, 0, suffix)}"
+            staged[path] = f"{folder}/{table}.staged"
+            empty = job.layout.public_schema(table).empty_table()
+            files.append({"path": path, "bucket": 0, **write_file(staged[path], [empty], [])})
+
+    highlights = merge_highlights(part["highlights"] for part in parts)
+    manifest = make_manifest(job, run, sum_counts(parts), highlights, files)
+    has_all_buckets = {one["bucket"] for one in listed} == {one["bucket"] for one in parts}
+    if not (has_all_buckets and accounts_for_input(manifest)):
+        raise rows_lost(output)
+    return Publication(manifest, staged)
+
+
+def rows_lost(output: str) -> RunError:
+    return RunError(
+        f"{output}: the staged parts do not account for all input rows, so nothing was published"
+    )
+
+
 class _Attempt:
     def __init__(self, stage: Stage, receipts: Sequence[Receipt], output: str) -> None:
         self._stage, self._receipts, self._output = stage, receipts, output
         self.folder = f"{stage.root}/{ATTEMPT}{uuid.uuid4().hex}"
 
-    def publish(self, job: Job, run: str, overwrite: bool) -> None:
-        output = self._output
-        storage.make_folder(self.folder)
-        manifest, staged = self._prepare(job, run)
+    def publish(self, publication: Publication, overwrite: bool) -> None:
+        output, manifest = self._output, publication.manifest
+        storage.write_bytes(f"{self.folder}/{MANIFEST}", manifest_text(manifest).encode())
+        storage.sync(f"{self.folder}/{MANIFEST}")
         storage.write_bytes(f"{self.folder}/{SUCCESS}", b"")
-        self._check_claim()
-        if (old := read_manifest(output)) is None or old["run"] != run:
+        self._check_not_stopped()
+        if standing_result(output, overwrite)[0] != manifest["run"]:
             check_output(output, overwrite)
-        # In this order, an attempt that finds its receipts is found here, and so are its parts.
+        self._stop_others()
+        self._replace_manifest(publication, overwrite)
+        self._move_parts(publication)
+        storage.move(f"{self.folder}/{SUCCESS}", f"{output}/{SUCCESS}")
+        storage.sync(output)
+
+    def _stop_others(self) -> None:
+        # Receipts go first. Another attempt that still found its receipts has made its folder
+        # already, so the second step finds that folder, and the third step finds its parts.
         self._remove_others(lambda path: path.endswith((RECEIPT, TICKET)) and ATTEMPT not in path)
         self._remove_others(lambda path: path.startswith(ATTEMPT) and "/" not in path)
         self._remove_others(lambda path: ATTEMPT not in path and "/" in path)
 
-        # Each file in a table's folder is in the manifest at all times, so it is known to be ours.
-        old = read_manifest(output)
-        self._check_claim()  # So that is not the manifest of a run that has stopped this one.
-        if old is None or old["run"] != run:
-            if is_finished(output) and not overwrite:
-                raise RunError(f"{output}: another run has just finished here")
-            self._retire([SUCCESS, *(file["path"] for file in old["files"])] if old else [])
-            storage.make_folder(output)
-            storage.move(f"{self.folder}/{MANIFEST}", f"{output}/{MANIFEST}")
-        for table in TABLES:
-            (storage.make_folder if table in job.layout.tables else storage.remove_if_empty)(
-                f"{output}/{table}"
-            )
-        for file in manifest["files"]:
-            source, target = staged[file["path"]], f"{output}/{file['path']}"
-            if storage.look(source) or not storage.look(target):
+    def _replace_manifest(self, publication: Publication, overwrite: bool) -> None:
+        """Remove the old result's files, and then move the new manifest in.
+
+        The manifest thus lists every file in a table's folder at all times, and a later run knows
+        that each of them is randbf's to delete.
+        """
+        output, manifest = self._output, publication.manifest
+        old_run, old_paths = standing_result(output, overwrite)
+        self._check_not_stopped()  # Otherwise that may be the result of the run that stopped this.
+        if old_run == manifest["run"]:
+            return
+        if is_finished(output) and not overwrite:
+            raise RunError(f"{output}: another run has just finished here")
+        kept = set(listed_paths(manifest)).difference(publication.staged)
+        if kept and old_run != manifest["update"]["previous_run"]:
+            raise RunError(f"{output}: another run has replaced the result that was to be updated")
+        if old_run is not None:
+            self._retire(SUCCESS)
+            storage.sync(output)
+            self._check_not_stopped()  # A later run may have seen _SUCCESS, and keep these parts.
+            retired = [path for path in old_paths if path not in kept]
+            for path in retired:
+                self._retire(path)
+            self._sync_folders(retired)
+        storage.make_folder(output)
+        storage.move(f"{self.folder}/{MANIFEST}", f"{output}/{MANIFEST}")
+        storage.sync(output)
+
+    def _move_parts(self, publication: Publication) -> None:
+        output = self._output
+        used = {path.partition("/")[0] for path in listed_paths(publication.manifest)}
+        for name in FOLDERS:
+            (storage.make_folder if name in used else storage.remove_if_empty)(f"{output}/{name}")
+        for path, source in publication.staged.items():
+            target = f"{output}/{path}"
+            if storage.look(source) or not storage.look(target):  # Or an earlier attempt moved it.
                 storage.move(source, target)
-        storage.move(f"{self.folder}/{SUCCESS}", f"{output}/{SUCCESS}")
+        self._sync_folders(list(publication.staged))
+        storage.sync(output)
 
-    def _prepare(self, job: Job, run: str) -> tuple[Manifest, dict[str, str]]:
-        """Write the manifest, and the tables that have no rows. Says where each file waits."""
-        listed = [receipt for receipt in self._receipts if "bucket" in receipt]
-        parts = finished(listed)
-        job = replace(job, layout=job.layout._replace(kinds=_common_kinds(job, parts)))
-        files, staged = [], {}
-        for part in parts:
-            index = part["turn"] * part["shares"] + part["share"]
-            for table, size in part["files"].items():
-                path = part_path(self._output, table, part["bucket"], index, run)
-                files.append({"path": path, "bucket": part["bucket"], **size})
-                staged[path] = self._stage.staged(part["name"], table)
-        for table in job.layout.tables:
-            if not any(table in part["files"] for part in parts):
-                path = part_path(self._output, table, 0, 0, run)
-                staged[path] = f"{self.folder}/{table}.staged"
-                empty = job.layout.public_schema(table).empty_table()
-                files.append({"path": path, "bucket": 0, **write_file(staged[path], [empty], [])})
+    def _sync_folders(self, paths: list[str]) -> None:
+        for name in sorted({path.partition("/")[0] for path in paths}):
+            if storage.is_local(self._output) and storage.look(f"{self._output}/{name}"):
+                storage.sync(f"{self._output}/{name}")
 
-        highlights = merge_highlights(part["highlights"] for part in parts)
-        manifest = make_manifest(job, run, _counts(parts), highlights, files)
-        is_whole = {one["bucket"] for one in listed} == {one["bucket"] for one in parts} and all(
-            manifest[key] is None or manifest[rows]["read"] == sum(f["rows"] for f in manifest[key])
-            for key, rows in (("inputs", "rows"), ("sources", "source_rows"))
-        )
-        if not is_whole:
-            raise RunError(
-                f"{self._output}: the staged parts do not account for all input rows, "
-                "so nothing was published"
-            )
-        storage.write_bytes(f"{self.folder}/{MANIFEST}", manifest_text(manifest).encode())
-        return manifest, staged
-
-    def _check_claim(self) -> list[str]:
-        """All in the staging area. Raises FileNotFoundError if another attempt has stopped this."""
+    def _check_not_stopped(self) -> list[str]:
+        """List the staging area. Raises FileNotFoundError if another run has stopped this one."""
         found = [entry.location for entry in storage.listing(self._stage.root, recursive=True)]
         needed = {f"{self._stage.folder}/{receipt['name']}" for receipt in self._receipts}
         for location in sorted({*needed, f"{self.folder}/{SUCCESS}"}.difference(found)):
@@ -154,47 +232,25 @@ class _Attempt:
 
     def _remove_others(self, is_meant: Callable[[str], bool]) -> None:
         ours = {*_stems(self._receipts), _stem(self.folder)}
-        for location in self._check_claim():
+        for location in self._check_not_stopped():
             path = location[len(self._stage.root) + 1 :]
             if is_meant(path) and _stem(path) not in ours and not path.startswith(SCRATCH):
                 storage.remove(location)
 
-    def _retire(self, paths: list[str]) -> None:
-        for path in paths:
-            location = f"{self._output}/{path}"
-            if not storage.is_local(location) and path != SUCCESS:  # Its name is its run's alone.
-                storage.remove(location)
-            elif storage.look(location):
-                storage.move(location, f"{self.folder}/retired")
+    def _retire(self, path: str) -> None:
+        """Take a file out of the result, by a move that fails once this attempt is stopped."""
+        location = f"{self._output}/{path}"
+        if not storage.is_local(location) and path != SUCCESS:
+            # A part's name includes the run id, so this cannot delete another run's file.
+            storage.remove(location)
+        elif storage.look(location):
+            storage.move(location, f"{self.folder}/retired")
 
 
 def _stem(location: str) -> str:
+    """A staged file's name up to the first dot, which it shares with its receipt."""
     return location.rpartition("/")[2].partition(".")[0]
 
 
 def _stems(receipts: Sequence[Receipt]) -> set[str]:
     return {_stem(receipt["name"]) for receipt in receipts}
-
-
-def _counts(parts: Sequence[Receipt]) -> Counter[str]:
-    counts: Counter[str] = Counter()
-    # The rows of graphs whose queries may lie in several parts.
-    answered: dict[tuple[int, int], int] = {}
-    for part in parts:
-        counts.update(part["counts"])
-        answered |= {(part["bucket"], graph): rows for graph, rows in part["answered"]}
-    counts["used"] += sum(answered.values())
-    counts["unsolved"] = counts["good"] - counts["used"]
-    return counts
-
-
-def _common_kinds(job: Job, parts: Sequence[Receipt]) -> Kinds:
-    each = {Kinds.of(part["kinds"]) for part in parts}
-    kinds = agree((one, "a block") for one in (job.layout.kinds, *each))
-    for slot, common in enumerate(kinds):
-        if others := {one[slot] for one in each} - {common, None}:
-            raise InputError(
-                f"some blocks have {Kinds._fields[slot]} values of the type {common} and others "
-                f"{others.pop()}; cast all blocks to one schema"
-            )
-    return kinds

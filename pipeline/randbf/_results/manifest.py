@@ -1,118 +1,172 @@
-"""The layout of an output folder, and its manifest."""
+"""The names in an output folder, and the manifest that lists and describes its files."""
 
 import json
 import re
-from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 from randbf import _storage as storage
 from randbf._shuffle.buckets import Division
-from randbf._spec.errors import InputError
-from randbf._spec.options import FORMAT_1, TABLES
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import TABLES
 from randbf._spec.schemas import ResultLayout
-from randbf._version import VERSION
-from randbf_core._internal import STATUSES
 
-# The newest format. A result that format 1 can describe still gets that number.
-FORMAT_VERSION = 2
+# Every new result has this version. All earlier versions still open.
+FORMAT_VERSION = 3
 MANIFEST, SUCCESS, STAGING = "_manifest.json", "_SUCCESS", "_randbf_staging"
+# An incremental result also has these folders: one table for users, and its own records.
+CHANGES, INDEX = "changes", "_index"
+FOLDERS = (*TABLES, CHANGES, INDEX)
+PART_PATH = re.compile(rf"({'|'.join(TABLES)}|{CHANGES}|{INDEX})/[a-z]+-\d+(-\d+)?\.parquet")
 
-Manifest = dict[str, Any]
+_REQUIRED = (
+    "run",
+    "options",
+    "types",
+    "buckets",
+    "statuses",
+    "rows",
+    "totals",
+    "inputs",
+    "sources",
+)
+_OPENING = b'{"format":"randbf"'
 
-_KEYS = ("run", "options", "types", "buckets", "statuses", "rows", "totals", "inputs", "sources")
-_PART = re.compile(rf"({'|'.join(TABLES)})/part-\d+(-\d+)?\.parquet")
-_TOTALS = ("graphs", "edges", "searches", "iterations", "relaxations", "avoidable_relaxations")
+# What `_sources` records of an input file or of a lake table's snapshot.
+InputRecord = dict[str, Any]
+
+
+class FileSize(TypedDict):
+    rows: int
+    bytes: int
+
+
+class FileRecord(FileSize):
+    path: str  # from the output folder
+
+
+class TableFile(FileRecord):
+    """One part's rows of one table."""
+
+    bucket: int
+
+
+class PartRecord(TypedDict):
+    """What an update needs to know of a part without reading it."""
+
+    name: str  # the name of the part's file in each table's folder
+    bucket: int
+    edges: int
+    graphs: list[Any] | None  # its lowest and highest graph id, if those are integers or text
+    highlights: dict[str, Any]
+
+
+class Update(TypedDict):
+    """The place of an incremental result in its history."""
+
+    lineage: str  # the run id of the history's first result
+    number: int  # of this result in the history, from 0
+    previous_run: str | None
+    changes: dict[str, int]  # graphs added, changed and removed
+    input_types: dict[str, Any]  # the kinds as they were read, before any weight transform
+    next_bucket: int
+    parts: list[PartRecord]
+    files: list[FileRecord]  # under changes/ and _index/
+
+
+class Manifest(TypedDict):
+    """The content of _manifest.json, which docs/output.md describes key by key.
+
+    The highlights of the questions, such as `best_cycle`, are further keys at this level.
+    """
+
+    format: str
+    format_version: int
+    randbf_version: str
+    run: str
+    options: dict[str, Any]
+    types: dict[str, Any]
+    buckets: int
+    ranges: NotRequired[list[list[Any]]]
+    statuses: dict[str, int]
+    rows: dict[str, int]
+    source_rows: dict[str, int]
+    totals: dict[str, int]
+    example: NotRequired[dict[str, Any]]
+    best_cycle: NotRequired[dict[str, Any]]
+    inputs: list[InputRecord] | None  # None if the edges came from a user's own transforms
+    sources: list[InputRecord]
+    warnings: list[str]
+    notes: NotRequired[list[str]]
+    snapshots: NotRequired[list[InputRecord]]
+    files_left_out: NotRequired[int]
+    update: NotRequired[Update]
+    files: list[TableFile]
 
 
 @dataclass(frozen=True)
 class Job:
-    """What the manifest says of a job, beside what the job wrote."""
+    """What the manifest says of a job that is known before the job runs."""
 
     options: dict[str, Any]
     layout: ResultLayout
     division: Division
-    read: dict[str, Any]  # the plan's record; its inputs are None for a user's own blocks
+    read: dict[str, Any]  # the plan's record: inputs, sources, warnings and notes
 
 
-def make_manifest(
-    job: Job,
-    run: str,
-    counts: Counter[str],
-    highlights: dict[str, Any],
-    files: list[dict[str, Any]],
-) -> Manifest:
-    rows = {key: counts[key] for key in ("used", "rejected", "unsolved")}
-    if counts["left_out"] or "where" in job.options:
-        rows["left_out"] = counts["left_out"]
-    kinds = job.layout.kinds._asdict()
-    types = {slot: kinds[slot] for i, slot in enumerate(kinds) if i < 3 or kinds[slot]}
-    needs_2 = (
-        job.options.keys() - FORMAT_1
-        or len(types) > 3
-        or job.division.ranges
-        or counts["exact_cycles"]
-        or any("format" in file for key in ("inputs", "sources") for file in job.read[key] or ())
-    )
-    return {
-        "format": "randbf",
-        "format_version": 2 if needs_2 else 1,
-        "randbf_version": VERSION,
-        "run": run,
-        "options": job.options,
-        "types": types,
-        "buckets": job.division.hashed,
-        **({"ranges": job.division.ranges} if job.division.ranges else {}),
-        "statuses": {status: counts[status] for status in STATUSES},
-        "rows": {"read": sum(rows.values()), **rows},
-        "source_rows": {
-            "read": counts["sources_used"] + counts["sources_rejected"],
-            "rejected": counts["sources_rejected"],
-        },
-        "totals": {key: counts[key] for key in (*_TOTALS, "handed_over")},
-        **highlights,
-        **job.read,
-        "files": sorted(files, key=lambda file: file["path"]),
-    }
+class DamagedManifestError(InputError):
+    """The manifest is randbf's, but is empty, cut short or incomplete."""
 
 
 def manifest_text(manifest: Manifest) -> str:
-    """JSON with a line for each key, and for each item of a list."""
+    """Return JSON with a line for each key, and for each item of a list."""
 
     def text(value: Any) -> str:
         if value and isinstance(value, list | tuple):
             return "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
         return json.dumps(value)
 
-    return (
-        "{\n" + ",\n".join(f' "{key}": {text(value)}' for key, value in manifest.items()) + "\n}\n"
-    )
+    lines = (f' "{key}": {text(value)}' for key, value in manifest.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def part_path(output: str, table: str, bucket: int, index: int, run: str) -> str:
-    """In an object store a name also bears its run, so that no late delete hits another's file."""
+def part_name(bucket: int, index: int, run: str | None) -> str:
+    """Return the file name of a bucket's part. With a run id, no other run uses that name."""
     suffix = f"{index:05}" if index else ""
-    if not storage.is_local(output):
+    if run:
         suffix = f"{index:05}{int(run[:12], 16):015}"
-    return f"{table}/part-{bucket:05}{suffix and '-'}{suffix}.parquet"
+    return f"part-{bucket:05}{suffix and '-'}{suffix}.parquet"
+
+
+def listed_paths(manifest: Manifest) -> list[str]:
+    """Return the path of every file that belongs to the result, but the manifest and _SUCCESS."""
+    own = manifest["update"]["files"] if "update" in manifest else []
+    return [file["path"] for file in (*manifest["files"], *own)]
 
 
 def read_manifest(output: str) -> Manifest | None:
-    """The folder's manifest, or None if it has none."""
+    """Return the folder's manifest, or None if it has none.
+
+    Raises DamagedManifestError if the file is damaged, and InputError if another program or a
+    newer randbf wrote it.
+    """
     location = f"{output}/{MANIFEST}"
     if not storage.look(location):
         return None
+    data = storage.read_bytes(location)
     try:
-        manifest = json.loads(storage.read_bytes(location))
+        manifest: Manifest = json.loads(data)
         if manifest["format"] != "randbf":
             raise ValueError(f"its format is {manifest['format']!r}")
         is_newer = manifest["format_version"] > FORMAT_VERSION
-        if not is_newer and (missing := [key for key in _KEYS if key not in manifest]):
-            raise ValueError(f"it has no {missing[0]}")
-        # These paths get deleted under --overwrite, so they must not lead anywhere else.
-        if not is_newer and not all(_PART.fullmatch(file["path"]) for file in manifest["files"]):
-            raise ValueError("it lists a file that is no part of a result")
+        if not is_newer:
+            _check_keys(manifest)
     except (ValueError, KeyError, TypeError) as error:
+        if _was_ours(data):
+            raise DamagedManifestError(
+                f"{location}: damaged ({error!r}); run the job again with ",
+                Flag("overwrite", True),
+            ) from None
         raise InputError(f"{location}: damaged, or not written by randbf ({error!r})") from None
     if is_newer:
         raise InputError(
@@ -124,3 +178,21 @@ def read_manifest(output: str) -> Manifest | None:
 
 def is_finished(output: str) -> bool:
     return storage.look(f"{output}/{SUCCESS}") is not None
+
+
+def _check_keys(manifest: Manifest) -> None:
+    if missing := [key for key in _REQUIRED if key not in manifest]:
+        raise ValueError(f"it has no {missing[0]}")
+    # An overwrite deletes these paths, so they must not lead anywhere else.
+    if not all(map(PART_PATH.fullmatch, listed_paths(manifest))):
+        raise ValueError("it lists a file that is no part of a result")
+
+
+def _was_ours(data: bytes) -> bool:
+    """Whether a power failure could have left these bytes of a manifest that randbf wrote.
+
+    That is nothing, or the manifest's beginning, or blocks of zeros or of unrelated binary data.
+    """
+    start = b"".join(data[:100].split())[: len(_OPENING)]
+    is_binary = b"\0" in data or "\ufffd" in data.decode(errors="replace")
+    return _OPENING.startswith(start) or is_binary

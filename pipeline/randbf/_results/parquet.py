@@ -7,10 +7,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from randbf import _storage as storage
+from randbf._results.manifest import FileSize
 
 
-def write_file(location: str, pieces: Iterable[pa.Table], keys: list[str]) -> dict[str, int]:
-    """Returns its rows and bytes. There is one piece or more, and each is whole row groups."""
+def write_file(location: str, pieces: Iterable[pa.Table], keys: list[str]) -> FileSize:
+    """Write a file that appears whole, sync it to disk, and return its size.
+
+    There must be at least one piece. Each piece starts a new row group. The columns named in
+    `keys` get statistics, by which readers skip row groups.
+    """
     rest = iter(pieces)
     first, rows = next(rest), 0
     text = [field.name for field in first.schema if not pa.types.is_primitive(field.type)]
@@ -22,4 +27,6 @@ def write_file(location: str, pieces: Iterable[pa.Table], keys: list[str]) -> di
             for piece in chain([first], rest):
                 writer.write_table(piece)
                 rows += len(piece)
-        return {"rows": rows, "bytes": stream.tell()}
+        size = FileSize(rows=rows, bytes=stream.tell())
+    storage.sync(location)
+    return size

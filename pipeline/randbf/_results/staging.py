@@ -10,17 +10,37 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, TypedDict, cast
 
 from randbf import _storage as storage
-from randbf._results.manifest import STAGING
+from randbf._results.manifest import STAGING, FileSize
 from randbf._results.parquet import write_file
 from randbf._solve.results import Results
 
-# The "name" of its own file. That of a part also has the Part's fields, and its "files".
-Receipt = dict[str, Any]
-
+# How the names of receipts and tickets end, and how those of two kinds of folder begin.
 RECEIPT, TICKET, ATTEMPT, SCRATCH = ".json", ".ticket", "commit-", "scratch-"
+
+
+class Receipt(TypedDict):
+    """Names a small file in the staging area. A commit fails if that file is gone."""
+
+    name: str
+
+
+class PartReceipt(Receipt):
+    """The receipt of a staged part. It repeats the fields of the solver's `Part`."""
+
+    bucket: int
+    share: int
+    shares: int
+    turn: int
+    is_last: bool
+    counts: dict[str, int]
+    answered: list[tuple[int, int]]
+    highlights: dict[str, Any]
+    is_cut_short: bool
+    kinds: list[Any]
+    files: dict[str, FileSize]  # by table; a table with no rows has no file
 
 
 @dataclass(frozen=True)
@@ -38,32 +58,33 @@ class Stage:
     def folder(self) -> str:
         return f"{self.root}/{self.key}"
 
-    def write(self, results: Results) -> Receipt:
+    def write(self, results: Results) -> PartReceipt:
+        """Stage one part: a file for each table that has rows, and then the receipt."""
         name, part, layout = uuid.uuid4().hex, results._part, results._layout
         storage.make_folder(self.folder)
         files = {}
         for table in layout.tables:
             pieces = results._public_pieces(table)
             if first := next(pieces, None):
-                # No `*.parquet` glob matches these.
                 location = self.staged(name, table)
                 files[table] = write_file(location, chain([first], pieces), layout.key_names)
         receipt = {**vars(part), "name": name + RECEIPT, "kinds": layout.kinds, "files": files}
         storage.write_bytes(f"{self.folder}/{receipt['name']}", json.dumps(receipt).encode())
-        return receipt
+        return cast(PartReceipt, receipt)
 
-    def staged(self, receipt_name: str, table: str) -> str:
-        return f"{self.folder}/{receipt_name.removesuffix(RECEIPT)}.{table}.staged"
+    def staged(self, receipt_name: str, label: str) -> str:
+        """Return the location of a file that belongs to a receipt. No *.parquet glob matches it."""
+        return f"{self.folder}/{receipt_name.partition('.')[0]}.{label}.staged"
 
     def ticket(self) -> Receipt:
-        """A receipt for no part, which names a run. Taking it away stops that run's commit."""
+        """Write a receipt for no part, which names a run. Deleting it stops that run's commit."""
         name = uuid.uuid4().hex + TICKET
         storage.make_folder(self.folder)
         storage.write_bytes(f"{self.folder}/{name}", b"")
         return {"name": name}
 
-    def take_over(self) -> list[Receipt]:
-        """Stop earlier runs, and clear away all but their finished buckets, which it returns."""
+    def take_over(self) -> list[PartReceipt]:
+        """Stop earlier runs and delete their files, but keep and return their finished buckets."""
         for entry in storage.listing(self.root, recursive=True):
             if entry.location.endswith(TICKET):
                 storage.remove(entry.location)
@@ -93,10 +114,20 @@ class Stage:
         return finished(whole)
 
 
-def finished(receipts: Iterable[Receipt]) -> list[Receipt]:
-    """One receipt for each part of each bucket that has all its parts, in order."""
-    buckets: dict[int, dict[tuple[int, int], Receipt]] = defaultdict(dict)
-    for receipt in sorted(receipts, key=lambda receipt: receipt["name"]):
+def parts_among(receipts: Iterable[Receipt]) -> list[PartReceipt]:
+    """Return the receipts that are not tickets."""
+    return [cast(PartReceipt, receipt) for receipt in receipts if "bucket" in receipt]
+
+
+def part_index(part: PartReceipt) -> int:
+    """Return a number that no other part of the same bucket has."""
+    return part["turn"] * part["shares"] + part["share"]
+
+
+def finished(receipts: Iterable[Receipt]) -> list[PartReceipt]:
+    """Return one receipt for each part of each bucket that has all its parts, in order."""
+    buckets: dict[int, dict[tuple[int, int], PartReceipt]] = defaultdict(dict)
+    for receipt in sorted(parts_among(receipts), key=lambda receipt: receipt["name"]):
         buckets[receipt["bucket"]][receipt["share"], receipt["turn"]] = receipt
     found = []
     for _, parts in sorted(buckets.items()):

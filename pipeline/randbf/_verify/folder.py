@@ -13,13 +13,14 @@ from randbf import _storage as storage
 from randbf._results.manifest import MANIFEST
 from randbf._results.stored import Stored
 from randbf._shuffle.buckets import Rounds, divide
-from randbf._shuffle.scratch import Fetched, scratch_folder
+from randbf._shuffle.scratch import Fetched
 from randbf._shuffle.sorter import Element, Sorter
 from randbf._solve.assemble import assemble, search_method
 from randbf._sources.plan import Plan, reopen_plan
 from randbf._sources.read import read_tasks
 from randbf._spec.errors import InputError
 from randbf._spec.options import TABLES, usable_cores
+from randbf._storage.scratch import scratch_folder
 from randbf._values.ids import stored_ids
 from randbf._values.keys import graph_texts
 from randbf._verify.answers import check_answers

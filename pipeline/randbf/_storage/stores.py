@@ -1,0 +1,75 @@
+"""Arrow's clients for the local disk, S3 and Google Cloud Storage, and what their errors mean."""
+
+import errno
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from functools import cache
+
+from pyarrow import fs
+
+from randbf._spec.errors import InputError, StoreError
+from randbf._storage.locations import is_local
+
+# S3's client tries a request this often, pausing twice as long each time: some 13 s in all.
+ATTEMPTS = 9
+_GCS_PATIENCE = timedelta(minutes=1)
+_STORE_FAULT = re.compile(r"AWS Error|curlCode|google::cloud::Status|resolving region")
+_REFUSAL = re.compile(
+    r"(AWS Error |Status\()(ACCESS_DENIED|NO_SUCH_\w+|RESOURCE_NOT_FOUND|INVALID_ACCESS_KEY_ID"
+    r"|SIGNATURE_DOES_NOT_MATCH|NOT_FOUND|PERMISSION_DENIED|UNAUTHENTICATED)"
+)
+_PASSING_ERRNOS = (
+    *(errno.EIO, errno.EAGAIN, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ENOSPC),
+    *(errno.ESTALE, errno.ETIMEDOUT, errno.ECONNRESET, errno.ENOTCONN),
+)
+_LOCAL = fs.LocalFileSystem()
+
+
+@contextmanager
+def reaching(location: str, what: str = "cannot be read") -> Iterator[None]:
+    """Turn an OSError inside the block into an error that names `location`.
+
+    Raises StoreError if the store failed and may work later, and InputError if the store refused,
+    as for a missing file or permission. Arrow also raises OSError for bytes that it cannot decode;
+    that error passes through, for the caller to explain.
+    """
+    try:
+        yield
+    except OSError as error:
+        text = str(error)
+        if _REFUSAL.search(text) or isinstance(error, FileNotFoundError):
+            raise InputError(f"{location}: {what}: {text}") from None
+        if _STORE_FAULT.search(text) or error.errno in _PASSING_ERRNOS:
+            raise StoreError(f"{location}: its store failed; try again later ({text})") from None
+        if error.errno:
+            raise InputError(f"{location}: {what}: {text}") from None
+        raise
+
+
+def resolve(location: str) -> tuple[fs.FileSystem, str]:
+    """Return Arrow's file system for a location, and the location's path within it."""
+    if is_local(location):
+        return _LOCAL, location
+    scheme, _, path = location.partition("://")
+    if scheme == "gs":
+        return _gcs(), path
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    return _s3(path.partition("/")[0], endpoint, region, ATTEMPTS), path
+
+
+@cache
+def _gcs() -> fs.FileSystem:
+    return fs.GcsFileSystem(retry_time_limit=_GCS_PATIENCE)
+
+
+@cache
+def _s3(bucket: str, endpoint: str | None, region: str | None, attempts: int) -> fs.FileSystem:
+    return fs.S3FileSystem(
+        endpoint_override=endpoint,
+        region=(region or "us-east-1") if endpoint else fs.resolve_s3_region(bucket),
+        retry_strategy=fs.AwsDefaultS3RetryStrategy(attempts),
+    )
