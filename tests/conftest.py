@@ -1,5 +1,4 @@
 import gc
-import os
 import uuid
 from typing import NamedTuple
 
@@ -7,6 +6,7 @@ import numpy as np
 import pytest
 
 import randbf
+from object_stores import GoogleEmulator, SeaweedFS, s3_environment, use_environment
 from randbf._cli.main import main
 from randbf._generate.write import edge_table
 from randbf._sources import plan
@@ -75,18 +75,7 @@ def endpoint():
     server.start()
     url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
     with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("AWS_")]:
-            patch.delenv(name)
-        for name, value in {
-            "AWS_ENDPOINT_URL": url,
-            "AWS_ACCESS_KEY_ID": "dummy",
-            "AWS_SECRET_ACCESS_KEY": "dummy",
-            "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "AWS_CONFIG_FILE": os.devnull,
-            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        }.items():
-            patch.setenv(name, value)
+        use_environment(patch, s3_environment(url))
         yield url
     server.stop()
 
@@ -96,6 +85,35 @@ def bucket(endpoint):
     import boto3
 
     return boto3.resource("s3", endpoint_url=endpoint).create_bucket(Bucket=uuid.uuid4().hex)
+
+
+@pytest.fixture(scope="session")
+def seaweedfs(tmp_path_factory):
+    """A real S3 server on loopback. Mark the tests that use it `engine`."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        with SeaweedFS(tmp_path_factory.mktemp("seaweedfs")) as server:
+            yield server
+
+
+@pytest.fixture
+def s3(seaweedfs, monkeypatch):
+    """The URI of a new bucket on that server, which the environment then names."""
+    use_environment(monkeypatch, seaweedfs.environment)
+    return seaweedfs.new_bucket()
+
+
+@pytest.fixture(scope="session")
+def google_emulator(tmp_path_factory):
+    with GoogleEmulator(tmp_path_factory.mktemp("gcs")) as server:
+        yield server
+
+
+@pytest.fixture
+def gcs(google_emulator, monkeypatch):
+    """The URI of a new bucket in Google's emulator, which the environment then names."""
+    use_environment(monkeypatch, google_emulator.environment)
+    return google_emulator.new_bucket()
 
 
 @pytest.fixture

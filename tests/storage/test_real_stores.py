@@ -1,0 +1,69 @@
+"""A real S3 server, and Google's emulator."""
+
+import signal
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import randbf
+from randbf import _storage as storage
+from randbf._storage.locks import LEASES
+from support import ROWS, answers, start, table, wait_for
+
+pytestmark = pytest.mark.engine
+
+
+@pytest.fixture(params=["s3", "gcs"])
+def root(request):
+    return request.getfixturevalue(request.param)
+
+
+def put(location, rows):
+    data = pa.BufferOutputStream()
+    pq.write_table(table(rows), data)
+    storage.write_bytes(location, data.getvalue().to_pybytes())
+
+
+def names(folder):
+    entries = storage.listing(folder, recursive=True)
+    return {entry.location[len(folder) + 1 :] for entry in entries if not entry.is_folder}
+
+
+def test_run_overwrite_and_read(root, cli, small_buckets):
+    put(f"{root}/in/a b.parquet", ROWS[::2])
+    put(f"{root}/in/é=1/b.parquet", ROWS[1::2])
+    out = f"{root}/out"
+    assert cli("run", f"{root}/in", "--output", out, "--trace").status == 0
+    assert answers(randbf.open_results(out)) == answers(randbf.solve_table(table()))
+    assert cli("verify", out).status == 0
+    assert "distance 4" in cli("path", out, "--graph=1", "--to=3").out
+
+    again = ["run", f"{root}/in/*.parquet", "--output", out]
+    assert "--overwrite" in cli(*again).err
+    assert cli(*again, "--overwrite").status == 0
+    result = randbf.open_results(out)
+    assert answers(result) == answers(randbf.solve_table(table(ROWS[::2])))
+    assert names(out) == {"_SUCCESS", "_manifest.json", *result.files}
+
+
+def test_a_second_run_is_refused_until_the_first_is_killed(root, cli):
+    put(f"{root}/in/a.parquet", ROWS)
+    job = ["run", f"{root}/in", "--output", f"{root}/out"]
+
+    def is_held():
+        leases = storage.listing(f"{root}/out/{LEASES}")
+        return any(b'"is_holder": true' in storage.read_bytes(one.location) for one in leases)
+
+    with start(*job) as first:
+        try:
+            wait_for(is_held, first)
+            first.send_signal(signal.SIGSTOP)
+            second = cli(*job, "--overwrite")
+        finally:
+            first.kill()
+    assert second.status == 2
+    assert f"another run is writing here (process {first.pid} on " in second.err
+    assert cli(*job, "--overwrite").status == 0
+    assert answers(randbf.open_results(f"{root}/out")) == answers(randbf.solve_table(table()))
+    assert not any(name.startswith("_randbf") for name in names(f"{root}/out"))
