@@ -3,6 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 BEAM := $(shell sed -n 's/^apache-beam==//p' constraints.txt)
 PRISM := .tools/prism-$(BEAM)/prism
+WEED := .tools/seaweedfs/bin/weed
 
 .PHONY: demo test lint test-wheel test-browser test-clusters bench bench-quick paper
 
@@ -47,3 +48,7 @@ paper: .venv/with-bench
 
 $(PRISM):
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/apache/beam/sdks/v2/go/cmd/prism@v$(BEAM)
+
+# A real S3 server, from conda-forge.
+$(WEED):
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools/seaweedfs" --channel conda-forge seaweedfs=4.18
