@@ -13,7 +13,7 @@ import oracle
 import randbf
 from damage import copy, delete, edit, update
 from randbf._solve import bucket as solve
-from randbf._verify import answers
+from randbf._verify import entries
 from support import ROWS, graph, manifest, random_rows, table, write
 
 
@@ -154,8 +154,8 @@ PART = "distances/part-00000.parquet"
         (lambda out: shutil.copy(out / PART, out / "distances/more"), "not in _manifest"),
         (lambda out: edit(out, "rejected_rows", lambda rows: []), "bad rows"),
         (lambda out: edit_manifest(out, lambda m: m["files"][0].update(rows=1)), "says 1"),
-        (lambda out: edit_manifest(out, lambda m: m["statuses"].update(ok=9)), "by status"),
-        (lambda out: edit_manifest(out, lambda m: m["rows"].update(used=0)), "account"),
+        (lambda out: edit_manifest(out, lambda m: m["statuses"].update(ok=9)), "statuses.ok as 9"),
+        (lambda out: edit_manifest(out, lambda m: m["rows"].update(used=0)), "rows.used as 0"),
     ],
 )
 def test_damaged_files(damage, says, out, cli):
@@ -223,7 +223,7 @@ def test_a_missing_input(tmp_path, edges, cli):
 )
 def test_no_false_alarm(weight, options, tmp_path, cli, small_buckets, monkeypatch):
     monkeypatch.setattr(solve, "PART_ROWS", 2000)
-    monkeypatch.setattr(answers, "_EDGES_AT_ONCE", 777)
+    monkeypatch.setattr(entries, "_EDGES_AT_ONCE", 777)
     rng = random.Random(1)
     rows = random_rows(rng, 400) + [
         (g, *e) for g in range(400, 410) for e in oracle.deep_graph(rng)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from randbf._verify.reference import find
+from randbf._verify.lookup import find
 
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
 

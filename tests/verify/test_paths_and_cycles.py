@@ -60,7 +60,14 @@ DAMAGE = {
         update(B, cycle(1), position=0),
         update(B, cycle(2), position=1),
     ),
-    "a lost cycle": (2, "better than the best", delete(B, cycle(graph_id=2))),
+    "a lost cycle": (2, "no rows in best_cycles", delete(B, cycle(graph_id=2))),
+    "a real cycle that is not the best": (
+        4,
+        "better than the best",
+        update(B, cycle(), cycle_weight=-1, mean_weight=-0.5),
+        update(B, cycle(0), src=0, dst=1, weight=1, edge_id="e11"),
+        update(B, cycle(1), src=1, dst=0, weight=-2, edge_id="e13"),
+    ),
 }
 
 
@@ -76,7 +83,8 @@ def good(request, tmp_path_factory):
 def test_an_undamaged_result(good, cli):
     outcome = cli("verify", good)
     assert outcome.status == 0
-    assert "Not proven: that no cycle is better" in outcome.out
+    assert "4 answers proven" in outcome.out
+    assert "Not proven" not in outcome.out
 
 
 @pytest.mark.parametrize("name", DAMAGE)

@@ -1,25 +1,49 @@
-"""randbf verify"""
+"""`randbf verify`: check a result against its inputs, and say what is and is not proven."""
 
 import argparse
+from collections.abc import Iterator
+from itertools import groupby
 
 from randbf._results.stored import Stored
 from randbf._spec.errors import counted, printable
-from randbf._verify.folder import unproven, verify
+from randbf._verify.folder import Verdict, verify
 
 
 def main(arguments: argparse.Namespace) -> int:
     stored = Stored(arguments.output)
-    verify(stored, arguments.scratch_dir)
-    manifest, doubts = stored.manifest, unproven(stored)
-    statuses = manifest["statuses"]
-    graphs, solved = manifest["totals"]["graphs"], statuses["ok"] + statuses["negative_cycle"]
-    print(
-        f"{printable(stored.output)}: no fault in {counted(graphs, 'graph')}; "
-        f"{counted(solved, 'answer')} {'checked' if doubts else 'proven'} "
-        f"against {counted(manifest['rows']['read'], 'row')}"
-    )
-    for doubt in doubts:
-        print(f"Not proven: {doubt}.")
-    if rest := sum(statuses.values()) - solved:
-        print(f"Nothing to prove for {counted(rest, 'query')} without distances.")
+    verdict = verify(stored, arguments.scratch_dir)
+    print("\n".join(map(printable, _lines(stored, verdict))))
     return 0
+
+
+def _lines(stored: Stored, verdict: Verdict) -> Iterator[str]:
+    manifest = stored.manifest
+    statuses, warnings = manifest["statuses"], manifest["warnings"]
+    solved = statuses["ok"] + statuses["negative_cycle"]
+    # `verify` reads the input as the job did, so it shares any guess that the job warned about.
+    condition = ", if the input was read as you meant it" if warnings else ""
+    yield (
+        f"{stored.output}: no fault in {counted(manifest['totals']['graphs'], 'graph')}; "
+        f"{counted(solved, 'answer')} {'checked' if verdict.unproven else 'proven'} "
+        f"against {counted(manifest['rows']['read'], 'row')}{condition}"
+    )
+    for warning in warnings:
+        yield f"The run warned: {warning}"
+    for claim in verdict.unproven:
+        yield f"Not proven: {claim.for_command()}."
+    if unsolved := sum(statuses.values()) - solved:
+        yield f"Nothing to prove for {counted(unsolved, 'query')} without distances."
+    for path in verdict.changed_inputs[:1]:
+        others = len(verdict.changed_inputs) - 1
+        files = f"{path} and {counted(others, 'other file')} have" if others else f"{path} has"
+        yield f"{files} been rewritten since the run, and the result still holds."
+
+    columns = (name.split(".") for name in verdict.unchecked_columns)
+    places = [
+        f"{', '.join(column for _, column in own)} in {table}"
+        for table, own in groupby(columns, key=lambda name: name[0])
+    ]
+    places += [f"{', '.join(verdict.unchecked_in_manifest)} in the manifest"] * bool(
+        verdict.unchecked_in_manifest
+    )
+    yield f"Not checked, as they only describe the run: {'; '.join(places)}."

@@ -1,38 +1,39 @@
-"""Raise the first fault found, with the graph that it is in."""
+"""Raise the first fault that a check finds, with the graph and the query that it is in."""
 
-from typing import Any
-
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from randbf._spec.errors import RunError
+from randbf._spec.errors import Part, RunError
 from randbf._values.ids import id_texts
-from randbf._verify.reference import Ints, Reference
+from randbf._verify.graphs import InputGraphs
+from randbf._verify.lookup import Ints, Mask
 
 
 class Fault(RunError):
-    """The result is not what the inputs call for. `graph` is an array of one id."""
+    """The result is not what its inputs call for. `graph` is an array of one id, if it is known."""
 
-    def __init__(self, text: str, graph: pa.Array | None = None, source: str = "") -> None:
-        super().__init__(text)
+    def __init__(self, *parts: Part, graph: pa.Array | None = None, source: str = "") -> None:
+        super().__init__(*parts)
         self.graph, self.source = graph, source
 
 
-def in_rows(wrong: NDArray[np.bool_], table: pa.Table, text: str) -> None:
-    """Raise for the first wrong row of a table. `text` may name its columns in braces."""
+def refuse_rows(wrong: Mask, table: pa.Table, text: str, *rest: Part) -> None:
+    """Raise a Fault for the first wrong row of a table. `text` may name its columns in braces."""
     if wrong.any():
         row = table.slice(int(wrong.argmax()), 1)
         cells = {name: id_texts(row[name])[0] for name in row.column_names}
-        raise Fault(text.format(**cells), row["graph_id"], cells.get("source", ""))
+        source = cells.get("source", "")
+        raise Fault(text.format(**cells), *rest, graph=row["graph_id"], source=source)
 
 
-def in_queries(
-    wrong: NDArray[np.bool_], graphs: Reference, query: Ints, text: str, *at: Any
-) -> None:
-    """Raise for the first wrong query key. `text` has a {} for each array of vertices `at`."""
+def refuse_queries(wrong: Mask, graphs: InputGraphs, key: Ints, text: str, *vertices: Ints) -> None:
+    """Raise a Fault for the first wrong query key. `text` has a {} for each array of vertices."""
     if wrong.any():
         i = int(wrong.argmax())
-        graph, source = graphs.ids_of(query[i])
-        names = (id_texts(graphs.ids_of(graphs.vertex_key[vertex[i]])[1])[0] for vertex in at)
-        raise Fault(text.format(*names), graph, id_texts(source)[0])
+        graph, source = graphs.ids_of(key[i])
+        ids = (id_texts(graphs.ids_of(graphs.vertex_key[vertex[i]])[1])[0] for vertex in vertices)
+        raise Fault(text.format(*ids), graph=graph, source=id_texts(source)[0])
+
+
+def refuse_graphs(wrong: Mask, graphs: InputGraphs, graph: Ints, text: str) -> None:
+    """Raise a Fault for the first wrong graph, of those whose numbers are in `graph`."""
+    refuse_queries(wrong, graphs, graphs.key(graph, graphs.null_code), text)
