@@ -8,8 +8,10 @@ from randbf_core._internal import on_first_use
 
 if TYPE_CHECKING:
     from randbf._beam.job import run
+    from randbf._beam.read_edges import ReadEdges
+    from randbf._beam.shortest_paths import ShortestPaths
     from randbf._beam.to_rows import ToRows
-    from randbf._beam.transforms import ReadEdges, ShortestPaths, WriteResults
+    from randbf._beam.write_results import WriteResults
     from randbf._results.stored import open_results
     from randbf._results.summary import Summary
     from randbf._solve.in_memory import solve_table

@@ -1,8 +1,11 @@
 import pytest
 
 import randbf
-from randbf._beam import job, steps
+from randbf._beam.runners import choose_runner
+from randbf._job import run
 from randbf._job.progress import READ, SOLVED, Marks, Progress
+from randbf._shuffle.sorter import Sorter
+from randbf._solve.bucket import BucketSolver
 from randbf._spec.options import Options
 
 
@@ -29,7 +32,7 @@ def test_each_stage_is_named_while_it_runs(options, edges, out, monkeypatch):
         watched.append(progress)
         return pytest.MonkeyPatch.context()
 
-    for owner, name in ((steps.Sorter, "read"), (steps.Work, "solve"), (steps, "commit")):
+    for owner, name in ((Sorter, "read"), (BucketSolver, "solve"), (run, "commit")):
 
         def spy(*args, real=getattr(owner, name)):  # noqa: B008
             watched[0].look()
@@ -37,6 +40,6 @@ def test_each_stage_is_named_while_it_runs(options, edges, out, monkeypatch):
             return real(*args)
 
         monkeypatch.setattr(owner, name, spy)
-    job.run_job(edges, out, Options.of(**options), [], show)
+    run.run_job(edges, out, Options.of(**options), choose_runner([], Options()), show)
     assert seen == ["Reading edges", "Solving", "Publishing the result"]
     assert len(randbf.open_results(out).graph_stats) >= 3

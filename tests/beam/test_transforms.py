@@ -94,5 +94,5 @@ def test_options_in_the_wrong_place_are_refused_by_name(edges, out):
         ShortestPaths(delimiter=";")
     with pytest.raises(InputError, match=r"^where must be given to ReadEdges"):
         pipeline() | ReadEdges(edges) | ShortestPaths(where="src > 0")
-    with pytest.raises(InputError, match="directly to the output of ShortestPaths"):
+    with pytest.raises(InputError, match="must come after ShortestPaths"):
         pipeline() | ReadEdges(edges) | WriteResults(out)

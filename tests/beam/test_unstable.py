@@ -6,7 +6,7 @@ from importlib import import_module
 import apache_beam as beam
 import pytest
 
-from randbf._beam import unstable
+from randbf._beam import logs, unstable
 from support import ROOT
 
 
@@ -40,18 +40,7 @@ def test_the_period_of_the_state_sampler(tmp_path):
 
 
 def test_the_warning_about_threads():
-    assert unstable.THREAD_WARNING in inspect.getsource(inspect.getmodule(unstable.LocalRunner))
-
-
-def test_what_made_a_collection():
-    class Both(beam.PTransform):
-        def expand(self, numbers):
-            return numbers | beam.Map(abs) | beam.Map(str)
-
-    numbers, both = beam.Pipeline(unstable.LocalRunner()) | beam.Create([1]), Both()
-    texts = numbers | both
-    assert unstable.made_by(texts) == (both, numbers)
-    assert unstable.read_by_last_step(texts | beam.Map(len)) is texts
+    assert logs.MISLEADING[1] in inspect.getsource(inspect.getmodule(unstable.LocalRunner))
 
 
 @pytest.mark.cluster

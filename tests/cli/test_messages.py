@@ -36,7 +36,7 @@ def test_flags_of_a_job_server_pass_for_its_runners_alone():
     flags = ["--checkpointing_interval", "1000", "--faster_copy"]
     arguments = parse(["run", "a", "-o", "b", "--runner=FlinkRunner", *flags])
     assert (arguments.inputs, arguments.beam_args[1]) == (["a"], "--checkpointing_interval=1000")
-    assert "--faster_copy" in choose_runner(arguments.beam_args, Options()).options._flags
+    assert "--faster_copy" in choose_runner(arguments.beam_args, Options()).flags
     with pytest.raises(randbf.InputError, match="unknown flag --checkpointing_interval"):
         parse(["run", "a", "-o", "b", *flags])
     with pytest.raises(randbf.InputError, match="did you mean --source"):

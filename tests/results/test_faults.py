@@ -13,7 +13,7 @@ import pytest
 
 import randbf
 from randbf import _storage as storage
-from randbf._job import steps
+from randbf._job import run
 from randbf._results.staging import Stage
 from randbf._shuffle import sorter
 from support import ROWS, answers, files, same_tables, spawn, start, table, wait_for, write
@@ -136,7 +136,7 @@ def test_a_failure_at_each_step_of_an_overwrite(edges, tmp_path, monkeypatch):
 def test_buckets_are_reused_only_if_nothing_changed(change, edges, out, monkeypatch, small_buckets):
     write(edges, compression="none")
     with monkeypatch.context() as patch:
-        patch.setattr(steps, "commit", lambda *_: 1 / 0)
+        patch.setattr(run, "commit", lambda *_: 1 / 0)
         with pytest.raises(randbf.RunError, match="ZeroDivisionError"):
             randbf.run(edges, out)
     assert not list(out.rglob("*.parquet"))
@@ -156,7 +156,7 @@ def test_buckets_are_reused_only_if_nothing_changed(change, edges, out, monkeypa
 
 def test_bundles_that_run_twice_add_no_row(edges, out, monkeypatch, small_buckets):
     repeated = set()
-    for owner, name in ((sorter, "put_away"), (Stage, "write"), (steps, "commit")):
+    for owner, name in ((sorter, "spill"), (Stage, "write"), (run, "commit")):
 
         def twice(*args, real=getattr(owner, name), name=name):  # noqa: B008
             args = [list(a) if hasattr(a, "__next__") else a for a in args]
@@ -171,8 +171,8 @@ def test_bundles_that_run_twice_add_no_row(edges, out, monkeypatch, small_bucket
 
 
 def test_lost_rows_are_never_published(edges, out, monkeypatch, small_buckets):
-    real = sorter.put_away
-    monkeypatch.setattr(sorter, "put_away", lambda *args: real(*args)[1:])
+    real = sorter.spill
+    monkeypatch.setattr(sorter, "spill", lambda *args: real(*args)[1:])
     with pytest.raises(randbf.RunError, match="do not account for all input rows"):
         randbf.run(edges, out)
     assert not Path(out, "_SUCCESS").exists()

@@ -7,9 +7,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import randbf
-from randbf._beam.job import Design
 from randbf._beam.runners import choose_runner
-from randbf._job.progress import Marks
+from randbf._job.chain import Chain, deal
+from randbf._job.run import JobDesign
 from randbf._shuffle import buckets, sorter
 from randbf._spec.options import Options
 from sources.made_up import made_up_plan
@@ -97,21 +97,25 @@ def test_rounds_join_small_pieces(tmp_path, out, monkeypatch, small_buckets, sen
 def test_ten_billion_edges_in_a_hundred_thousand_files(tmp_path):
     """Planned, not run. A row is at least 8 bytes: a graph id of 4, and 4 for the rest."""
     options = Options()
-    design = Design(made_up_plan(100_000, 100_000), options, "s3://lake/out")
-    pipeline = design.pipeline(choose_runner([], options), str(tmp_path), Marks(), [])
+    design = JobDesign(made_up_plan(100_000, 100_000), options, "s3://lake/out")
+    runner, scratch, readings = choose_runner([], options), str(tmp_path), design.routing.readings
+    steps = Chain(design.sorter(runner, scratch), tail=list).steps()
+    pipeline = runner.pipeline(steps, deal(readings, len(readings), scratch))
     assert pipeline.to_runner_api().ByteSize() < 5e6
 
-    rounds, every = design.rounds, pa.array(range(design.rounds.buckets)).to_numpy()
+    rounds = design.routing.rounds
+    every = pa.array(range(rounds.buckets)).to_numpy()
     groups = [(lane, every) for lane in range(rounds.lanes)]
     for turn in range(rounds.count):
         after, blocks = {}, 0
         for lane, held in groups:
-            keys = rounds.keys(turn, lane, held)
-            for key in set(keys.tolist()):
+            prefixes = rounds.prefixes(turn, held)
+            for prefix in set(prefixes.tolist()):
                 blocks += 1
-                if key not in after:
-                    after[key] = held[keys == key]
+                address = rounds.address(turn, lane, prefix)
+                if address not in after:
+                    after[address] = held[prefixes == prefix]
         assert 8 * 10**10 / blocks > 128 * 1024
         assert 10**10 / len(after) < 3e6
-        groups = [(rounds.lane(key), held) for key, held in after.items()]
+        groups = [(address.lane, held) for address, held in after.items()]
     assert [held.tolist() for _, held in sorted(after.items())] == [[b] for b in every]

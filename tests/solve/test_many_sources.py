@@ -6,7 +6,6 @@ import pytest
 
 import oracle
 import randbf
-from randbf._beam import steps
 from randbf._solve import bucket, queries
 from support import ROWS, answers, check_with_oracle, graph, manifest, random_rows, table, write
 
@@ -47,7 +46,7 @@ def test_shares_change_no_row(algorithm, tmp_path, out, cli, request):
 def test_a_bucket_with_a_share_missing_is_solved_again(tmp_path, out, small_shares, monkeypatch):
     edges = table([(1, v, v + 1, 1) for v in range(99)])
     with monkeypatch.context() as patch:
-        patch.setattr(steps, "commit", lambda *_: 1 / 0)
+        patch.setattr("randbf._job.run.commit", lambda *_: 1 / 0)
         with pytest.raises(randbf.RunError):
             randbf.run(write(tmp_path / "in", edges), out, all_sources=True)
     next(out.rglob("*.json")).unlink()

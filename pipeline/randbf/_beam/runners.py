@@ -1,18 +1,24 @@
-"""Check Beam's own flags, and choose the runner."""
+"""Check Beam's own flags, choose the runner that they name, and run a job's steps on it."""
 
 import argparse
 import difflib
 import io
+import math
 from collections.abc import Sequence
 from contextlib import redirect_stderr, suppress
+from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from typing import Any, NamedTuple
 
+import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners import PipelineRunner, create_runner
 
 from randbf._beam import unstable
+from randbf._beam.builder import apply_steps, start_with
+from randbf._beam.logs import quiet_beam
+from randbf._job.chain import Step
+from randbf._shuffle.addresses import Element
 from randbf._spec.errors import Flag, InputError, unknown
 from randbf._spec.options import GROUPS, Options, declared_in, usable_cores
 
@@ -20,27 +26,54 @@ from randbf._spec.options import GROUPS, Options, declared_in, usable_cores
 _PORTABLE = ("portable", "flink", "spark", "samza", "prism")
 
 
-class Launch(NamedTuple):
-    runner: PipelineRunner
-    options: PipelineOptions
-    is_local: bool  # whether the workers share this machine's disk
-    is_dask: bool
+@dataclass(frozen=True)
+class BeamRunner:
+    """Runs the steps of jobs as Beam pipelines. This is the `Runner` of `_job/workers.py`."""
 
+    name: str  # as --runner gives it
+    flags: tuple[str, ...]
 
-class _KeptViews(PipelineOptions):
-    """Beam builds a parser for each view that it asks for, which is a third of a small job.
+    @property
+    def is_local(self) -> bool:
+        return _family(self.flags) == "fnapi"
 
-    All views share their values, so one of each class will do.
-    """
+    @property
+    def is_dask(self) -> bool:
+        return _family(self.flags) == "dask"
 
-    def view_as(self, cls: Any) -> Any:
-        views = self.__dict__.setdefault("views", {})
-        if cls not in views:
-            views[cls] = super().view_as(cls)
-        return views[cls]
+    @property
+    def groups_in_memory(self) -> bool:
+        return self.is_local or self.is_dask
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "views": {}}
+    def hands(self, tasks: int) -> int:
+        # Dask's grouping takes up to the square of its partitions in tasks of its own.
+        return min(tasks, math.ceil(4 * math.sqrt(tasks))) if self.is_dask else tasks
+
+    def pipeline(self, steps: Sequence[Step], start: Sequence[Element]) -> beam.Pipeline:
+        """The pipeline that `execute` runs."""
+        pipeline = beam.Pipeline(self.new_runner(), PipelineOptions(list(self.flags)))
+        apply_steps(start_with(pipeline, start), steps)
+        return pipeline
+
+    def new_runner(self) -> PipelineRunner:
+        if self.is_local:
+            return unstable.LocalRunner()
+        return create_runner(unstable.DASK_RUNNER if self.is_dask else self.name)
+
+    def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
+        with quiet_beam():
+            with unstable.short_sampling():  # The local runner does all its work in this call.
+                result = unstable.start(self.pipeline(steps, start))
+            if self.is_dask:
+                from randbf._beam.dask import wait_for
+
+                wait_for(result)
+                return
+            try:
+                result.wait_until_finish()
+            except KeyboardInterrupt:
+                result.cancel()
+                raise
 
 
 @cache
@@ -89,38 +122,36 @@ def check_flags(flags: Sequence[str], ours: Sequence[str] = ()) -> None:
             raise unknown("flag", name, set(ours) - {name}, known)
 
 
-def choose_runner(beam_args: Sequence[str], options: Options) -> Launch:
-    """The runner that the flags name, or else FnApiRunner with a thread for each core."""
+def choose_runner(beam_args: Sequence[str], options: Options) -> BeamRunner:
+    """Return the runner that the flags name, or else FnApiRunner with a thread for each core.
+
+    Raises InputError if Beam does not accept the flags, or the runner is not installed.
+    """
     flags, rest = take_beam_flags(beam_args)
     if rest:
         raise InputError(f"{rest[0]!r} is not a Beam flag")
     check_flags(flags)
-    given = _values(flags)
-    name = given.get("--runner", "FnApiRunner")
-    is_local, is_dask = (_family(flags) == family for family in ("fnapi", "dask"))
+    given, family = _values(flags), _family(flags)
     defaults = []
-    if is_local:
+    if family == "fnapi":
         defaults = [f"--direct_num_workers={options.run.workers or usable_cores()}"]
-    elif is_dask and given.keys().isdisjoint({"--dask_npartitions", "--dask_partition_size"}):
+    elif family == "dask" and not {"--dask_npartitions", "--dask_partition_size"} & given.keys():
         defaults = ["--dask_partition_size=1"]  # Else one worker gets the first 128 read tasks.
+    runner = BeamRunner(given.get("--runner", "FnApiRunner"), (*defaults, *flags))
     complaint = io.StringIO()
     try:
-        runner = (
-            unstable.LocalRunner()
-            if is_local
-            else create_runner(unstable.DASK_RUNNER if is_dask else name)
-        )
-        with redirect_stderr(complaint):
-            beam_options = (_KeptViews if is_local else PipelineOptions)(defaults + flags)
+        with quiet_beam():
+            runner.new_runner()
             if flags:
-                beam_options.get_all_options()
+                with redirect_stderr(complaint):
+                    PipelineOptions(list(runner.flags)).get_all_options()
     except (ImportError, AttributeError, ValueError) as error:
-        advice = "; install randbf's dask extra" if is_dask else ""
-        raise InputError(f"--runner={name} cannot be used: {error}{advice}") from None
+        advice = "; install randbf's dask extra" if runner.is_dask else ""
+        raise InputError(f"--runner={runner.name} cannot be used: {error}{advice}") from None
     except SystemExit:  # From argparse, after pages of usage.
         cause = complaint.getvalue().rpartition("error: ")[2].strip()
         raise InputError(f"Beam does not accept its {cause}") from None
-    return Launch(runner, beam_options, is_local, is_dask)
+    return runner
 
 
 def flags_for(words: Sequence[str]) -> dict[str, argparse.Action]:

@@ -10,8 +10,8 @@ import pyarrow as pa
 from apache_beam.typehints.row_type import RowTypeConstraint
 from apache_beam.utils.timestamp import Timestamp
 
-from randbf._beam import unstable
-from randbf._beam.transforms import setup_of
+from randbf._beam.specs import expected_spec
+from randbf._beam.write_results import may_hold_results
 from randbf._solve.results import Results
 from randbf._spec.errors import InputError, unknown
 from randbf._spec.options import TABLES
@@ -30,9 +30,18 @@ _PYTHON_TYPES = (
 
 
 class ToRows(beam.PTransform):
-    """From the `Results` of `ShortestPaths` to the rows of one table, with a Beam schema.
+    """Turn the `Results` of `ShortestPaths` into the rows of one table, for Beam's own sinks.
 
-    Ids and weights have the type `Any` unless the edges came from `ReadEdges` or had a schema.
+    Args:
+        table: The name of a result table, such as "distances".
+
+    Emits:
+        A `beam.Row` for each row, with a Beam schema. Ids and weights have the type `Any` unless
+        the edges came from `ReadEdges` or had a schema. In a pipeline with several
+        `ShortestPaths`, the rows have no schema if a step before this one lost its element type.
+
+    Raises:
+        InputError: There is no such table, or the options of `ShortestPaths` do not ask for it.
     """
 
     def __init__(self, table: str) -> None:
@@ -42,18 +51,20 @@ class ToRows(beam.PTransform):
         self._table = table
 
     def expand(self, results: beam.PCollection) -> beam.PCollection:
-        source = results
-        while (setup := setup_of(source)) is None:
-            source = unstable.read_by_last_step(source)
-            if source is None:
-                raise InputError("ToRows must come after ShortestPaths")
-        layout = setup.layout
-        if self._table not in layout.tables:
-            raise InputError(f"ShortestPaths makes no {self._table} with the options that it has")
-        fields = _fields(layout, self._table, setup.options.read.graph_columns)
-        names = [name for name, _ in fields]
-        rows = beam.FlatMap(_rows, self._table, names)
+        if not may_hold_results(results):
+            raise InputError("ToRows must come after ShortestPaths")
+        spec = expected_spec(results)
+        if spec is None:
+            return results | beam.FlatMap(_rows, self._table, None)
+        _check_is_made(self._table, spec.layout)
+        fields = _fields(spec.layout, self._table, spec.graph_columns)
+        rows = beam.FlatMap(_rows, self._table, [name for name, _ in fields])
         return results | rows.with_output_types(RowTypeConstraint.from_fields(fields))
+
+
+def _check_is_made(table: str, layout: ResultLayout) -> None:
+    if table not in layout.tables:
+        raise InputError(f"ShortestPaths makes no {table} with the options that it has")
 
 
 def _fields(layout: ResultLayout, table: str, key: list[str] | None) -> list[tuple[str, Any]]:
@@ -74,8 +85,12 @@ def _fields(layout: ResultLayout, table: str, key: list[str] | None) -> list[tup
     return fields
 
 
-def _rows(results: Results, table: str, names: list[str]) -> Iterator[beam.Row]:
+def _rows(results: Results, table: str, declared: list[str] | None) -> Iterator[beam.Row]:
+    _check_is_made(table, results._layout)
     for piece in results._public_pieces(table):
+        names = piece.column_names
+        if declared not in (None, names):
+            raise InputError(f"ToRows expected the columns {declared} in {table}, but got {names}")
         for batch in piece.to_batches(_ROWS_AT_ONCE):
             for values in zip(*map(_values, batch.columns), strict=True):
                 yield beam.Row(**dict(zip(names, values, strict=True)))

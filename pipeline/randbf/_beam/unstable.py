@@ -14,7 +14,6 @@ __all__ = ["DASK_RUNNER", "LocalRunner"]
 
 # Beam knows this runner only by its full name.
 DASK_RUNNER = "apache_beam.runners.dask.dask_runner.DaskRunner"
-THREAD_WARNING = "If direct_num_workers is not equal to 1"
 SAMPLING_MS = 5
 
 
@@ -50,15 +49,3 @@ def short_sampling() -> Iterator[None]:
 def dask_job(result: Any) -> tuple[Any, Any]:
     """The client and the futures behind the Dask runner's result."""
     return result.client, result.futures
-
-
-def made_by(collection: beam.PCollection) -> tuple[Any, Any]:
-    """The composite transform whose last step gave this collection, and that transform's input."""
-    composite = collection.producer.parent
-    return composite.transform, next(iter(composite.inputs), None)
-
-
-def read_by_last_step(collection: beam.PCollection) -> Any:
-    """The input of the step that gave this collection, if there is one."""
-    found = next(iter(collection.producer.inputs), None)
-    return found if isinstance(found, beam.PCollection) else None

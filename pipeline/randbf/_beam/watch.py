@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from randbf import _storage as storage
-from randbf._beam.job import run_job
 from randbf._beam.runners import choose_runner
+from randbf._job.run import run_job
 from randbf._results.claim import check_overlap
 from randbf._results.manifest import SUCCESS, Manifest, is_finished, read_manifest
 from randbf._results.summary import Summary
@@ -44,14 +44,14 @@ class Watcher:
     def __init__(self, inbox: str, output: str, options: Options, beam_args: Sequence[str]) -> None:
         """Raises InputError for what would fail every delivery."""
         self.inbox, self.output = storage.absolute(inbox), storage.absolute(output)
-        self._options, self._beam_args = options, beam_args
+        self._options = options
         entry = storage.look(self.inbox)
         if not entry or not entry.is_folder:
             raise InputError(f"{self.inbox}: no such folder; create the inbox first")
         if options.run.overwrite:
             raise InputError("watch solves each delivery once; to redo one, delete its output")
         check_overlap(self.output, [storage.real(self.inbox), *make_plan(None, options).places])
-        choose_runner(beam_args, options)
+        self._runner = choose_runner(beam_args, options)
         self._seen: dict[str, str] = {}  # the state in which each delivery was last dealt with
         self._since: dict[str, tuple[str, float]] = {}  # when each text's state was first seen
         self._retries: dict[str, tuple[float, float]] = {}  # when a failed job is due; its pause
@@ -101,7 +101,7 @@ class Watcher:
             if record["state"] == state and not record["retry"]:
                 return Event(name, "failed", reason=record["reason"])
         try:
-            summary, _ = run_job(entry.location, output, self._options, self._beam_args)
+            summary, _ = run_job(entry.location, output, self._options, self._runner)
         except (InputError, RunError) as error:
             # A RunError, such as a full disk or a busy store, is not the delivery's fault.
             if retry := isinstance(error, RunError):

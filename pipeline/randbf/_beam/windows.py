@@ -1,6 +1,5 @@
 """Which windowings keep graphs whole, and what becomes of each window's results."""
 
-import json
 import logging
 import time
 import uuid
@@ -14,17 +13,16 @@ from apache_beam.transforms import trigger
 from apache_beam.transforms.window import GlobalWindows
 
 from randbf import _storage as storage
-from randbf._beam.coders import Packed
+from randbf._beam.builder import is_on_dask
 from randbf._results.commit import commit, discard, is_published, run_of
-from randbf._results.manifest import is_finished
+from randbf._results.manifest import Job, is_finished
 from randbf._results.parquet import write_file
-from randbf._results.staging import Stage
+from randbf._results.staging import Receipt, Stage
 from randbf._shuffle.blocks import kinds_in
 from randbf._solve.results import Part, Results
 from randbf._spec.errors import InputError
 from randbf._spec.options import Options
 from randbf._spec.schemas import LATE, Kinds, ResultLayout
-from randbf._spec.spelling import naming_arguments
 from randbf._values.ids import storage_type
 from randbf._values.kinds import agree
 
@@ -55,7 +53,7 @@ def check_windowing(edges: beam.PCollection) -> None:
         cause = "merging windows can cut a graph in two; use fixed or sliding windows"
     elif not edges.is_bounded and not is_windowed(edges):
         cause = "an unbounded input never closes the global window; add beam.WindowInto"
-    elif is_windowed(edges) and type(edges.pipeline.runner).__name__ == "DaskRunner":
+    elif is_windowed(edges) and is_on_dask(edges.pipeline):
         cause = "the Dask runner drops windows, which would merge their graphs; use another"
     else:
         return
@@ -87,27 +85,18 @@ def late_results(
             yield Results({LATE: [pa.table(columns, schema=schema)]}, layout, Part())
 
 
-def stage_window(
-    results: Results, output: str, window: Any = beam.DoFn.WindowParam
-) -> Iterator[tuple[int, bytes]]:
-    if LATE in results._pieces:
-        folder = f"{output}/{LATE}/{window_folder(window)}"
-        storage.make_folder(folder)
-        write_file(f"{folder}/{uuid.uuid4().hex}.parquet", results._public_pieces(LATE), [])
-    else:
-        yield 0, json.dumps(Stage(f"{output}/{window_folder(window)}").write(results)).encode()
+def write_late_edges(results: Results, output: str, window: Any) -> None:
+    """Keep the edges that `late_results` passed on, beside the windows' folders."""
+    folder = f"{output}/{LATE}/{window_folder(window)}"
+    storage.make_folder(folder)
+    write_file(f"{folder}/{uuid.uuid4().hex}.parquet", results._public_pieces(LATE), [])
 
 
-@naming_arguments()
 def commit_window(
-    group: tuple[int, Iterable[bytes]],
-    output: str,
-    packed: Packed,
-    overwrite: bool,
-    window: Any = beam.DoFn.WindowParam,
+    output: str, window: Any, job: Job, receipts: list[Receipt], overwrite: bool
 ) -> list[str]:
-    """The window's folder, unless the window is withheld."""
-    name, job, receipts = window_folder(window), packed.open(), list(map(json.loads, group[1]))
+    """Publish a window's parts. Return its folder, or nothing if the window is withheld."""
+    name = window_folder(window)
     stage, partial = Stage(f"{output}/{name}"), f"{output}/{PARTIAL}/{name}"
     if is_finished(stage.output) and not (
         overwrite or is_published(stage.output, run_of(receipts))

@@ -9,8 +9,9 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from decimal import Decimal
 
-from randbf._beam.job import run_job
+from randbf._beam.runners import choose_runner
 from randbf._cli.terminal import Display, compile_notice, warn
+from randbf._job.run import run_job
 from randbf._results.summary import Summary
 from randbf._spec.errors import counted, printable
 from randbf._spec.options import Options
@@ -21,9 +22,8 @@ def main(arguments: argparse.Namespace) -> int:
     options = arguments.options
     with compile_notice(options.run.quiet), ExitStack() as stack:
         show = None if options.run.quiet else Display(stack).following
-        summary, manifest = run_job(
-            arguments.inputs, arguments.output, options, arguments.beam_args, show
-        )
+        runner = choose_runner(arguments.beam_args, options)
+        summary, manifest = run_job(arguments.inputs, arguments.output, options, runner, show)
     summary = replace(summary, seconds=round(time.monotonic() - arguments.started, 3))
     if options.run.json:
         print(json.dumps(asdict(summary)))

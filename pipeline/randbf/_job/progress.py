@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from randbf import _storage as storage
 
 # What a mark says of some rows of the input. But ASKED counts the distances of a bucket.
-READ, SOLVING, SOLVED, ASKED, PUBLISHING = "read", "solving", "solved", "asked", "publishing"
+READ, SOLVING, SOLVED, ASKED = "read", "solving", "solved", "asked"
 
 
 @dataclass(frozen=True)
 class Marks:
     folder: str | None = None  # or None if nobody is watching
 
-    def leave(self, kind: str, number: int, amount: int) -> None:
+    def leave(self, kind: str, number: int | str, amount: int) -> None:
         """A step that is repeated leaves the same mark again."""
         if self.folder:
             storage.open_new(f"{self.folder}/{kind}.{number}.{amount}").close()
@@ -23,11 +23,21 @@ class Marks:
 class Progress:
     def __init__(self, marks: Marks, rows: int) -> None:
         self._folder, self._rows = str(marks.folder), max(rows, 1)
+        self._is_watched = marks.folder is not None
         self.is_near = storage.is_local(self._folder)
         self._amounts: Counter[str] = Counter()
         self._since = {READ: time.monotonic()}
+        self._is_publishing = False
+
+    def begin_publishing(self) -> None:
+        """Take a last look at the marks, whose folder is about to be removed."""
+        if self._is_watched:
+            self.look()
+        self._is_publishing = True
 
     def look(self) -> None:
+        if self._is_publishing:
+            return
         amounts: Counter[str] = Counter()
         for entry in storage.listing(self._folder):
             kind, _, amount = entry.location.rpartition("/")[2].split(".")
@@ -43,7 +53,7 @@ class Progress:
         return self._amounts[ASKED] if has_all else None
 
     def describe(self) -> str:
-        if PUBLISHING in self._amounts:
+        if self._is_publishing:
             return "Publishing the result"
         kind, doing = (SOLVED, "Solving") if SOLVED in self._since else (READ, "Reading edges")
         if kind == READ and self._amounts[SOLVED]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from randbf._shuffle.addresses import Address, To
 from randbf._sources.plan import MAX_TASK_ROWS
 from randbf._sources.read import Task
 from randbf._values.ids import bucket_of
@@ -123,12 +124,13 @@ class Rounds:
     def fan(self) -> int:
         return math.ceil(self.buckets ** (1 / self.count))
 
-    def keys(self, turn: int, lane: int, bucket: NDArray[Any]) -> NDArray[Any]:
-        """The key of each row in this round, from 0."""
+    def prefixes(self, turn: int, bucket: NDArray[Any]) -> NDArray[Any]:
+        """The digits of each row's bucket that are settled once round `turn`, from 0, is over."""
         left = self.count - 1 - turn
-        if left == 0:
-            return bucket
-        return bucket.astype(np.int64) // self.fan**left * self.lanes + lane // self.fan
+        return bucket.astype(np.int64) // self.fan**left if left else bucket
 
-    def lane(self, key: int) -> int:
-        return key % self.lanes
+    def address(self, turn: int, lane: int, prefix: int) -> Address:
+        """Where the rows of a lane that have this prefix go in round `turn`."""
+        if turn == self.count - 1:
+            return Address(To.BUCKET, prefix)
+        return Address(To.SORT, prefix, lane // self.fan)

@@ -1,20 +1,18 @@
 """Check a whole output folder, bucket by bucket. Each core holds one bucket at a time."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
+from randbf._job.chain import Routing
+from randbf._job.threads import for_each_bucket
 from randbf._results.stored import Stored
-from randbf._shuffle.buckets import Rounds, divide
-from randbf._shuffle.scratch import Fetched
-from randbf._shuffle.sorter import Element, Sorter
 from randbf._solve.assemble import assemble, search_method
 from randbf._sources.plan import Plan, reopen_plan
-from randbf._sources.read import read_tasks
 from randbf._spec.errors import Flag, InputError, Message, counted
 from randbf._spec.options import usable_cores
 from randbf._storage.scratch import scratch_folder
@@ -80,27 +78,13 @@ def _checks(stored: Stored) -> list[Check]:
 
 
 def _check_buckets(stored: Stored, plan: Plan, scratch_dir: str | None, findings: Findings) -> None:
-    tasks, division = read_tasks(plan.edges + plan.sources, plan), stored.division
-    again, keeps = divide(tasks, division.hashed)
-    if again != division:  # The job shuffled all rows, or its input has changed since.
-        keeps = [None] * len(tasks)
-    rounds = Rounds(division.hashed if any(keeps) else len(division), 1)
-    with scratch_folder(scratch_dir) as scratch, ThreadPoolExecutor(usable_cores()) as pool:
-        sorter = Sorter(stored.options, plan.kinds, division, rounds, scratch)
-
-        def read(number: int) -> list[Element]:
-            sent, kept = sorter.read(tasks[number], 0, keep := keeps[number])
-            if keep is not None:
-                _check_bucket(stored, keep, kept, findings)
-            return sent
-
-        waiting = defaultdict(list)
-        for sent in pool.map(read, range(len(tasks))):
-            for bucket, reference in sent:
-                waiting[bucket].append(reference)
-        rest = sorted(set(range(len(division))) - set(keeps))
-        rest = [number for number in rest if number in waiting or stored.parts(number)]
-        list(pool.map(lambda n: _check_bucket(stored, n, Fetched(waiting[n]), findings), rest))
+    routing = Routing.of(plan, stored.options, stored.division)
+    check = partial(_check_bucket, stored, findings=findings)
+    with scratch_folder(scratch_dir) as scratch:
+        checked = for_each_bucket(routing, stored.options, plan.kinds, scratch, check)
+    for number in range(len(stored.division)):
+        if number not in checked and stored.parts(number):  # The input has no rows for it.
+            check(number, [])
 
 
 # Sums are allowed to overflow, because each check that adds looks for the overflow itself.

@@ -1,0 +1,81 @@
+"""Settle the reading options between `ReadEdges` and `ShortestPaths`, so that none is ignored."""
+
+from collections.abc import Set
+
+import apache_beam as beam
+
+from randbf._beam.read_edges import CLEANING_OPTIONS
+from randbf._beam.specs import EdgeSpec, declared_in, spec_of
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import Options, ReadOptions
+
+# The column that ReadEdges emits for each option that names one.
+_EMITTED_AS = {
+    "graph_column": "graph_id",
+    "src_column": "src",
+    "dst_column": "dst",
+    "weight_column": "weight",
+    "edge_id_column": "edge_id",
+}
+
+
+def agree_on_options(
+    edges: beam.PCollection, options: Options, named: Set[str]
+) -> tuple[Options, EdgeSpec | None]:
+    """Return the options for ShortestPaths, and the spec of `edges` if it is to be relied on.
+
+    `named` are the options that the user passed to ShortestPaths, with any value. Raises
+    InputError for an option that could have no effect on the tables that ReadEdges emits.
+    """
+    spec = spec_of(edges, EdgeSpec)
+    if spec is None:
+        _check_direction_is_known(edges.pipeline, named)
+        return options, None
+    if spec.refusal and not options.read.undirected:
+        raise InputError(spec.refusal)
+    if spec.options.undirected:
+        if "undirected" in named and not options.read.undirected:
+            raise InputError(
+                "ReadEdges has ", Flag("undirected", True), ", but ShortestPaths has it off"
+            )
+        options = options.replace(undirected=True)
+
+    differing = _differing(options.read, spec.options)
+    if not differing:
+        shared = spec.options.values().keys() - {*CLEANING_OPTIONS, "undirected"}
+        return options.replace(**{name: getattr(spec.options, name) for name in shared}), spec
+    # After a step of the user's own, the options may be meant for the emitted columns.
+    is_direct = spec.whole_collection == id(edges)
+    for name in differing:
+        is_absent = name in _EMITTED_AS and getattr(options.read, name) not in _EMITTED_AS.values()
+        if is_direct or is_absent:
+            raise InputError(
+                Flag(name), " must be given to ReadEdges, which chooses rows and columns"
+            )
+    return options, None
+
+
+def _differing(own: ReadOptions, readers: ReadOptions) -> list[str]:
+    """The options of ShortestPaths that would choose other rows or columns than ReadEdges did."""
+    differing = []
+    for option in own.given():
+        name = option.name
+        value, read_with = getattr(own, name), getattr(readers, name)
+        is_same = value == read_with or (read_with is None and value == _EMITTED_AS.get(name))
+        if name == "edge_id_column" and read_with is None:  # Then no such column is emitted.
+            is_same = False
+        if not is_same and name not in (*CLEANING_OPTIONS, "undirected"):
+            differing.append(name)
+    return differing
+
+
+def _check_direction_is_known(pipeline: beam.Pipeline, named: Set[str]) -> None:
+    is_any_undirected = any(spec.options.undirected for spec in declared_in(pipeline, EdgeSpec))
+    if is_any_undirected and "undirected" not in named:
+        raise InputError(
+            "this pipeline's ReadEdges reads undirected edges, but ShortestPaths cannot tell "
+            "whether those are the edges that it gets; pass it ",
+            Flag("undirected", True),
+            " or ",
+            Flag("undirected", False),
+        )

@@ -1,0 +1,80 @@
+"""`ReadEdges`: the input of a job as a PCollection of Arrow tables."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+import pyarrow as pa
+
+from randbf._beam.builder import start_with
+from randbf._beam.specs import EdgeSpec, declare
+from randbf._job.chain import Reading, deal
+from randbf._shuffle.transport import unpack
+from randbf._sources.plan import Inputs, Plan, make_plan
+from randbf._sources.read import read_blocks, read_tasks
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import Options, ReadOptions
+from randbf._spec.spelling import naming_arguments
+
+# The reading options that apply when rows are cleaned, which ShortestPaths does.
+CLEANING_OPTIONS = ("weight_transform", "on_bad_row")
+
+
+class ReadEdges(beam.PTransform):
+    """Read edges as Arrow tables with the columns graph_id, src, dst and weight.
+
+    All the files are checked at once, before the pipeline runs.
+
+    Args:
+        inputs: A file, folder, glob or table, or a list of them.
+        **options: The reading options of `randbf run`, such as `weight_column="toll"` or
+            `where="toll > 0"`. With `undirected=True`, each row is still emitted once, and
+            `ShortestPaths` takes it both ways.
+
+    Emits:
+        Tables of up to about two million rows. A graph's rows may be in any of them.
+
+    Raises:
+        InputError: The input cannot be read, or an option belongs to `ShortestPaths`.
+    """
+
+    @naming_arguments()
+    def __init__(self, inputs: Inputs, **options: Any) -> None:
+        super().__init__()
+        settings = Options.for_call("ReadEdges", options, ReadOptions)
+        for option in settings.read.given():
+            if option.name in CLEANING_OPTIONS:
+                raise InputError(Flag(option.name), " is an option of ShortestPaths")
+        self._plan, self._options, self._refusal = _plan(inputs, settings)
+
+    def expand(self, start: beam.pvalue.PBegin) -> beam.PCollection:
+        plan = self._plan
+        spec = EdgeSpec(plan, self._options, self._refusal)
+        readings = [Reading(*numbered) for numbered in enumerate(read_tasks(plan.edges, plan))]
+        groups = start_with(start, deal(readings, max(len(readings), 1)))
+        element_type = declare(groups.pipeline, spec)
+        tables = groups | "Read" >> beam.FlatMapTuple(_read).with_output_types(element_type)
+        spec.whole_collection = id(tables)
+        return tables
+
+
+def _plan(inputs: Inputs, options: Options) -> tuple[Plan, ReadOptions, InputError | None]:
+    """Return the plan, the options that it was made with, and the error if those had to differ.
+
+    A file that says it is undirected is refused without that option. But the user may be about to
+    give the option to ShortestPaths, so the refusal waits until then.
+    """
+    try:
+        return make_plan(inputs, options), options.read, None
+    except InputError as refusal:
+        if options.read.undirected or "undirected" not in str(refusal):
+            raise
+        options = options.replace(undirected=True)
+        return make_plan(inputs, options), options.read, refusal
+
+
+def _read(_: str, values: Iterable[bytes]) -> Iterator[pa.Table]:
+    with naming_arguments():
+        for value in values:
+            for reading in unpack(value):
+                yield from read_blocks(reading.task)

@@ -1,0 +1,141 @@
+"""`WriteResults`: stage each `Results` element, and commit them together as `run` does."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import apache_beam as beam
+
+from randbf import _storage as storage
+from randbf._beam.specs import EmittedResults, ResultSpec, expected_spec
+from randbf._beam.windows import commit_window, is_windowed, window_folder, write_late_edges
+from randbf._job.solving import decode_receipts, encode_receipts, stage_part
+from randbf._results.claim import check_output, check_overlap
+from randbf._results.commit import commit
+from randbf._results.manifest import Job
+from randbf._results.staging import Receipt, Stage, finished
+from randbf._shuffle.addresses import END
+from randbf._shuffle.transport import pack, unpack
+from randbf._solve.results import Results
+from randbf._spec.errors import InputError
+from randbf._spec.schemas import LATE
+from randbf._spec.spelling import naming_arguments
+
+_NEEDS_RESULTS = "WriteResults must come after ShortestPaths"
+
+# What staging tells the commit: a spec's token, the packed spec if the commit does not know it
+# already, and some receipts.
+_Staged = tuple[str, bytes, bytes]
+
+
+class WriteResults(beam.PTransform):
+    """Write what `ShortestPaths` emits to a folder, whole or not at all.
+
+    Each window of a windowed input gets a folder of its own, `window=<start>-<end>`. Your own
+    steps may stand before this one, if they pass each `Results` on.
+
+    Args:
+        output: The folder for the result, on disk or in an object store.
+        overwrite: Replace a finished result, once the new one is ready.
+
+    Emits:
+        The folder, or each window's folder, once it is finished.
+
+    Raises:
+        InputError: The folder overlaps the input, holds other files, or holds a finished result
+            and `overwrite` is off.
+    """
+
+    def __init__(self, output: storage.Location, *, overwrite: bool = False) -> None:
+        super().__init__()
+        self._output, self._overwrite = storage.absolute(output), overwrite
+
+    @naming_arguments()
+    def expand(self, results: beam.PCollection) -> beam.PCollection:
+        if not may_hold_results(results):
+            raise InputError(_NEEDS_RESULTS)
+        output, expected, in_windows = self._output, expected_spec(results), is_windowed(results)
+        if expected:
+            check_overlap(output, expected.origin().places)
+        stage = beam.ParDo(_Stage(output, expected and expected.token, in_windows))
+        staged = results | "Stage" >> stage.with_output_types(tuple[str, _Staged])
+        if not in_windows:
+            check_output(output, self._overwrite)
+            # With the ticket, there is a commit even if there is nothing to stage.
+            start = results.pipeline | "Start" >> beam.Create([output], reshuffle=False)
+            staged = (staged, start | "Ticket" >> beam.Map(_ticket)) | beam.Flatten()
+        ending = _Commit(output, self._overwrite, expected, in_windows)
+        return staged | beam.GroupByKey() | "Commit" >> beam.ParDo(ending)
+
+
+def may_hold_results(collection: beam.PCollection) -> bool:
+    """False if the collection's element type rules out `Results`."""
+    kind = collection.element_type
+    return not isinstance(kind, type) or kind is object or issubclass(kind, Results)
+
+
+def _ticket(output: str) -> tuple[str, _Staged]:
+    return END.as_key(), ("", b"", encode_receipts([Stage(output).ticket()]))
+
+
+class _Stage(beam.DoFn):
+    def __init__(self, output: str, expected_token: str | None, in_windows: bool) -> None:
+        self._output, self._expected_token, self._in_windows = output, expected_token, in_windows
+
+    def process(self, results: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+        if not isinstance(results, EmittedResults):
+            raise InputError(f"{_NEEDS_RESULTS}, but got a {type(results).__name__} from elsewhere")
+        if LATE in results._pieces:
+            write_late_edges(results, self._output, window)
+            return
+        spec = results._spec
+        folder = f"{self._output}/{window_folder(window)}" if self._in_windows else self._output
+        packed = b"" if spec.token == self._expected_token else pack([spec])[0]
+        yield END.as_key(), (spec.token, packed, stage_part(Stage(folder), results))
+
+
+class _Commit(beam.DoFn):
+    def __init__(
+        self, output: str, overwrite: bool, expected: ResultSpec | None, in_windows: bool
+    ) -> None:
+        self._output, self._overwrite = output, overwrite
+        self._expected, self._in_windows = expected, in_windows
+
+    @naming_arguments()
+    def process(self, group: Any, window: Any = beam.DoFn.WindowParam) -> list[str]:
+        staged: list[_Staged] = list(group[1])
+        receipts = decode_receipts(encoded for _, _, encoded in staged)
+        job = self._job(self._spec(staged), receipts)
+        if self._in_windows:
+            return commit_window(self._output, window, job, receipts, self._overwrite)
+        commit(Stage(self._output), job, receipts, self._overwrite)
+        return [self._output]
+
+    def _spec(self, staged: Iterable[_Staged]) -> ResultSpec:
+        specs = {token: packed for token, packed, _ in staged if token}
+        if len(specs) > 1:  # Their parts would have the same names.
+            raise InputError(
+                f"{self._output}: got the results of {len(specs)} ShortestPaths; "
+                "give each its own WriteResults"
+            )
+        packed = next(iter(specs.values()), b"")
+        spec = unpack(packed) if packed else self._expected
+        if spec is None:
+            raise InputError(f"{self._output}: got no results, so their columns are not known")
+        return spec
+
+    def _job(self, spec: ResultSpec, receipts: list[Receipt]) -> Job:
+        """The manifest names the input files, for `verify`, only if all their rows were solved."""
+        origin = spec.origin()
+        check_overlap(self._output, origin.places)
+        if origin.inputs is None or self._in_windows:
+            return origin.job
+        planned = sum(file["rows"] for file in origin.inputs["inputs"] or ())
+        if origin.may_be_filtered and _rows_solved(receipts) != planned:
+            return origin.job
+        return replace(origin.job, read=origin.inputs)
+
+
+def _rows_solved(receipts: list[Receipt]) -> int:
+    parts = finished(receipt for receipt in receipts if "bucket" in receipt)
+    return sum(part["counts"].get(n, 0) for part in parts for n in ("good", "rejected", "left_out"))

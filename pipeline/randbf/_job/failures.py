@@ -1,0 +1,111 @@
+"""Bring a worker's error to the launcher as data.
+
+Most runners hand back only the text of a traceback, wrapped in their own. So a step that fails
+first writes its error to the job's scratch folder, which all workers share, and the launcher reads
+it there. The error keeps its class and its flags.
+"""
+
+import json
+import traceback
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from randbf import _storage as storage
+from randbf._job.chain import Step, StepFunction
+from randbf._shuffle.addresses import Element, Group
+from randbf._spec.errors import Flag, InputError, RunError, StoreError, UserError
+
+# If workers failed in several ways, the launcher reports the first of these. A bad input explains
+# a failure best, since the runner may have got over a store's fault by trying the step again.
+_KINDS = (InputError, StoreError, RunError)
+# The errors of workers in the launcher's own process, by folder. Those arrive even if the disk
+# is full.
+_IN_THIS_PROCESS: dict[str, list[UserError]] = {}
+
+
+@dataclass(frozen=True)
+class Failures:
+    """The errors of one job's workers."""
+
+    folder: str
+    output: str  # the job's output folder, for messages
+
+    def recording(self, step: Step) -> Step:
+        """Return a step that does the same, and records its error before it raises it."""
+        return replace(step, function=_Recording(step.function, self))
+
+    @contextmanager
+    def raising(self) -> Iterator[None]:
+        """In the launcher: raise a worker's error in place of the runner's."""
+        _IN_THIS_PROCESS[self.folder] = []
+        try:
+            yield
+        except Exception as error:
+            recorded = _IN_THIS_PROCESS[self.folder] or self._read()
+            recorded.sort(key=lambda one: _KINDS.index(_kind_of(one)))
+            chosen = recorded[0] if recorded else as_user_error(error, self.output)
+            raise _kind_of(chosen)(chosen) from error
+        finally:
+            del _IN_THIS_PROCESS[self.folder]
+
+    def record(self, error: Exception) -> None:
+        """In a worker: leave the error where the launcher looks."""
+        explained = as_user_error(error, self.output)
+        if (nearby := _IN_THIS_PROCESS.get(self.folder)) is not None:
+            nearby.append(explained)
+            return
+        with suppress(OSError, UserError):  # The runner's own report must do, then.
+            if storage.look(self.folder.rpartition("/")[0]):  # Else the job has ended already.
+                storage.make_folder(self.folder)
+                storage.write_bytes(f"{self.folder}/{uuid.uuid4().hex}.error", _encode(explained))
+
+    def _read(self) -> list[UserError]:
+        errors = []
+        with suppress(OSError, UserError):
+            for entry in storage.listing(self.folder):
+                if entry.location.endswith(".error"):
+                    errors.append(_decode(storage.read_bytes(entry.location)))
+        return errors
+
+
+@dataclass(frozen=True)
+class _Recording:
+    function: StepFunction
+    failures: Failures
+
+    def __call__(self, group: Group) -> Iterator[Element]:
+        try:
+            yield from self.function(group)
+        except Exception as error:
+            self.failures.record(error)
+            raise
+
+
+def as_user_error(error: Exception, output: str) -> UserError:
+    """The error itself if it is meant for users, or else a RunError that names it on one line."""
+    if isinstance(error, _KINDS):
+        return error
+    described = "".join(traceback.format_exception_only(error)).strip()
+    # A runner's error may hold a whole traceback as its text. The cause is then its last line.
+    cause = described.splitlines()[-1].strip()
+    return RunError(
+        f"{output}: the job failed with {cause}. Once that is mended, the same command finishes it"
+    )
+
+
+def _kind_of(error: UserError) -> type[UserError]:
+    return next(kind for kind in _KINDS if isinstance(error, kind))
+
+
+def _encode(error: UserError) -> bytes:
+    parts = [part if isinstance(part, str) else vars(part) for part in error.message.parts]
+    return json.dumps({"kind": _kind_of(error).__name__, "parts": parts}, default=str).encode()
+
+
+def _decode(data: bytes) -> UserError:
+    record: dict[str, Any] = json.loads(data)
+    kind = next(kind for kind in _KINDS if kind.__name__ == record["kind"])
+    return kind(*(part if isinstance(part, str) else Flag(**part) for part in record["parts"]))

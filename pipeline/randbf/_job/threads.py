@@ -1,0 +1,58 @@
+"""Run the chain in this process's threads, for work that needs no runner, such as `verify`."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from randbf._job.chain import Chain, Routing, Step, deal
+from randbf._shuffle.addresses import END, Address, Element, Group
+from randbf._shuffle.sorter import Sorter
+from randbf._shuffle.transport import Fetched
+from randbf._spec.options import Options, usable_cores
+from randbf._spec.schemas import Kinds
+
+Outcome = TypeVar("Outcome")
+
+
+def for_each_bucket(
+    routing: Routing,
+    options: Options,
+    kinds: Kinds,
+    scratch: str,
+    function: Callable[[int, Iterable[pa.RecordBatch]], Outcome],
+) -> dict[int, Outcome]:
+    """Read and shuffle the input as a job does, and call `function(bucket, blocks)` on each bucket.
+
+    Returns the function's results by bucket. A bucket that gets no rows is left out. Each core
+    holds one bucket at a time, and the others wait in the folder `scratch`.
+    """
+
+    def tail(group: Group) -> Iterator[Element]:
+        address, values = group
+        yield END, (address.number, function(address.number, Fetched(values)))
+
+    chain = Chain(Sorter(options, kinds, routing.division, routing.rounds, scratch), tail)
+    elements = deal(routing.readings, len(routing.readings))
+    for step in chain.steps():
+        elements = _run_step(step, elements)
+    return dict(value for _, value in elements)
+
+
+def in_threads(function: Callable[[Any], Outcome], items: Iterable[Any]) -> list[Outcome]:
+    """Like `map`, with a thread for each core. Raises the error of the first item that has one."""
+    pool = ThreadPoolExecutor(usable_cores())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _run_step(step: Step, elements: list[Element]) -> list[Element]:
+    groups: dict[Address, list[Any]] = defaultdict(list)
+    for address, value in elements:
+        groups[address].append(value)
+    outputs = in_threads(lambda address: list(step((address, groups[address]))), sorted(groups))
+    return [element for output in outputs for element in output]

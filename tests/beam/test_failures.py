@@ -1,0 +1,55 @@
+"""A worker's error reaches the launcher with its class and its flags."""
+
+import pytest
+
+from randbf._beam.runners import choose_runner
+from randbf._job.chain import Step
+from randbf._job.failures import Failures
+from randbf._job.workers import Workers
+from randbf._shuffle.addresses import END, To
+from randbf._spec.errors import Flag, InputError, RunError, StoreError, for_command
+from randbf._spec.options import Options
+
+BAD_ROW = InputError("a\nb [while running 'c']; pass ", Flag("on_bad_row", "drop-row"))
+
+
+def fail_elsewhere(failures, error):
+    """As a worker in another process does, whose runner hands back only text."""
+
+    def fail(_):
+        raise error
+
+    with pytest.raises(type(error)):
+        list(failures.recording(Step("Fail", To.END, fail))((END, [])))
+
+
+@pytest.mark.parametrize("errors", [[BAD_ROW], [StoreError("busy"), BAD_ROW, MemoryError()]])
+def test_an_input_error_from_another_process(errors, tmp_path):
+    failures = Failures(f"{tmp_path}/failures", "out")
+    for error in errors:
+        fail_elsewhere(failures, error)
+    with pytest.raises(InputError) as raised, failures.raising():
+        raise RuntimeError("Pipeline failed in state FAILED")
+    assert raised.value.message == BAD_ROW.message
+    assert for_command(raised.value).endswith("pass --on-bad-row drop-row")
+
+
+def test_any_other_error_is_named(tmp_path):
+    failures = Failures(f"{tmp_path}/failures", "out")
+    fail_elsewhere(failures, KeyError("lost"))
+    with pytest.raises(RunError, match="out: the job failed with KeyError: 'lost'"):  # noqa: SIM117
+        with failures.raising():
+            raise RuntimeError("Pipeline failed in state FAILED")
+
+
+def test_results_and_errors_come_back_from_beam(tmp_path):
+    def invert(number):
+        if number == 0:
+            raise BAD_ROW
+        return 1 / number
+
+    workers = Workers(choose_runner([], Options()), str(tmp_path), "out")
+    assert workers.map(invert, [4, 1, 2]) == [0.25, 1, 0.5]
+    with pytest.raises(InputError) as raised:
+        workers.map(invert, [1, 0])
+    assert raised.value.message == BAD_ROW.message
