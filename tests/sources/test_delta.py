@@ -140,7 +140,7 @@ def test_refusals(folder, tmp_path, edges, monkeypatch):
     delta_commit(folder, {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7} | features})
     assert "newIdea" in refusal(folder)
     monkeypatch.setitem(sys.modules, "deltalake", None)
-    assert "pip install 'randbf[delta]'" in refusal(folder)
+    assert "pip install deltalake" in refusal(folder)
 
 
 def test_a_store_that_fails_under_the_library(bucket, monkeypatch):

@@ -32,6 +32,8 @@ class BlockMetadata(NamedTuple):
     left_out: int = 0  # the number of rows that the filter removed
     fault: str | None = None  # the reason why every row of the block is bad, if they are
     row_noun: str = "row"  # what messages call a row: "row" or "line"
+    # For each file that spools a query or a stream: (the name to report, rows before the file).
+    aliases: Any = None
 
     @classmethod
     def of(cls, block: pa.Table) -> "BlockMetadata":
@@ -69,7 +71,11 @@ class BlockMetadata(NamedTuple):
             return pa.nulls(len(rows), pa.string()), pa.nulls(len(rows), pa.int64())
         if self.present is not None:
             rows = np.flatnonzero(self.present)[rows]
-        files, firsts, lengths = zip(*self.origins, strict=True)
+        runs, aliases = [], self.aliases or {}
+        for file, first, length in self.origins:
+            name, earlier_rows = aliases.get(file, (file, 0))
+            runs.append((name, first + earlier_rows, length))
+        files, firsts, lengths = zip(*runs, strict=True)
         ends = np.cumsum(lengths)
         run = np.searchsorted(ends, rows, side="right")
         shift = np.array(firsts) - (ends - lengths)

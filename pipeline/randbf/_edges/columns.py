@@ -12,7 +12,7 @@ import pyarrow as pa
 from randbf._edges.where import Condition, parse_condition
 from randbf._spec.errors import Flag, InputError, Message
 from randbf._spec.options import QueryOptions, ReadOptions
-from randbf._values.kinds import KEY
+from randbf._values.kinds import KEY, WEIGHT_ROLES
 
 QueryTable = Literal["sources", "pairs"]
 
@@ -35,6 +35,8 @@ _ADVICE = {
     "weight": Message(
         "name it with ", Flag("weight_column"), ", or pass ", Flag("unweighted", True)
     ),
+    "back_weight": Message("name it with ", Flag("back_weight_column")),
+    "ask": Message("name it with ", Flag("ask_column")),
     "edge_id": Message("name it with ", Flag("edge_id_column")),
 }
 # An error lists no more of a table's columns than this.
@@ -99,6 +101,8 @@ def edge_columns(
     taken = [name for candidates in found.values() for name in candidates]
     free = [name for name in known if name not in taken]
     found |= {role: _usual(free, role) for role in asked.keys() - found.keys()}
+    if options.ask_column and not options.weight_column:
+        found["weight"] = found["weight"] or matches(free, ["bid"])
     if is_lone and found.get("graph_id") == [] and not options.graph_column:
         used = [name for candidates in found.values() for name in candidates]
         used += _usual(free, "weight") if options.unweighted else []
@@ -114,7 +118,7 @@ def edge_columns(
         if column in columns.values():
             raise InputError(f"{location}: the column {column!r} is named by two flags; ", advice)
         columns[role] = column
-    conditions = _conditions(names, options, location, columns.get("weight"))
+    conditions = _conditions(names, options, location, [columns.get(r) for r in WEIGHT_ROLES])
     return Selection(tuple(columns.items()), tuple(conditions))
 
 
@@ -126,18 +130,21 @@ def _asked_roles(options: ReadOptions) -> dict[str, str | None]:
     asked |= {"src": options.src_column, "dst": options.dst_column}
     if not options.unweighted:
         asked["weight"] = options.weight_column
-    if options.edge_id_column:
-        asked["edge_id"] = options.edge_id_column
-    return asked
+    optional = {
+        "back_weight": options.back_weight_column,
+        "ask": options.ask_column,
+        "edge_id": options.edge_id_column,
+    }
+    return asked | {role: name for role, name in optional.items() if name}
 
 
 def _conditions(
-    names: Names, options: ReadOptions, location: str, weight: str | None
+    names: Names, options: ReadOptions, location: str, weights: list[str | None]
 ) -> Iterator[Condition]:
     """The conditions of the option `where`, each with its column's name as the table spells it."""
     known, advice = names.all, Message("mend ", Flag("where"))
     # Text in these may stand for numbers.
-    untyped = {weight, *(set(names.keys) - set(names.columns))}
+    untyped = {*weights, *(set(names.keys) - set(names.columns))}
     for condition in map(parse_condition, options.where or ()):
         found = matches(known, [condition.column])
         column = _only(found, condition.column, known, location, advice)

@@ -1,48 +1,59 @@
-"""From the files, folders, globs and tables that a user names to a list of data files."""
+"""Turn the files, folders, globs and tables that a user names into a list of data files."""
 
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fnmatch import fnmatchcase
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from randbf import _storage as storage
 from randbf._sources import formats
 from randbf._sources.files import FoundFile, Snapshot
-from randbf._spec.errors import InputError
-from randbf._storage import Entry
+from randbf._sources.formats.iceberg_metadata import is_metadata
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import ReadOptions
+from randbf._storage import Entry, catalogs
 
 _NAME_THE_TABLE = "whose data files include deleted rows; name the table's own folder"
 _EXPORT = "export its current rows to plain Parquet first"
-# What marks a folder whose files must not simply all be read.
-_MARKS = {
+# A folder that holds one of these names is a table, and reading all its files would be wrong.
+_TABLE_MARKERS = {
     "_delta_log": f"a Delta table, {_NAME_THE_TABLE}",
     "metadata": f"an Iceberg table, {_NAME_THE_TABLE}",
     ".hoodie": f"a Hudi table, whose data files include old versions of rows; {_EXPORT}",
     "_spark_metadata": "the output of a Spark stream, in which only _spark_metadata says what "
     f"files were committed; {_EXPORT}",
 }
+_TABLE_BUCKET = (
+    ". If this is an Iceberg table in a table bucket, which cannot be listed, name it as "
+    "iceberg://CATALOG/NAMESPACE.TABLE, or name its metadata file"
+)
 
 
 class Discovery(NamedTuple):
-    groups: list[list[FoundFile]]  # the files of each input, but for those of an earlier one
+    groups: list[list[FoundFile]]  # the files of each input, without those of an earlier input
     snapshots: list[Snapshot]
     places: list[str]  # the files and folders that were named or matched
 
 
-def discover(inputs: Iterable[str], format: str | None, version: int | None) -> Discovery:
-    """Find each data file once. A name that exists is never read as a glob."""
-    discovery, seen = Discovery([], [], []), _Seen()
+def discover(inputs: Iterable[str], options: ReadOptions) -> Discovery:
+    """Find each data file of these locations once. A name that exists is never read as a glob.
+
+    Raises InputError if an input matches nothing, or is only part of a table.
+    """
+    discovery, seen = Discovery([], [], []), _SeenFiles()
     for location in inputs:
-        try:
-            with storage.reaching(location, "cannot be listed"):
-                found = _find(location, format, version, discovery)
-        except (OSError, UnicodeError) as error:
-            raise InputError(f"{location}: cannot be listed: {error}") from None
-        discovery.groups.append([file for file in found if seen.is_new(file.entry.location)])
-    if version is not None and len({one.table for one in discovery.snapshots}) != 1:
-        raise InputError("--table-version needs an input that is one Delta or Iceberg table")
+        if location.startswith(catalogs.SCHEME):
+            found = _from_catalog(location, options, discovery)
+        else:
+            found = _from_storage(location, options, discovery)
+        discovery.groups.append([file for file in found if seen.is_new(file)])
+    tables = {snapshot.table for snapshot in discovery.snapshots}
+    if options.table_version is not None and len(tables) != 1:
+        raise InputError(
+            Flag("table_version"), " needs an input that is one Delta or Iceberg table"
+        )
     return discovery
 
 
@@ -53,7 +64,7 @@ def is_hidden(name: str) -> bool:
 
 
 def visible(top: Entry, entries: list[Entry]) -> list[Entry]:
-    """The files among `entries` that nothing hides on the way down from `top`."""
+    """The files among `entries` whose paths below the folder `top` have no hidden part."""
     below = len(top.location) + 1
     return [
         entry
@@ -63,6 +74,9 @@ def visible(top: Entry, entries: list[Entry]) -> list[Entry]:
 
 
 def hive_keys(path: str) -> dict[str, str | None]:
+    """The keys and values of the folders such as `day=2030-01-01` in a file's path."""
+    if "=" not in path:
+        return {}
     pairs = [folder.split("=", 1) for folder in path.split("/")[:-1] if "=" in folder]
     return {
         unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
@@ -70,49 +84,81 @@ def hive_keys(path: str) -> dict[str, str | None]:
     }
 
 
-class _Seen:
-    """Files by their real names. Following links is slow, so it is done once for each folder."""
+class _SeenFiles:
+    """Tells whether a file was found before, under any name.
+
+    Two tables may share a data file, as a Delta table and its shallow clone do. The file then
+    counts once for each table, with that table's own deletes and schema.
+    """
 
     def __init__(self) -> None:
-        self._files: set[str] = set()
-        self._folders: dict[str, str] = {}
+        self._files: set[Any] = set()
+        self._real_folders: dict[str, str] = {}  # Following links is slow.
 
-    def is_new(self, location: str) -> bool:
+    def is_new(self, file: FoundFile) -> bool:
+        location, snapshot = file.entry.location, file.snapshot
         folder, _, name = location.rpartition("/")
-        if folder not in self._folders:
-            self._folders[folder] = storage.real(folder or "/").rstrip("/")
+        if folder not in self._real_folders:
+            self._real_folders[folder] = storage.real(folder or "/").rstrip("/")
         is_link = storage.is_local(location) and os.path.islink(location)
-        real = storage.real(location) if is_link else f"{self._folders[folder]}/{name}"
-        is_new = real not in self._files
-        self._files.add(real)
+        real = storage.real(location) if is_link else f"{self._real_folders[folder]}/{name}"
+        key = (real, snapshot.identity, snapshot.version) if snapshot else real
+        is_new = key not in self._files
+        self._files.add(key)
         return is_new
 
 
-def _find(
-    location: str, format: str | None, version: int | None, into: Discovery
-) -> list[FoundFile]:
+def _from_catalog(url: str, options: ReadOptions, into: Discovery) -> list[FoundFile]:
+    if options.format not in (None, "iceberg"):
+        raise InputError(f"{url}: this is no table of ", Flag("format", options.format))
+    snapshot, files = formats.TABLES["iceberg"](url, options.table_version)
+    into.snapshots.append(snapshot)
+    into.places.extend({storage.real(file.entry.location.rpartition("/")[0]) for file in files})
+    return files
+
+
+def _from_storage(location: str, options: ReadOptions, into: Discovery) -> list[FoundFile]:
+    try:
+        with storage.reaching(location, "cannot be listed"):
+            return _find(location, options, into)
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{location}: cannot be listed: {error}", _hint(location)) from None
+    except InputError as error:
+        if "cannot be listed" in str(error):
+            raise InputError(error, _hint(location)) from None
+        raise
+
+
+def _hint(location: str) -> str:
+    return _TABLE_BUCKET if location.startswith("s3://") and not is_metadata(location) else ""
+
+
+def _find(location: str, options: ReadOptions, into: Discovery) -> list[FoundFile]:
     root, matches = _match(location)
     in_tables: list[FoundFile] = []
     entries: list[Entry] = []
-    has_tables = False
+    has_tables, format = False, options.format
     for match in matches:
-        kind = formats.table_format(match)
-        if format in formats.TABLES and not kind:
-            raise InputError(f"{match.location}: this is no table of --format {format}")
-        if kind and format in (None, *formats.TABLES):
-            snapshot, files = formats.TABLES[format or kind](match, version)
+        found_format = formats.table_format(match)
+        if format in formats.TABLES and not found_format:
+            raise InputError(f"{match.location}: this is no table of ", Flag("format", format))
+        if found_format and format in (None, *formats.TABLES):
+            list_files = formats.TABLES[format or found_format]
+            snapshot, files = list_files(match.location, options.table_version)
             into.snapshots.append(snapshot)
-            in_tables, has_tables = in_tables + files, True
+            in_tables += files
+            has_tables = True
         else:
             entries += _data_files(match)
-    if entries and entries[0].location != location:  # A file named outright is meant.
+    if entries and entries[0].location != location:  # One file, named outright, is always read.
         for folder in (root, *storage.parents(root)):
             _refuse_table_at(folder)
     for entry in entries or [Entry(location, False, 0, 0)]:
         if not entry.size and os.path.islink(entry.location) and not storage.look(entry.location):
             raise InputError(f"{entry.location}: is a link to a file that is missing")
     if not entries and not has_tables:
-        raise InputError(f"{location}: no file matches; give a file, a folder or a glob")
+        advice = "give a file, a folder or a glob" + _hint(location)
+        raise InputError(f"{location}: no file matches; {advice}")
     into.places.extend(storage.real(match.location) for match in matches)
     return in_tables + [
         FoundFile(entry, entry.location.removeprefix(root).lstrip("/"), hive_keys(entry.location))
@@ -121,10 +167,10 @@ def _find(
 
 
 def _match(location: str) -> tuple[str, list[Entry]]:
-    """The deepest folder that the location names outright, and what it matches."""
+    """Return (the deepest folder that the location names without a glob, what it matches)."""
     if entry := storage.look(location):
         return location if entry.is_folder else location.rpartition("/")[0], [entry]
-    if any(mark in location for mark in "*?["):
+    if any(wildcard in location for wildcard in "*?["):
         for root in storage.parents(location):
             if (entry := storage.look(root)) and entry.is_folder:
                 return root, list(_glob(entry, location[len(root) + 1 :].split("/")))
@@ -158,20 +204,22 @@ def _data_files(match: Entry) -> list[Entry]:
 
 def _refuse_table_at(folder: str) -> None:
     entries: list[Entry] = []
-    # It may be no folder, or not ours to read. But a store that fails must not hide a table.
+    # The folder may not exist, or not be ours to read. But a store that fails raises StoreError,
+    # which is not suppressed, so that a failure cannot hide a table.
     with suppress(OSError, InputError), storage.reaching(folder):
-        for mark in filter(None, (storage.look(f"{folder}/{name}") for name in _MARKS)):
-            is_iceberg = mark.location.endswith("/metadata")
-            entries += storage.listing(mark.location) if is_iceberg and mark.is_folder else [mark]
+        for marker in filter(None, (storage.look(f"{folder}/{name}") for name in _TABLE_MARKERS)):
+            may_be_iceberg = marker.location.endswith("/metadata") and marker.is_folder
+            entries += storage.listing(marker.location) if may_be_iceberg else [marker]
     _refuse_tables(entries)
 
 
 def _refuse_tables(entries: list[Entry]) -> None:
+    """Raise InputError if one of these entries marks its folder as a table."""
     for entry in entries:
         folder, _, name = entry.location.rpartition("/")
-        if formats.iceberg.is_metadata(name):
+        if is_metadata(name):
             folder, _, name = folder.rpartition("/")
-        elif name == "metadata":
+        elif name == "metadata":  # Only a metadata file inside makes this Iceberg's folder.
             continue
-        if name in _MARKS:
-            raise InputError(f"{folder}: this is {_MARKS[name]}")
+        if name in _TABLE_MARKERS:
+            raise InputError(f"{folder}: this is {_TABLE_MARKERS[name]}")

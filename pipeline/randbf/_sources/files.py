@@ -18,26 +18,30 @@ from numpy.typing import NDArray
 
 from randbf import _storage as storage
 from randbf._edges.columns import Names, QueryTable, Selection, edge_columns, query_columns
-from randbf._spec.errors import InputError
+from randbf._spec.errors import InputError, Message
 from randbf._spec.options import ReadOptions
 from randbf._spec.schemas import Kinds
 
 NO_PARTITION: Mapping[str, Any] = MappingProxyType({})
 
-# Keys in the metadata of a snapshot's fields. The first two say how to find the field in a data
-# file. The third marks a field that has a default, and so is not null in files that lack it.
-FIELD_ID, STORED_NAME, HAS_DEFAULT = b"PARQUET:field_id", b"stored_name", b"has_default"
+# Keys in the metadata of a snapshot's fields.
+FIELD_ID = b"PARQUET:field_id"  # the id under which data files hold the field
+STORED_NAME = b"stored_name"  # or its names there, separated by NUL
+HAS_DEFAULT = b"has_default"  # The field is not null in data files that lack it.
+UNREADABLE_TYPE = b"unreadable_type"  # the name of its true type, which no role can have
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """One version of a Delta or Iceberg table."""
 
-    table: str  # the table's location
+    table: str  # the table's location, or its name in a catalog
     format: str
     version: int | None  # None for an Iceberg table that has no snapshot yet
     schema: pa.Schema
+    identity: str  # the same for every name of one table
     schema_id: int | None = None
+    remarks: tuple[str, ...] = ()  # what had to be assumed in order to read the table
 
     def record(self) -> dict[str, Any]:
         """The snapshot's entry in the manifest."""
@@ -45,11 +49,19 @@ class Snapshot:
         return record | ({} if self.schema_id is None else {"schema_id": self.schema_id})
 
     @property
-    def note(self) -> str:
-        """The line of the summary that says which version was read."""
+    def notes(self) -> list[str]:
+        """The lines of the summary that say which version was read, and how."""
         which = "version" if self.format == "delta" else "snapshot"
         at = "with no snapshot" if self.version is None else f"at {which} {self.version}"
-        return f"{self.table}: read as a table in {self.format.title()} format, {at}"
+        first = f"read as a table in {self.format.title()} format, {at}"
+        return [f"{self.table}: {text}" for text in (first, *self.remarks)]
+
+
+class Origin(NamedTuple):
+    """What a spooled file stands for. Messages and `rejected_rows` name this, not the file."""
+
+    name: str  # such as "standard input", or a database's URL without its password
+    first_row: int = 0  # the number of rows that came before this file
 
 
 class FoundFile(NamedTuple):
@@ -61,6 +73,12 @@ class FoundFile(NamedTuple):
     partition: Mapping[str, Any] = NO_PARTITION
     snapshot: Snapshot | None = None  # the table that it belongs to
     deleted: bytes = b""  # the rows that its table has deleted, from `pack_mask`
+    origin: Origin | None = None
+
+    @property
+    def label(self) -> str:
+        """What messages call the file."""
+        return self.origin.name if self.origin else self.entry.location
 
 
 @dataclass
@@ -96,7 +114,7 @@ class FileLayout(NamedTuple):
     # The kinds that the values of a text file suggest. They give way to another file's kinds.
     inferred_kinds: Kinds = Kinds()
     settings: Any = None  # whatever else the format needs; must be hashable
-    needs_format_2: bool = False  # A manifest of format 1 could not describe such a file.
+    needs_format_2: bool = False  # no longer used
     has_far_timestamps: bool = False  # Some are outside the range of nanosecond timestamps.
 
 
@@ -117,8 +135,8 @@ class FileDescription(NamedTuple):
     layout: FileLayout
     segments: tuple[Segment, ...]
     details: Any = None  # what the format needs to read this one file, such as its deleted rows
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[str | Message, ...] = ()
+    warnings: tuple[str | Message, ...] = ()
     facts: dict[str, Any] | None = None  # added to the file's entry in the manifest
     # For a file with no rows and unusable columns. It is raised only if no file has rows.
     error: InputError | None = None
@@ -137,6 +155,12 @@ class InputFile(NamedTuple):
     constants: dict[str | None, Any]
     details: Any = None
     facts: dict[str, Any] | None = None
+    origin: Origin | None = None
+
+    @property
+    def label(self) -> str:
+        """What messages call the file."""
+        return self.origin.name if self.origin else self.location
 
     @property
     def rows(self) -> int:
@@ -161,8 +185,9 @@ class InputFile(NamedTuple):
         if self.graph_column in self.constants or not columns:
             graph = self.constants.get(columns.pop("graph_id", None))
             record["graph"] = graph if graph is None else str(graph)
-        if self.layout.needs_format_2:
-            record["format"] = self.layout.format
+        record["format"] = self.layout.format
+        if self.origin:
+            record["origin"] = self.origin._asdict()
         return record | (self.facts or {})
 
 
@@ -178,12 +203,15 @@ class Split(NamedTuple):
     stop: int
     first_row: int
     rows: int
+    origin: Origin | None = None
 
     @classmethod
     def of(cls, file: InputFile, segment: Segment) -> "Split":
         """The split that holds just this segment."""
-        version = version_hash(file.version)
-        return cls(file.location, version, file.layout, file.constants, file.details, *segment[:4])
+        return cls(
+            *(file.location, version_hash(file.version), file.layout, file.constants, file.details),
+            *(segment.start, segment.stop, segment.first_row, segment.rows, file.origin),
+        )
 
 
 class RowBatch(NamedTuple):

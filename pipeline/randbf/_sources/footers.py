@@ -1,5 +1,6 @@
 """Open a Parquet file by its footer, or say why that cannot be done."""
 
+import json
 from typing import Any
 
 import pyarrow as pa
@@ -18,7 +19,7 @@ def group_rows(metadata: pq.FileMetaData) -> tuple[int, ...]:
 
 
 def open_parquet(file: pa.NativeFile, location: str) -> tuple[pq.ParquetReader, bool]:
-    """A reader, and whether it had to be bare."""
+    """Return (a reader, whether it had to be bare). Raises InputError for a bad footer."""
     try:
         with storage.reaching(location):
             try:
@@ -36,7 +37,11 @@ def open_parquet(file: pa.NativeFile, location: str) -> tuple[pq.ParquetReader, 
 
 
 def parquet_reader(file: pa.NativeFile, is_bare: bool = False, **settings: Any) -> pq.ParquetReader:
-    """A bare reader goes by Parquet's own types, and not by the Arrow schema in the footer."""
+    """Open a reader with these settings of Arrow's.
+
+    A *bare* reader goes by Parquet's own types, and ignores the Arrow schema in the footer. Arrow
+    has no switch for that, so it is given a copy of the footer in which that key is renamed.
+    """
     if is_bare:
         length = int.from_bytes(file.read_at(4, file.size() - 8), "little") + 8
         footer = file.read_at(length, file.size() - length)
@@ -45,3 +50,17 @@ def parquet_reader(file: pa.NativeFile, is_bare: bool = False, **settings: Any) 
     reader = pq.ParquetReader()
     reader.open(file, arrow_extensions_enabled=True, **{"pre_buffer": False, **settings})
     return reader
+
+
+def range_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
+    """The named indexes that pandas saved in the schema's metadata, as a start and a step."""
+    noted = (schema.metadata or {}).get(b"pandas", b"")
+    if b'"range"' not in noted or b'"range", "name": null' in noted:
+        return {}
+    found = {
+        str(index["name"]): range(index["start"], index["stop"], index["step"])
+        for index in json.loads(noted).get("index_columns", ())
+        if isinstance(index, dict) and index["name"] is not None
+    }
+    # The metadata survives a filter or a slice, and is then wrong about the length.
+    return {n: span for n, span in found.items() if len(span) == rows and n not in schema.names}

@@ -1,6 +1,5 @@
 """A caller's own table or data frame as a block. Only the columns that are used are converted."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -12,10 +11,11 @@ import pyarrow.compute as pc
 
 from randbf._edges.blocks import BlockMetadata, make_block
 from randbf._edges.columns import Names, Selection, edge_columns, named_columns, paths
+from randbf._sources.footers import range_indexes
 from randbf._spec.errors import InputError
 from randbf._spec.options import Options
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
-from randbf._values.kinds import KEY, has_wide_values, kinds_of, with_kind
+from randbf._values.kinds import KEY, WEIGHT_ROLES, has_wide_values, kinds_of, with_kind
 
 
 class Frame:
@@ -54,7 +54,7 @@ class Frame:
     def kinds(self, selection: Selection) -> Kinds:
         kinds = kinds_of({role: self[name].type for role, name in selection.roles}, self.what)
         for role, name in selection.roles:
-            if role != "weight" and has_wide_values(self[name]):
+            if role not in WEIGHT_ROLES and has_wide_values(self[name]):
                 kinds = with_kind(kinds, role, WIDE_INTEGER)
         return kinds
 
@@ -90,21 +90,11 @@ def as_block(data: Any, options: Options) -> pa.Table:
     was_read_with_ids = frame.note and frame.note.kinds.edge and "edge_id" in frame.names.columns
     if was_read_with_ids and not options.read.edge_id_column:
         selection = selection._replace(roles=(*selection.roles, ("edge_id", "edge_id")))
+    unused = set(frame.names.columns) - set(selection.names)
+    if frame.note and frame.note.kinds.weight:
+        kept = [(role, role) for role in WEIGHT_ROLES[1:] if role in unused]
+        selection = selection._replace(roles=(*selection.roles, *kept))
     return frame.block(selection)
-
-
-def range_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
-    """The named indexes that pandas saved as no more than a start and a step."""
-    noted = (schema.metadata or {}).get(b"pandas", b"")
-    if b'"range"' not in noted or b'"range", "name": null' in noted:
-        return {}
-    found = {
-        str(index["name"]): range(index["start"], index["stop"], index["step"])
-        for index in json.loads(noted).get("index_columns", ())
-        if isinstance(index, dict) and index["name"] is not None
-    }
-    # Metadata outlives a filter or a slice, and is then untrue.
-    return {n: span for n, span in found.items() if len(span) == rows and n not in schema.names}
 
 
 def _library(data: Any) -> str | None:

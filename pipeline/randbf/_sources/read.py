@@ -1,4 +1,4 @@
-"""Divide planned files into tasks, and read those as blocks."""
+"""Divide the planned files into tasks of about equal size, and read a task as blocks."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -9,111 +9,124 @@ import pyarrow as pa
 from randbf import _storage as storage
 from randbf._edges.blocks import BlockMetadata, make_block
 from randbf._sources import formats
-from randbf._sources.files import FileLayout, InputFile, RowBatch, Segment, Split, version_hash
+from randbf._sources.files import InputFile, RowBatch, Segment, Split, version_hash
 from randbf._sources.opening import closing, reading
 from randbf._sources.plan import Plan
 from randbf._spec.errors import InputError
 from randbf._spec.schemas import Kinds, arrow_type
 from randbf._values.casts import cast_ids, plain
 from randbf._values.ids import parse_ids
-from randbf._values.kinds import INTEGERS, is_text, kind_for, plain_type
+from randbf._values.kinds import INTEGERS, WEIGHT_ROLES, is_text, kind_for, plain_type
 
-# A larger row group is read in pieces of this many rows.
+# A block has at most about this many rows. A larger row group is read in several batches.
 BLOCK_ROWS = 1 << 21
 # Opening a file or a row group costs as much as reading this many rows.
-_OPENING = 256
+_OPENING_COST = 256
+# This many small files are fetched before any is parsed, so threads wait less for the GIL.
 _FILES_AHEAD = 128
 
-Bounds = tuple[Any, Any] | None
+Bounds = tuple[Any, Any] | None  # the lowest and the highest graph id, if they are known
+_Batches = list[tuple[Split, RowBatch]]
 
 
 class Task(NamedTuple):
+    """What one worker reads in one step: part of a large file, or many small files."""
+
     splits: list[Split]
     kinds: Kinds
-    rows: int  # with those that are left out
-    graphs: Bounds  # on its graph ids, if they are integers or text and that is known
-    left_out: int = 0  # rows that need not be read
+    rows: int  # including `left_out`
+    graphs: Bounds  # known only for graph ids that are integers or text
+    left_out: int = 0  # rows that cannot meet the filter, and are counted without being read
+
+
+class _Unit(NamedTuple):
+    file: InputFile
+    segment: Segment
+    graphs: Bounds
 
 
 def read_tasks(files: Iterable[InputFile], plan: Plan) -> list[Task]:
-    """Divide files into tasks of about `plan.task_rows` rows: part of a file, or many small ones.
+    """Divide files into tasks of about `plan.task_rows` rows.
 
-    Files go by their lowest graph id, so that sorted input gives tasks with graphs of their own.
+    Files are taken in order of their lowest graph id. So if the input is sorted by graph, most
+    graphs lie within one task, and need no shuffle.
     """
     kinds, task_rows = plan.kinds, plan.task_rows
-    each = [
-        [(file, segment, _bounds(file, segment, kinds)) for segment in file.segments]
+    by_file = [
+        [_Unit(file, segment, _bounds(file, segment, kinds)) for segment in file.segments]
         for file in files
     ]
-    each.sort(key=lambda own: min(((0, b) for *_, b in own if b), default=(1, None)))
-    groups: list[list[tuple[InputFile, Segment, Bounds]]] = []
+    by_file.sort(
+        key=lambda units: min(((0, u.graphs) for u in units if u.graphs), default=(1, None))
+    )
+    groups: list[list[_Unit]] = []
     room = 0
-    for file, segment, bounds in (one for own in each for one in own):
-        cost = 0 if segment.is_left_out else max(segment.rows, _OPENING)
+    for unit in (unit for units in by_file for unit in units):
+        cost = 0 if unit.segment.is_left_out else max(unit.segment.rows, _OPENING_COST)
         if not groups or (room < cost / 2 and cost and room < task_rows):
             groups.append([])
             room = task_rows
-        groups[-1].append((file, segment, bounds))
+        groups[-1].append(unit)
         room -= cost
     return [_task(group, kinds) for group in groups]
 
 
 def _bounds(file: InputFile, segment: Segment, kinds: Kinds) -> Bounds:
-    kind = {"int64": int, "string": str}.get(kinds.graph or "")
-    if kind is None or kinds.key:
+    python_type = int if kinds.graph == "int64" else str if kinds.graph == "string" else None
+    if python_type is None or kinds.key:
         return None
     if file.constants and file.graph_column in file.constants:
         graph = file.constants[file.graph_column]
-        return (kind(graph), kind(graph)) if isinstance(graph, int | str) else None
-    return segment.graphs if segment.graphs and isinstance(segment.graphs[0], kind) else None
+        return (python_type(graph), python_type(graph)) if isinstance(graph, int | str) else None
+    return segment.graphs if segment.graphs and isinstance(segment.graphs[0], python_type) else None
 
 
-def _task(group: list[tuple[InputFile, Segment, Bounds]], kinds: Kinds) -> Task:
+def _task(group: list[_Unit], kinds: Kinds) -> Task:
     splits: list[Split] = []
-    wanted = [one for one in group if not one[1].is_left_out]
+    wanted = [unit for unit in group if not unit.segment.is_left_out]
+    last_file = None
     for file, segment, _ in wanted:
-        last = splits[-1] if splits else None
-        if (
-            last
-            and last.location == file.location
-            and last.layout is file.layout
-            and last.stop == segment.start
-        ):
+        if file is last_file and (last := splits[-1]).stop == segment.start:
             splits[-1] = last._replace(stop=segment.stop, rows=last.rows + segment.rows)
         else:
             splits.append(Split.of(file, segment))
-    known = [bounds for *_, bounds in wanted if bounds]
+        last_file = file
+    known = [unit.graphs for unit in wanted if unit.graphs]
     graphs = None
     if known and len(known) == len(wanted):
         graphs = min(low for low, _ in known), max(high for _, high in known)
-    rows = sum(segment.rows for _, segment, _ in group)
-    return Task(splits, kinds, rows, graphs, rows - sum(one.rows for one in splits))
+    rows = sum(unit.segment.rows for unit in group)
+    return Task(splits, kinds, rows, graphs, rows - sum(split.rows for split in splits))
 
 
 def read_blocks(task: Task) -> Iterator[pa.Table]:
-    """Read a task, merging small pieces. Each block notes its origin and the agreed kinds."""
+    """Read a task as blocks, joining small batches. Each block carries its `BlockMetadata`.
+
+    Raises InputError if a file is damaged, or has changed since the plan was made.
+    """
     if task.left_out:
-        yield _no_rows(task.kinds, task.left_out)
-    held: dict[tuple[int, str | None, bool], list[tuple[Split, RowBatch]]] = {}
+        yield _empty_block(task.kinds, task.left_out)
+    # Batches can be joined if they have the same layout, fault and treatment by the filter.
+    waiting: dict[tuple[int, str | None, bool], _Batches] = {}
     count = 0
     for split, file, version in _opened_ahead(task.splits):
         with reading(split.location), closing(file):
             if version_hash(version) != split.version_hash:
                 raise InputError(f"{split.location}: changed while the job ran; run it again")
             read = formats.FILES[split.layout.format].read
-            for rows in read(file, split, task.kinds, BLOCK_ROWS):
-                if rows.length:
-                    sort = id(split.layout), rows.fault, rows.ignores_filter
-                    held.setdefault(sort, []).append((split, rows))
-                count += rows.length
+            for batch in read(file, split, task.kinds, BLOCK_ROWS):
+                if batch.length:
+                    key = id(split.layout), batch.fault, batch.ignores_filter
+                    waiting.setdefault(key, []).append((split, batch))
+                count += batch.length
                 if count >= BLOCK_ROWS:
-                    yield from _release(held, task.kinds)
+                    yield from _drain(waiting, task.kinds)
                     count = 0
-    yield from _release(held, task.kinds)
+    yield from _drain(waiting, task.kinds)
 
 
 def _opened_ahead(splits: list[Split]) -> Iterator[tuple[Split, pa.NativeFile, str]]:
-    """Small files are fetched many at a time: threads then wait less for each other's GIL."""
+    """Yield (split, its open file, the file's version)."""
     ready = []
     for split in splits:
         with reading(split.location):
@@ -125,7 +138,8 @@ def _opened_ahead(splits: list[Split]) -> Iterator[tuple[Split, pa.NativeFile, s
     yield from ready
 
 
-def _no_rows(kinds: Kinds, left_out: int) -> pa.Table:
+def _empty_block(kinds: Kinds, left_out: int) -> pa.Table:
+    """A block that only reports the number of rows that were left out."""
     roles = ("graph_id", "src", "dst", "weight", *(["edge_id"] if kinds.edge else []))
     table = pa.table({role: pa.nulls(0, arrow_type(kind_for(kinds, role))) for role in roles})
     if kinds.unit:
@@ -133,61 +147,62 @@ def _no_rows(kinds: Kinds, left_out: int) -> pa.Table:
     return BlockMetadata(kinds, left_out=left_out).attach_to(table)
 
 
-def _release(held: dict[Any, list[tuple[Split, RowBatch]]], kinds: Kinds) -> Iterator[pa.Table]:
-    while held:
-        pieces = held.pop(next(iter(held)))
-        layout, selection = pieces[0][0].layout, pieces[0][0].layout.selection
-        # The plan has dealt with the conditions on a file's constants.
-        conditions = tuple(c for c in selection.conditions if c.column not in layout.constants)
-        conditions = () if pieces[0][1].ignores_filter else conditions
-        note = _note(pieces, kinds)
-        yield make_block(
-            _columns(pieces, layout, kinds), selection._replace(conditions=conditions), note
+def _drain(waiting: dict[Any, _Batches], kinds: Kinds) -> Iterator[pa.Table]:
+    """Make one block of each list of batches, and free the batches as it goes."""
+    while waiting:
+        batches = waiting.pop(next(iter(waiting)))
+        layout, ignores_filter = batches[0][0].layout, batches[0][1].ignores_filter
+        # The plan has already applied the conditions on a file's constants.
+        conditions = [c for c in layout.selection.conditions if c.column not in layout.constants]
+        selection = layout.selection._replace(
+            conditions=() if ignores_filter else tuple(conditions)
         )
+        yield make_block(_columns(batches, kinds), selection, _metadata(batches, kinds))
 
 
-def _note(pieces: list[tuple[Split, RowBatch]], kinds: Kinds) -> BlockMetadata:
-    origins, gapped, length = [], [], 0
-    for split, rows in pieces:
-        if isinstance(rows.numbers, int):
-            first, run = rows.numbers, rows.length
+def _metadata(batches: _Batches, kinds: Kinds) -> BlockMetadata:
+    origins, with_gaps, length = [], [], 0
+    for split, batch in batches:
+        if isinstance(batch.numbers, int):
+            first, run = batch.numbers, batch.length
         else:
-            first, run = int(rows.numbers[0]), int(rows.numbers[-1] - rows.numbers[0]) + 1
-            gapped.append((length, run, rows.numbers - first))
+            first, run = int(batch.numbers[0]), int(batch.numbers[-1] - batch.numbers[0]) + 1
+            with_gaps.append((length, run, batch.numbers - first))
         origins.append((split.location, first, run))
         length += run
-    present = np.ones(length if gapped else 0, bool)
-    for start, run, places in gapped:
-        present[start : start + run] = False
-        present[start + places] = True
-    split, rows = pieces[0]
-    row_noun = formats.FILES[split.layout.format].ROW_NOUN
+    present = np.ones(length, bool) if with_gaps else None
+    for start, run, offsets in with_gaps:
+        present[start : start + run] = False  # type: ignore[index]
+        present[start + offsets] = True  # type: ignore[index]
+    split, batch = batches[0]
     return BlockMetadata(
-        kinds, origins, present if gapped else None, fault=rows.fault, row_noun=row_noun
+        kinds,
+        origins,
+        present,
+        fault=batch.fault,
+        row_noun=formats.FILES[split.layout.format].ROW_NOUN,
+        aliases={split.location: split.origin for split, _ in batches if split.origin},
     )
 
 
-def _columns(
-    pieces: list[tuple[Split, RowBatch]], layout: FileLayout, kinds: Kinds
-) -> dict[Any, Any]:
-    """The pieces joined, with their constants, and with ids that were text in their own kinds."""
-    split, types = pieces[0][0], dict(layout.types)
-    lengths = [rows.length for _, rows in pieces]
-    columns = _joined([rows.columns for _, rows in pieces])
-    for name in split.constants:
-        values = pa.array(
-            [s.constants[name] for s, _ in pieces], types.get(name or "", pa.string())
-        )
+def _columns(batches: _Batches, kinds: Kinds) -> dict[Any, Any]:
+    """Join batches of one layout, add their constants as columns, and give ids their kinds."""
+    split = batches[0][0]
+    selection, types = split.layout.selection, dict(split.layout.types)
+    lengths = [batch.length for _, batch in batches]
+    columns = _joined([batch.columns for _, batch in batches])
+    for name in split.constants:  # One value for each batch, until the ids have been converted.
+        each = [split.constants[name] for split, _ in batches]
+        values = pa.array(each, types.get(name or "", pa.string()))
         columns[name] = values.dictionary_encode() if is_text(values.type) else values
-    for name in set(layout.selection.names) - set(columns):  # added to a table after this file
+    for name in set(selection.names) - set(columns):  # It was added to a table after this file.
         columns[name] = pa.nulls(sum(lengths), types.get(name))
-    for role, name in (*layout.selection.roles, ("graph_id", None)):
-        if role != "weight" and name in columns:
-            columns[name] = _conformed(columns[name], kind_for(kinds, role), split.location)
+    for role, name in (*selection.roles, ("graph_id", None)):
+        if role not in WEIGHT_ROLES and name in columns:
+            columns[name] = _in_kind(columns[name], kind_for(kinds, role), split.location)
     for name in split.constants:
-        columns[name] = columns[name].take(
-            np.repeat(np.arange(len(pieces), dtype=np.int32), lengths)
-        )
+        batch_of_row = np.repeat(np.arange(len(batches), dtype=np.int32), lengths)
+        columns[name] = columns[name].take(batch_of_row)
     return columns
 
 
@@ -197,8 +212,8 @@ def _joined(parts: list[Any]) -> dict[str | None, Any]:
     return dict(zip(whole.column_names, whole.columns, strict=True))
 
 
-def _conformed(ids: Any, kind: str | None, location: str) -> Any:
-    """Ids in the agreed kind, where their own type would suggest another."""
+def _in_kind(ids: Any, kind: str | None, location: str) -> Any:
+    """Convert ids whose own type would suggest another kind, such as text that stands for dates."""
     arrow = plain_type(ids.type)
     if pa.types.is_timestamp(arrow) and kind and arrow != arrow_type(kind):
         return plain(cast_ids(ids, kind))

@@ -14,6 +14,7 @@ import pyarrow as pa
 from randbf import _storage as storage
 from randbf._sources.files import FileDescription, FoundFile, ReadRequest, RowBatch, Split
 from randbf._sources.formats import csv, delta, dimacs, iceberg, parquet
+from randbf._sources.formats.iceberg_metadata import is_metadata
 from randbf._sources.opening import opened
 from randbf._spec.errors import InputError
 from randbf._spec.schemas import Kinds
@@ -56,12 +57,12 @@ def recognise(file: pa.NativeFile) -> str:
 def table_format(entry: storage.Entry) -> str | None:
     """Delta or Iceberg, if this is such a table's folder or metadata file."""
     if not entry.is_folder:
-        return "iceberg" if iceberg.is_metadata(entry.location) else None
+        return "iceberg" if is_metadata(entry.location) else None
     if storage.look(f"{entry.location}/_delta_log"):
         return "delta"
     metadata = storage.look(f"{entry.location}/metadata")
     inside = storage.listing(metadata.location) if metadata and metadata.is_folder else []
-    return "iceberg" if any(iceberg.is_metadata(one.location) for one in inside) else None
+    return "iceberg" if any(is_metadata(one.location) for one in inside) else None
 
 
 def is_complete(entry: storage.Entry) -> bool | None:

@@ -1,205 +1,202 @@
-"""Iceberg tables, through pyiceberg. With no catalog, a table is its folder or a metadata file."""
+"""Iceberg tables, through pyiceberg: by their folder, a metadata file, or a name in a catalog."""
 
-import gzip
-import re
-from collections.abc import Iterator
-from itertools import groupby
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from randbf import _storage as storage
 from randbf._sources.files import (
     FIELD_ID,
     HAS_DEFAULT,
     STORED_NAME,
+    UNREADABLE_TYPE,
     FoundFile,
     Snapshot,
-    pack_mask,
 )
-from randbf._sources.footers import open_parquet
-from randbf._sources.formats.tables import listing, location_of, unsupported
-from randbf._sources.opening import opened
-from randbf._spec.errors import InputError
-
-Positions = NDArray[np.int64]
-
-
-def is_metadata(location: str) -> bool:
-    return location.endswith((".metadata.json", ".metadata.json.gz"))
+from randbf._sources.formats.iceberg_deletes import deleted_rows
+from randbf._sources.formats.iceberg_metadata import (
+    REPLACED_TYPE,
+    current_metadata_file,
+    is_metadata,
+    parse_metadata,
+)
+from randbf._sources.formats.tables import location_of, one_spelling, unsupported, using_library
+from randbf._spec.errors import Flag, InputError
+from randbf._storage import catalogs
 
 
 def list_files(
-    entry: storage.Entry, version: int | None, schema_id: int | None = None
+    table: str, version: int | None, schema_id: int | None = None
 ) -> tuple[Snapshot, list[FoundFile]]:
-    """A column is renamed with no new snapshot, so only `schema_id` fixes the names."""
-    table = entry.location
-    with listing(table, "iceberg", "pyiceberg"):
-        from pyiceberg.table import DataScan
+    """Return the snapshot with the id `version`, or else the current one, and its data files.
 
-        newest = _newest(table) if entry.is_folder else table
-        metadata = _metadata(newest)
-        snapshot = metadata.current_snapshot()
+    Renaming a column makes no new snapshot, so `schema_id` fixes the names that a past job saw.
+    Raises InputError if the table has a feature that would make its rows come out wrong.
+    """
+    with using_library(table, "iceberg"):
+        metadata_file, notes = _find_metadata(table)
+        metadata = parse_metadata(metadata_file)
+        chosen = metadata.current_snapshot()
         if version is not None:
-            if (snapshot := metadata.snapshot_by_id(version)) is None:
-                recent = ", ".join(str(one.snapshot_id) for one in metadata.snapshots[-5:])
-                raise InputError(
-                    f"{table}: has no snapshot {version} for --table-version; "
-                    f"its latest are {recent or 'none'}"
-                )
-            schema_id = snapshot.schema_id if schema_id is None else schema_id
+            chosen = _snapshot_by_id(metadata, version, table)
+            schema_id = chosen.schema_id if schema_id is None else schema_id
         schema = metadata.schema() if schema_id is None else metadata.schema_by_id(schema_id)
-        arrow = pa.schema(_fields(schema.fields, metadata.name_mapping()))
-        own = Snapshot(table, "iceberg", snapshot and snapshot.snapshot_id, arrow, schema.schema_id)
-        if snapshot is None:
-            return own, []
-        store = _Store(metadata.location, newest, snapshot.manifest_list)
-        try:
-            tasks = list(DataScan(metadata, store, snapshot_id=snapshot.snapshot_id).plan_files())
-        except ValueError as error:
-            if "equality deletes" in str(error):
-                raise unsupported(table, "equality deletes") from None
-            raise
-        deleted = _deleted_rows(tasks, store, table)
-        specs, files = metadata.specs(), []
-        for file in (task.file for task in tasks):
+        snapshot = Snapshot(
+            table,
+            "iceberg",
+            chosen and chosen.snapshot_id,
+            pa.schema(_fields(schema.fields, metadata.name_mapping())),
+            identity=str(metadata.table_uuid),
+            schema_id=schema.schema_id,
+            remarks=notes,
+        )
+        if chosen is None:
+            return snapshot, []
+
+        store = _Store(metadata.location, metadata_file, chosen.manifest_list)
+        data, deletes = _manifest_entries(chosen, store)
+        deleted = deleted_rows(data, deletes, store.locate, table)
+        partitions, files = _partition_columns(metadata, schema), []
+        for file in (entry.data_file for entry in data):
             if file.file_format.name != "PARQUET":
                 raise unsupported(table, f"data files in {file.file_format.name}")
-            location = store.location(file.file_path)
+            location = store.locate(file.file_path)
             files.append(
                 FoundFile(
                     storage.Entry(location, False, file.file_size_in_bytes, 0),
                     location.rpartition("/data/")[2],
-                    _partition(file, specs[file.spec_id], schema),
-                    own,
+                    {name: file.partition[place] for place, name in partitions[file.spec_id]},
+                    snapshot,
                     deleted.get(file.file_path, b""),
                 )
             )
-    return own, files
+    return snapshot, files
 
 
-def _newest(folder: str) -> str:
-    """Only a catalog knows which file was committed last, so any doubt is a refusal."""
-    found = {
-        one.location.rpartition("/")[2]: one.location
-        for one in storage.listing(f"{folder}/metadata")
-    }
-    if hint := found.get("version-hint.text"):
-        name = storage.read_bytes(hint).decode().strip().removesuffix(".metadata.json")
-        if f"{name}.metadata.json" in found:
-            return found[f"{name}.metadata.json"]
-    numbered = sorted(
-        (int(number[1]) if (number := re.match(r"v?(\d+)[-.]", name)) else -1, location)
-        for name, location in found.items()
-        if is_metadata(name)
+def _find_metadata(table: str) -> tuple[str, tuple[str, ...]]:
+    """Return (the table's current metadata file, remarks for the summary)."""
+    if table.startswith(catalogs.SCHEME):
+        return _ask_catalog(table), ()
+    if is_metadata(table):
+        return table, ()
+    location, is_committed = current_metadata_file(table)
+    guess = (
+        f"no catalog was asked, so its highest-numbered metadata file, "
+        f"{location.rpartition('/')[2]}, was taken to be committed"
     )
-    *older, newest = ([one for _, one in own] for _, own in groupby(numbered, lambda one: one[0]))
-    # A table that was dropped and made again leaves its files, perhaps with higher numbers.
-    for rivals in (newest, *(own for own in older if len(own) > 1)):
-        if len(rivals) > 1 and (
-            rivals is newest or len({_metadata(one).table_uuid for one in rivals}) > 1
-        ):
-            raise InputError(
-                f"{folder}: {rivals[0]} and {rivals[1]} have the same number; name the metadata "
-                "file that the table's catalog gives"
-            )
-    return newest[0]
+    return location, () if is_committed else (guess,)
 
 
-def _metadata(location: str) -> Any:
-    from pyiceberg.table.metadata import TableMetadataUtil
+def _ask_catalog(url: str) -> str:
+    from pyiceberg.exceptions import NoSuchNamespaceError, NoSuchTableError
 
-    data = storage.read_bytes(location)
-    return TableMetadataUtil.parse_raw(
-        (gzip.decompress(data) if data[:1] == b"\x1f" else data).decode()
-    )
+    catalog_name, name = catalogs.split_catalog_url(url)
+    with catalogs.open_catalog(catalog_name, url) as catalog:
+        try:
+            table = catalog.load_table(name)
+        except (NoSuchNamespaceError, NoSuchTableError):
+            raise InputError(f"{url}: the catalog has no table {'.'.join(name)}") from None
+        return location_of(table.metadata_location)
+
+
+def _snapshot_by_id(metadata: Any, version: int, table: str) -> Any:
+    if (snapshot := metadata.snapshot_by_id(version)) is None:
+        recent = ", ".join(str(one.snapshot_id) for one in metadata.snapshots[-5:])
+        raise InputError(
+            f"{table}: has no snapshot {version} for ",
+            Flag("table_version"),
+            f"; its latest are {recent or 'none'}",
+        )
+    return snapshot
 
 
 class _Store:
-    """pyiceberg's way to files, through our own stores. A copied table reads its own files."""
+    """Gives pyiceberg its files through our own stores, in place of its `FileIO`.
+
+    Iceberg's metadata holds absolute paths. If a table was moved or copied, those below its old
+    folder are looked for below the folder that holds it now.
+    """
 
     def __init__(self, home: str, metadata_file: str, manifest_list: str) -> None:
-        self._home, self._here = f"{home.rstrip('/')}/", metadata_file.rsplit("/", 2)[0] + "/"
-        if not storage.look(self.location(manifest_list)):
-            self._here = self._home
+        self._old = one_spelling(home).rstrip("/") + "/"
+        self._new = metadata_file.rsplit("/", 2)[0] + "/"
+        if not storage.look(self.locate(manifest_list)):
+            self._new = self._old  # Only the metadata file lies elsewhere.
 
-    def location(self, uri: str) -> str:
-        is_within = uri.startswith(self._home)
-        return location_of(self._here + uri.removeprefix(self._home) if is_within else uri)
+    def locate(self, uri: str) -> str:
+        location = one_spelling(uri)
+        if location.startswith(self._old):
+            location = self._new + location.removeprefix(self._old)
+        return storage.absolute(location)
 
     def new_input(self, uri: str) -> Any:
         from pyiceberg.io.pyarrow import PyArrowFile
 
-        system, path = storage.resolve(self.location(uri))
+        system, path = storage.resolve(self.locate(uri))
         return PyArrowFile(uri, path, system)
 
 
+def _manifest_entries(snapshot: Any, store: _Store) -> tuple[list[Any], list[Any]]:
+    """Return the live entries of a snapshot: (those of data files, those of delete files)."""
+    from pyiceberg.manifest import read_manifest_list
+
+    manifests = read_manifest_list(store.new_input(snapshot.manifest_list))
+    data: list[Any] = []
+    deletes: list[Any] = []
+    with ThreadPoolExecutor(16) as pool:
+        for entries in pool.map(lambda manifest: manifest.fetch_manifest_entry(store), manifests):
+            for entry in entries:
+                (data if entry.data_file.content.name == "DATA" else deletes).append(entry)
+    return data, deletes
+
+
 def _fields(fields: Any, mapping: Any) -> list[pa.Field]:
-    """`mapping` has the names in files that were written with no field ids."""
+    """Iceberg's fields as Arrow's, each marked with how to find it in a data file.
+
+    `mapping` is the table's name mapping, for files that were written with no field ids.
+    """
     from pyiceberg.io.pyarrow import schema_to_pyarrow
 
-    found = []
+    mapped: dict[int, list[Any]] = {}
+    for one in mapping or ():
+        mapped.setdefault(one.field_id, []).append(one)
+    converted = []
     for field in fields:
-        own, inner = {FIELD_ID: str(field.field_id)}, None
+        marks, inner_mapping = {FIELD_ID: str(field.field_id)}, None
         if mapping is not None:
-            mapped = [one for one in mapping if one.field_id == field.field_id]
-            own[STORED_NAME] = "\0".join(name for one in mapped for name in one.names)
-            inner = [below for one in mapped for below in one.fields]
+            own = mapped.get(field.field_id, [])
+            marks[STORED_NAME] = "\0".join(name for one in own for name in one.names)
+            inner_mapping = [inner for one in own for inner in one.fields]
         if field.initial_default is not None:
-            own[HAS_DEFAULT] = ""
+            marks[HAS_DEFAULT] = ""
+        if (field.doc or "").startswith(REPLACED_TYPE):
+            marks[UNREADABLE_TYPE] = field.doc.removeprefix(REPLACED_TYPE)
         if field.field_type.is_struct:
-            kind = pa.struct(_fields(field.field_type.fields, inner))
+            arrow = pa.struct(_fields(field.field_type.fields, inner_mapping))
         else:
-            kind = schema_to_pyarrow(field.field_type)
-        found.append(pa.field(field.name, kind, metadata=own))
-    return found
+            arrow = schema_to_pyarrow(field.field_type)
+        converted.append(pa.field(field.name, arrow, metadata=marks))
+    return converted
 
 
-def _partition(file: Any, spec: Any, schema: Any) -> dict[str, Any]:
-    """The columns that have one value in all of a file, which need not hold them."""
-    names = {field.field_id: field.name for field in schema.fields}
+def _partition_columns(metadata: Any, schema: Any) -> dict[int, list[tuple[int, str]]]:
+    """For each partition spec, (place in the partition, name) of the columns that it holds as is.
+
+    A column that was promoted from date to timestamp is left to be read from the files, because
+    a manifest's bare number does not say whether it counts days or microseconds.
+    """
+    dates = {f.field_id for old in metadata.schemas for f in old.fields if _is_date(f)}
+    names = {f.field_id: f.name for f in schema.fields if _is_date(f) or f.field_id not in dates}
     return {
-        names[field.source_id]: file.partition[place]
-        for place, field in enumerate(spec.fields)
-        if str(field.transform) == "identity" and field.source_id in names
+        spec_id: [
+            (place, names[field.source_id])
+            for place, field in enumerate(spec.fields)
+            if str(field.transform) == "identity" and field.source_id in names
+        ]
+        for spec_id, spec in metadata.specs().items()
     }
 
 
-def _deleted_rows(tasks: list[Any], store: _Store, table: str) -> dict[str, bytes]:
-    """By data file. A delete file counts only for those that the snapshot applies it to."""
-    targets: dict[Any, set[str]] = {}
-    for task in tasks:
-        for deletes in task.delete_files:
-            targets.setdefault(deletes, set()).add(task.file.file_path)
-    positions: dict[str, list[Positions]] = {}
-    for deletes, paths in targets.items():
-        for path, rows in _positions(deletes, store, table):
-            if path in paths:
-                positions.setdefault(path, []).append(rows)
-    found = {}
-    for file in (task.file for task in tasks if task.file.file_path in positions):
-        mask = np.zeros(file.record_count, bool)
-        mask[np.concatenate(positions.pop(file.file_path))] = True
-        found[file.file_path] = pack_mask(mask)
-    return found
-
-
-def _positions(deletes: Any, store: _Store, table: str) -> Iterator[tuple[str, Positions]]:
-    location, format = store.location(deletes.file_path), deletes.file_format.name
-    if format == "PUFFIN":
-        from pyiceberg.table.deletion_vector import deletion_vectors_from_puffin_file
-        from pyiceberg.table.puffin import PuffinFile
-
-        for one in deletion_vectors_from_puffin_file(PuffinFile(storage.read_bytes(location))):
-            yield one.referenced_data_file, one.to_vector().to_numpy().astype(np.int64)
-    elif format == "PARQUET":
-        with opened(location) as (file, _):
-            rows = open_parquet(file, location)[0].read_all()
-        paths = pc.run_end_encode(rows["file_path"].cast(pa.large_string()).combine_chunks())
-        each = np.split(rows["pos"].to_numpy(), paths.run_ends.to_numpy()[:-1])
-        yield from zip(paths.values.to_pylist(), each, strict=False)
-    else:
-        raise unsupported(table, f"delete files in {format}")
+def _is_date(field: Any) -> bool:
+    return str(field.field_type) == "date"

@@ -3,10 +3,13 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 
 from randbf import _storage as storage
-from randbf._spec.errors import InputError, RunError, StoreError
+from randbf._spec.errors import InputError, StoreError, UserError
+from randbf._storage.databases import require
+
+# For each format, the library's module and what to `pip install`.
+_LIBRARIES = {"delta": ("deltalake", "deltalake"), "iceberg": ("pyiceberg", "'pyiceberg[pyarrow]'")}
 
 # How the Rust client of deltalake words a store that says no, and one that fails.
 _REFUSAL = re.compile(
@@ -16,30 +19,39 @@ _STORE_FAULT = re.compile(r"Generic (S3|GCS) error|Error performing \w+|error se
 
 
 @contextmanager
-def listing(table: str, format: str, library: str) -> Iterator[None]:
-    """Around the use of a table's library. Whatever that raises becomes one of our errors."""
-    try:
-        import_module(library)
-    except ImportError as error:
-        raise InputError(
-            f"{table}: {format.title()} tables need an extra: pip install 'randbf[{format}]' "
-            f"({error})"
-        ) from None
+def using_library(table: str, format: str) -> Iterator[None]:
+    """Check that a format's library is installed, and turn its errors into one line of ours."""
+    library, package = _LIBRARIES[format]
+    require(library, package, f"{table}: {format.title()}")
     try:
         with storage.reaching(table):
             yield
-    except (InputError, RunError, MemoryError):
+    except (UserError, MemoryError):
         raise
     except Exception as error:  # Both libraries raise errors of many unrelated classes.
         text = " ".join(re.sub(r"\x1b\[\d*m", "", str(error)).split())
         if _STORE_FAULT.search(text) and not _REFUSAL.search(text):
             raise StoreError(f"{table}: its store failed; try again later ({text})") from None
-        raise InputError(f"{table}: {library} cannot read this table: {text}") from None
+        raise InputError(f"{table}: {library} cannot read this table: {text[:500]}") from None
+
+
+def one_spelling(uri: str) -> str:
+    """Spell a location as `storage` does, however Hadoop's libraries spelled it.
+
+    `file:/a`, `file:///a` and `file://localhost/a` become `/a`, and `s3a://` becomes `s3://`.
+    """
+    found = re.fullmatch(r"(?is)file:(?://localhost)?(/.*)|(\w+)://(.*)", uri)
+    if not found:
+        return re.sub("/+", "/", uri)
+    if found[1]:
+        return re.sub("/+", "/", found[1])
+    scheme = found[2].lower()
+    return {"s3a": "s3", "s3n": "s3", "gcs": "gs"}.get(scheme, scheme) + "://" + found[3]
 
 
 def location_of(uri: str) -> str:
-    """A location from an absolute path as Hadoop's libraries write it."""
-    return storage.absolute(re.sub(r"^s3[an]://", "s3://", re.sub(r"^file:/+", "/", uri)))
+    """The location of an absolute path or URI. Raises InputError for an unknown kind of store."""
+    return storage.absolute(one_spelling(uri))
 
 
 def unsupported(table: str, what: str) -> InputError:
