@@ -11,7 +11,8 @@ import pytest
 import oracle
 import randbf
 from randbf import InputError, open_results, solve_table
-from randbf._solve import bucket, paths
+from randbf._solve import bucket
+from randbf._solve.analyses import paths
 from support import ANSWERS, COLUMNS, ROWS, answers, graph, manifest, table, tuples, write
 
 

@@ -1,5 +1,10 @@
-"""Turn a block as it was read into clean rows of the agreed kinds, and a list of its faults."""
+"""Turn a block, as it was read, into clean rows of the agreed kinds and a list of its faults.
 
+Clean weights are final: they have been transformed, and any fee has been added.
+"""
+
+import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,50 +13,71 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from randbf._edges.blocks import BlockMetadata
-from randbf._spec.errors import InputError
-from randbf._spec.options import Options
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import Options, ReadOptions
 from randbf._spec.schemas import Kinds
 from randbf._values.casts import cast_ids, cast_weights, flags, plain
 from randbf._values.ids import storage_type
-from randbf._values.kinds import agree, is_text, kind_for, kinds_of, plain_type, transformed
+from randbf._values.kinds import (
+    WEIGHT_ROLES,
+    agree,
+    is_text,
+    kind_for,
+    kinds_of,
+    plain_type,
+    transformed,
+)
 from randbf._values.numerals import only, parse_doubles
 
 __all__ = ["BAD_EDGE", "BAD_SOURCE", "HUGE_WEIGHT", "LEFT_OUT", "Clean", "normalise"]
 
-# What a fault is: a bad row of either table; a good row whose weight is beyond exact sums; or
-# all the rows that --where left out, with their count in place of a row's number.
-BAD_EDGE, BAD_SOURCE, HUGE_WEIGHT, LEFT_OUT = range(4)
+# The kinds of fault.
+BAD_EDGE = 0
+BAD_SOURCE = 1  # a bad row of the table of sources or pairs
+HUGE_WEIGHT = 2  # a good row, whose weight is too large or too fine for exact sums
+LEFT_OUT = 3  # all rows that the filter removed, with their count in place of a row number
 
 Mask = NDArray[np.bool_]
 
 
 class Clean(NamedTuple):
-    # graph_id, src, dst, weight and perhaps edge_id, where a null weight is no edge;
-    # or graph_id, source and perhaps target.
+    """A block's good rows, in their order, and its faults."""
+
+    # Edges have graph_id, src, dst, weight, and perhaps back_weight and edge_id. A null weight
+    # means that there is no edge that way. Queries have graph_id, source, and perhaps target.
     rows: pa.Table
     faults: pa.Table | None  # file, row, graph_id, reason, fault
     kinds: Kinds
 
 
-def normalise(block: pa.Table, options: Options, known: Kinds) -> Clean:
-    """Clean a block of edges or of sources. Raises InputError if a bad row is to fail the job."""
+def normalise(block: pa.Table, options: Options | ReadOptions, known: Kinds) -> Clean:
+    """Clean a block of edges or of queries. Raises InputError if a bad row is to fail the job."""
+    options = options.read if isinstance(options, Options) else options
     metadata = BlockMetadata.of(block)
-    kinds = transformed(_block_kinds(block, metadata, known), options.read.weight_transform)
+    kinds = transformed(_block_kinds(block, metadata, known), options.weight_transform)
     faults = _Faults(len(block))
     if metadata.fault:
         faults.add(np.ones(len(block), bool), metadata.fault)
     is_sources = "source" in block.column_names
+    weight_roles = [role for role in WEIGHT_ROLES if role in block.column_names]
+    _check_way_back(weight_roles, options)
+    read_weights = [block[role] for role in weight_roles]
     columns = {
-        role: _ids(block, role, kinds, faults)
+        role: _ids(block, role, kinds, faults, read_weights if role == "dst" else None)
         for role in block.column_names
-        if role not in ("weight", "edge_id")
+        if role not in (*WEIGHT_ROLES, "edge_id")
     }
     huge = None
+    for role in weight_roles:
+        weights, too_large = _weights(block, role, kinds, options, faults)
+        columns["weight" if role == "weight" else "back_weight"] = weights
+        if too_large is not None:
+            huge = too_large if huge is None else huge | too_large
     if not is_sources:
-        columns["weight"], huge = _weights(block, kinds, options.read.weight_transform, faults)
         columns["dst"] = _or_else(columns["dst"], columns["src"])
     if "edge_id" in block.column_names:
-        columns["edge_id"] = _edge_ids(block, columns["weight"], kinds, faults)
+        edges = [columns[name] for name in ("weight", "back_weight") if name in columns]
+        columns["edge_id"] = _edge_ids(block, edges, kinds, faults)
 
     rows = pa.table(columns)
     listed = [_left_out(metadata.left_out, kinds)] if metadata.left_out else []
@@ -61,17 +87,29 @@ def normalise(block: pa.Table, options: Options, known: Kinds) -> Clean:
             faults.add(huge, "weight does not fit")
         sort = np.where(bad, BAD_SOURCE if is_sources else BAD_EDGE, HUGE_WEIGHT)
         listed.insert(0, faults.listed(metadata, columns["graph_id"], sort, kinds))
-        if options.read.on_bad_row == "fail" and bad.any():
+        if options.on_bad_row == "fail" and bad.any():
             raise _failure(listed[0], metadata)
         rows = rows.filter(~bad)
     return Clean(rows, pa.concat_tables(listed) if listed else None, kinds)
 
 
+def _check_way_back(weight_roles: list[str], options: ReadOptions) -> None:
+    """In a user's own pipeline, the columns were chosen by a transform with other options."""
+    if "ask" in weight_roles and options.weight_transform != "neg-log":
+        raise InputError(Flag("ask_column"), " needs ", Flag("weight_transform", "neg-log"))
+    if len(weight_roles) > 1 and options.undirected:
+        flag = Flag(f"{weight_roles[1]}_column")
+        raise InputError(flag, " and ", Flag("undirected"), " cannot be used together")
+
+
 def _block_kinds(block: pa.Table, metadata: BlockMetadata, known: Kinds) -> Kinds:
-    """The noted kinds; or wider ones, if a user's own transform has changed a column's type."""
-    types = {field.name: field.type for field in block.schema}
-    if metadata.kinds.weight and is_text(types.get("weight", pa.null())):
-        del types["weight"]  # The plan has read that text, and knows better.
+    """Return the block's declared kinds, widened if a user's transform has changed a type."""
+    types = {
+        field.name: field.type
+        for field in block.schema
+        # For weights held as text, the plan has read the text and knows better.
+        if not (metadata.kinds.weight and field.name in WEIGHT_ROLES and is_text(field.type))
+    }
     each = [(known, "the other input"), (metadata.kinds, "its file")]
     return agree([*each, (kinds_of(types, "a table"), "a table")], rescale=True)
 
@@ -80,7 +118,7 @@ class _Faults:
     """The first thing that is wrong with each row."""
 
     def __init__(self, rows: int) -> None:
-        self.first = np.full(rows, -1, np.int8)
+        self.first = np.full(rows, -1, np.int8)  # an index into `reasons`, or -1
         self.reasons: list[str] = []
 
     def add(self, rows: Mask, reason: str) -> None:
@@ -111,7 +149,9 @@ def _failure(listed: pa.Table, metadata: BlockMetadata) -> InputError:
     first = bad.slice(0, 1).to_pylist()[0]
     return InputError(
         f"{first['file'] or 'the table'}: in {metadata.row_noun} {first['row']}, "
-        f"{first['reason']}; mend it, or pass --on-bad-row skip-graph or drop-row"
+        f"{first['reason']}; mend it, or pass ",
+        Flag("on_bad_row", "skip-graph"),
+        " or drop-row",
     )
 
 
@@ -119,22 +159,28 @@ def _nulls(column: pa.Array | pa.ChunkedArray) -> Mask:
     return np.asarray(column.is_null())
 
 
-def _ids(block: pa.Table, role: str, kinds: Kinds, faults: _Faults, needed: Any = True) -> pa.Array:
+def _any_valid(columns: Iterable[pa.Array | pa.ChunkedArray]) -> Mask:
+    return np.logical_or.reduce([~_nulls(column) for column in columns])
+
+
+def _ids(
+    block: pa.Table, role: str, kinds: Kinds, faults: _Faults, weights: list[Any] | None
+) -> pa.Array:
+    """Return a column of ids. If `weights` are given, a row that has none needs no id."""
     kind = kind_for(kinds, role)
     ids = cast_ids(block[role], kind)
     if ids.null_count:
         absent = _nulls(block[role])
-        needed = ~_nulls(block["weight"]) if role == "dst" else needed
         what = "a part of the graph's key" if role == "graph_id" and kinds.key else role
         unfit = "out of range" if "timestamp" in str(kind) else "not a whole number in range"
-        faults.add(absent & needed, f"{what} is null")
+        faults.add(absent & _any_valid(weights) if weights else absent, f"{what} is null")
         faults.add(_nulls(ids) & ~absent, f"{role} is {unfit}")
     return ids
 
 
-def _edge_ids(block: pa.Table, weights: pa.Array, kinds: Kinds, faults: _Faults) -> pa.Array:
-    """A row that is no edge needs no id, and gets one that is never shown."""
-    ids = _ids(block, "edge_id", kinds, faults, needed=~_nulls(weights))
+def _edge_ids(block: pa.Table, weights: list[pa.Array], kinds: Kinds, faults: _Faults) -> pa.Array:
+    """Return the edge ids. A row that is not an edge gets any id, which is never shown."""
+    ids = _ids(block, "edge_id", kinds, faults, weights)
     if ids.null_count == 0:
         return ids
     if not pa.types.is_dictionary(ids.type):
@@ -153,32 +199,44 @@ def _or_else(ids: pa.Array, others: pa.Array) -> pa.Array:
 
 
 def _weights(
-    block: pa.Table, kinds: Kinds, transform: str, faults: _Faults
+    block: pa.Table, role: str, kinds: Kinds, options: ReadOptions, faults: _Faults
 ) -> tuple[pa.Array, Mask | None]:
-    """The transformed weights, and the rows, if any, whose weight is too large or too fine."""
-    weights = cast_weights(block["weight"], kinds.weight, kinds.unit, exact=transform != "neg-log")
+    """Return one column's final weights, and any rows whose weight is too large or too fine."""
+    column, transform, name = block[role], options.weight_transform, role.replace("_", " ")
+    weights = cast_weights(column, kinds.weight, kinds.unit, exact=transform != "neg-log")
     huge = np.zeros(0, bool)
     if pa.types.is_integer(weights.type) and transform == "negate":
         weights = only(pc.not_equal(weights, -(2**63)), weights)
     if weights.null_count:
-        absent = _nulls(block["weight"])
-        faults.add(absent & ~_nulls(block["dst"]), "weight is null")
-        if is_text(plain_type(block["weight"].type)):
-            no_number = _nulls(parse_doubles(plain(block["weight"])))
-            faults.add(no_number & ~absent, "weight is not a number")
+        absent = _nulls(column)
+        if role == "weight":  # A row with no weight back is one-way.
+            faults.add(absent & ~_nulls(block["dst"]), "weight is null")
+        if is_text(plain_type(column.type)):
+            no_number = _nulls(parse_doubles(plain(column)))
+            faults.add(no_number & ~absent, f"{name} is not a number")
             absent = no_number
         huge = _nulls(weights) & ~absent
-    if (
-        pa.types.is_floating(weights.type)
-        and not pc.all(pc.is_finite(weights), min_count=0).as_py()
-    ):
-        faults.add(flags(pc.is_nan(weights)), "weight is NaN")
-        if transform != "negate":  # The longest path never takes such an edge.
-            faults.add(flags(pc.equal(weights, -np.inf)), "weight is -infinity")
+    if pa.types.is_floating(weights.type) and not _all_finite(weights):
+        faults.add(flags(pc.is_nan(weights)), f"{name} is NaN")
+        # An infinitely bad edge is no edge. An infinitely good one has no meaning.
+        if transform != "negate":
+            faults.add(flags(pc.equal(weights, -np.inf)), f"{name} is -infinity")
+        if transform != "none" and role != "ask":
+            faults.add(flags(pc.equal(weights, np.inf)), f"{name} is +infinity")
         weights = only(pc.is_finite(weights), weights)
     if transform == "negate":
         weights = pc.negate(weights)
     elif transform == "neg-log" and kinds.weight:
-        faults.add(flags(pc.less_equal(weights, 0)), "rate is not above 0")
-        weights = pc.negate(pc.ln(weights))
+        rate = name.replace("weight", "rate")
+        faults.add(flags(pc.less_equal(weights, 0)), f"{rate} is not above 0")
+        # The rate of an ask is its inverse. A bid that equals the ask cancels it exactly.
+        weights = pc.ln(weights) if role == "ask" else pc.negate(pc.ln(weights))
+        if options.fee:
+            weights = pc.subtract(weights, math.log1p(-options.fee))
     return weights, huge if huge.any() else None
+
+
+def _all_finite(weights: pa.Array) -> bool:
+    """A sum is far quicker than a test of each value, and is finite only if every value is."""
+    total = pc.sum(weights, min_count=0).as_py()
+    return math.isfinite(total) or bool(pc.all(pc.is_finite(weights), min_count=0).as_py())

@@ -7,9 +7,9 @@ from typing import Any, NotRequired, TypedDict
 
 from randbf import _storage as storage
 from randbf._shuffle.buckets import Division
+from randbf._solve.layout import ResultLayout
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import TABLES
-from randbf._spec.schemas import ResultLayout
 
 # Every new result has this version. All earlier versions still open.
 FORMAT_VERSION = 3
@@ -94,6 +94,8 @@ class Manifest(TypedDict):
     totals: dict[str, int]
     example: NotRequired[dict[str, Any]]
     best_cycle: NotRequired[dict[str, Any]]
+    top_cycle: NotRequired[dict[str, Any]]
+    bucket_warnings: NotRequired[list[dict[str, Any]]]
     inputs: list[InputRecord] | None  # None if the edges came from a user's own transforms
     sources: list[InputRecord]
     warnings: list[str]

@@ -11,11 +11,12 @@ import pyarrow.parquet as pq
 from randbf import _storage as storage
 from randbf._results.manifest import MANIFEST, SUCCESS, is_finished, read_manifest
 from randbf._shuffle.buckets import Division
+from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Part, Results
 from randbf._solve.route import Reader, rows_with
 from randbf._spec.errors import InputError, RunError
 from randbf._spec.options import Options
-from randbf._spec.schemas import Kinds, ResultLayout
+from randbf._spec.schemas import Kinds
 from randbf._spec.spelling import naming_arguments
 from randbf._values.keys import pack
 

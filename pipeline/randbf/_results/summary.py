@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from randbf._results.manifest import Manifest
+from randbf._solve.warnings import JobWarning, job_warnings
 from randbf._spec.errors import counted
 from randbf._spec.options import SOURCE_OPTIONS, is_set
 from randbf_core._internal import SOURCE_MISSING, STATUSES
@@ -30,6 +31,9 @@ class Summary:
     warnings: list[str]
     unit: str | None = None  # of distances, if the weights are durations
     best_cycle: dict[str, Any] | None = None  # of all graphs, under `best_cycle`
+    top_cycle: dict[str, Any] | None = None  # of all graphs, under `top_cycles`
+    # False if a query is unsolved, if no graph has a target, or if there was nothing to solve.
+    all_answered: bool = True
 
 
 def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: float) -> Summary:
@@ -40,16 +44,7 @@ def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: flo
         for role, name in file["columns"].items():
             columns.setdefault(role, set()).add(name)
 
-    warnings = list(manifest["warnings"])
-    if rejected := manifest["rows"]["rejected"] + manifest["source_rows"]["rejected"]:
-        warnings.append(f"{counted(rejected, 'row')} rejected; rejected_rows says why")
-    if unsolved:
-        noun = "graph" if sum(statuses.values()) == totals["graphs"] else "query"
-        listed = ", ".join(f"{count:,} {name}" for name, count in unsolved.items())
-        warnings.append(
-            f"{counted(sum(unsolved.values()), noun)} unsolved ({listed}); "
-            "the message column of graph_stats says why"
-        )
+    found = result_warnings(manifest)
     return Summary(
         output=output,
         graphs=totals["graphs"],
@@ -62,9 +57,24 @@ def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: flo
         reused_buckets=reused_buckets,
         seconds=round(seconds, 3),
         notes=_notes(manifest),
-        warnings=warnings,
+        warnings=[*manifest["warnings"], *(one.message.for_command() for one in found)],
         unit=manifest["types"].get("unit"),
         best_cycle=manifest.get("best_cycle"),
+        top_cycle=manifest.get("top_cycle"),
+        all_answered=not any(one.is_unanswered for one in found),
+    )
+
+
+def result_warnings(manifest: Manifest) -> list[JobWarning]:
+    """Return the warnings about a result's rows. Those about its input are in the manifest."""
+    rows = manifest["rows"]
+    return job_warnings(
+        statuses=manifest["statuses"],
+        graphs=manifest["totals"]["graphs"],
+        good_rows=rows["used"] + rows["unsolved"],
+        rejected_rows=rows["rejected"] + manifest["source_rows"]["rejected"],
+        is_filtered=bool(rows.get("left_out") or manifest.get("files_left_out")),
+        bucket_warnings=manifest.get("bucket_warnings", ()),
     )
 
 

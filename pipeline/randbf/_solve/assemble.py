@@ -1,4 +1,4 @@
-"""Put a bucket's blocks together as arrays in which graphs and vertices are numbers."""
+"""Join a bucket's blocks into arrays, in which graphs, vertices and edge ids are numbers."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,16 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE, HUGE_WEIGHT, LEFT_OUT
 from randbf._shuffle.blocks import kinds_in
+from randbf._solve.arrays import Ints, Mask
+from randbf._solve.faults import Faults
+from randbf._spec.errors import Flag
 from randbf._spec.options import Options, listed
 from randbf._spec.schemas import Kinds, arrow_type
 from randbf._values.casts import cast_weights
 from randbf._values.decimals import places_needed, to_units
 from randbf._values.ids import (
+    count_codes,
+    factorize,
+    factorize_integers,
     integers,
-    number_ids,
-    number_integers,
     parse_ids,
     storage_type,
     stored_ids,
@@ -26,8 +29,8 @@ from randbf._values.ids import (
 from randbf._values.kinds import agree
 from randbf_core._internal import Method, default_tolerance
 
-Ints = NDArray[Any]
 Blocks = list[pa.RecordBatch]
+Chunks = list[pa.Array]
 
 # From this many rows, NumPy's arrays need the memory that Arrow has kept since reading.
 _LARGE_BUCKET = 1 << 22
@@ -35,35 +38,39 @@ _LARGE_BUCKET = 1 << 22
 
 @dataclass
 class Bucket:
-    """Graphs are numbered from 0 by ascending id. So are vertices and edges, unless int64."""
+    """The rows of some whole graphs.
+
+    Graphs are numbered from 0 by ascending id. So are vertices and edges, except that an int64 id
+    is its own number: `vertex_ids` or `edge_ids` is then None.
+    """
 
     kinds: Kinds
     graph_ids: pa.Array
     vertex_ids: pa.Array | None
     edge_ids: pa.Array | None
 
-    # For each good row of a graph within --max-edges:
+    # For each good row of a graph within `max_edges`, and then for each edge back that one gives:
     graph: Ints
     src: Ints
     dst: Ints
     weight: NDArray[Any]
-    is_edge: NDArray[np.bool_]
+    is_edge: Mask  # A row that is not an edge only declares its vertices.
     edge_id: Ints | None
 
     # For each source that was asked for, by option or in a table:
     source_graph: Ints
     source: Ints
-    target: Ints  # beside those in a table of pairs, or else each --target
+    target: Ints  # beside the sources of a table of pairs; or else the option's targets
 
     # For each graph:
     rows: Ints  # good rows
-    bad_rows: Ints  # of edges or sources
-    huge_weight: NDArray[np.bool_]
+    bad_rows: Ints  # of edges or of sources
+    huge_weight: Mask  # whether it has a weight that 64 bits cannot hold exactly
     places: Ints | None  # decimal weights count in units of 10^-places
 
     rejected: pa.Table | None  # file, row, graph_id, reason, fault
-    source_rows: int  # good rows of the sources table
-    left_out: int  # rows, by --where
+    source_rows: int  # good rows of the table of sources or pairs
+    left_out: int  # rows that the filter removed
 
     def release_rows(self) -> None:
         """Free the largest arrays, once graphs have been built from them."""
@@ -72,62 +79,64 @@ class Bucket:
         self.edge_id = None
 
     def rejected_count(self, fault: int) -> int:
-        return (
-            0 if self.rejected is None else int((self.rejected["fault"].to_numpy() == fault).sum())
-        )
+        if self.rejected is None:
+            return 0
+        return int(np.count_nonzero(self.rejected["fault"].to_numpy() == fault))
 
 
 def search_method(options: Options, kinds: Kinds) -> Method:
-    """The options' method, with the errors that float weights of this kind are taken to carry."""
-    narrow = kinds.weight == "float32"
-    limits = np.finfo(np.float32 if narrow else np.float64)
-    tolerance = (
-        default_tolerance(narrow) if options.search.tolerance is None else options.search.tolerance
-    )
+    """Return the options' method, with the rounding errors that such weights are taken to carry."""
+    is_narrow, given = kinds.weight == "float32", options.search.tolerance
+    limits = np.finfo(np.float32 if is_narrow else np.float64)
+    tolerance = default_tolerance(is_narrow) if given is None else given
     if options.read.weight_transform == "neg-log" and tolerance:
         # A rate's own rounding moves its logarithm by a fixed amount, however near 0 that is.
         return options.method(tolerance=tolerance, slack=2 * float(limits.eps))
-    exact_below = 2.0 ** (limits.nmant + 1) if options.search.tolerance is None else 0.0
+    exact_below = 2.0 ** (limits.nmant + 1) if given is None else 0.0
     return options.method(tolerance=tolerance, exact_below=exact_below)
 
 
 def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> Bucket:
-    """`blocks` is iterated up to three times, so that a graph past the limit is never held."""
-    loaded, limited = _load(blocks, options.search.max_edges)
-    if sum(map(len, loaded)) > _LARGE_BUCKET:
-        pa.default_memory_pool().release_unused()
+    """Join blocks of clean edges, of sources and of faults, which may come in any order.
+
+    `blocks` is iterated up to three times, so that a graph past `max_edges` is never held.
+    """
+    loaded, oversized = _load(blocks, options.search.max_edges)
+    is_large = sum(map(len, loaded)) > _LARGE_BUCKET
     kinds = agree([(known, "a table"), *((one, "another table") for one in _kinds(loaded))])
-    edges, sources, faults = (
-        [block for block in loaded if name in block.schema.names]
+    forward, sources, fault_blocks = (
+        [block for block in loaded if name in block.schema.names and len(block)]
         for name in ("src", "source", "fault")
     )
-    fault = _faults(faults, storage_type(kinds.graph))
-    named = fault.filter(fault["graph_id"].is_valid()).to_batches() if fault else []
-    (graph, source_graph, fault_graph, limited_graph), graph_ids = _number_graphs(
-        [_chunks(group, "graph_id") for group in (edges, sources, named, limited)], kinds.graph
+    faults, row_count = Faults(fault_blocks, storage_type(kinds.graph)), sum(map(len, forward))
+    edges = _Columns([*forward, *filter(None, map(_edges_back, forward))], is_large)
+    del loaded, forward
+
+    groups = [_chunks(sources, "graph_id"), faults.graph_ids, _chunks(oversized, "graph_id")]
+    (graph, source_graph, fault_graph, oversized_graph), graph_ids = _number_graphs(
+        [edges.pop("graph_id"), *groups], kinds.graph
     )
     count = len(graph_ids)
+    rows = count_codes(graph[:row_count], count)
+    rows[oversized_graph] = integers(_chunks(oversized, "rows"))
+    bad_rows, huge_weight = faults.by_graph(fault_graph, count)
 
-    vertex_kind = kinds.vertex or "string"
-    ends = [_chunks(edges, "src"), _chunks(edges, "dst")]
+    vertex_kind, asked = kinds.vertex or "string", []
     for name in ("source", "target"):
         if given := listed(getattr(options.query, name)):
-            ends.append([stored_ids(parse_ids(given, vertex_kind, f"--{name}"))])
+            asked.append([stored_ids(parse_ids(given, vertex_kind, Flag(name)))])
         else:
-            ends.append(_chunks(sources, name))
-    (src, dst, source, target), vertex_ids = _number_groups(ends, vertex_kind)
+            asked.append(_chunks(sources, name))
+    (src, dst, source, target), vertex_ids = _number_groups(
+        [edges.pop("src"), edges.pop("dst"), *asked], vertex_kind
+    )
     if options.query.source is not None:
         source_graph, source = np.repeat(np.arange(count), len(source)), np.tile(source, count)
     edge_id = edge_ids = None
     if options.read.edge_id_column is not None:
-        (edge_id,), edge_ids = _number_groups([_chunks(edges, "edge_id")], kinds.edge)
-
-    rows = np.bincount(graph, minlength=count)
-    rows[limited_graph] = integers(_chunks(limited, "rows"))
-    which = integers(_chunks(named, "fault"))
-    huge = np.bincount(fault_graph[which == HUGE_WEIGHT], minlength=count) > 0
-    weight, is_edge, places = _weights(_chunks(edges, "weight"), kinds, graph, huge)
-    left_out = fault and fault.filter(pc.equal(fault["fault"], LEFT_OUT))
+        (edge_id,), edge_ids = _number_groups([edges.pop("edge_id")], kinds.edge)
+    weight, is_edge, places = _weights(edges.pop("weight"), kinds, graph, huge_weight)
+    edges.release()
     return Bucket(
         kinds=kinds,
         graph_ids=graph_ids,
@@ -143,17 +152,47 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
         source=source,
         target=target,
         rows=rows,
-        bad_rows=np.bincount(fault_graph[which != HUGE_WEIGHT], minlength=count),
-        huge_weight=huge,
+        bad_rows=bad_rows,
+        huge_weight=huge_weight,
         places=places,
+        rejected=faults.rejected,
         source_rows=sum(map(len, sources)),
-        left_out=pc.sum(left_out["row"]).as_py() if left_out else 0,
-        rejected=fault and fault.filter(np.isin(fault["fault"].to_numpy(), (BAD_EDGE, BAD_SOURCE))),
+        left_out=faults.left_out,
     )
 
 
+class _Columns:
+    """The columns of some blocks. Each is given out once, so that it can be freed after use."""
+
+    def __init__(self, blocks: Blocks, is_large: bool) -> None:
+        names = {name for block in blocks for name in block.schema.names}
+        self._chunks, self._is_large = {name: _chunks(blocks, name) for name in names}, is_large
+
+    def pop(self, name: str) -> Chunks:
+        self._trim()
+        return self._chunks.pop(name, [])
+
+    def release(self) -> None:
+        self._chunks.clear()
+        self._trim()
+
+    def _trim(self) -> None:
+        if self._is_large:
+            pa.default_memory_pool().release_unused()
+
+
+def _edges_back(block: pa.RecordBatch) -> pa.RecordBatch | None:
+    """Return the edges from dst to src that a block's back weights give."""
+    if "back_weight" not in block.schema.names:
+        return None
+    if block["back_weight"].null_count:
+        block = block.filter(block["back_weight"].is_valid())
+    roles = {"src": "dst", "dst": "src", "back_weight": "weight"}
+    return block.drop_columns("weight").rename_columns(roles)
+
+
 def _load(blocks: Iterable[pa.RecordBatch], max_edges: int) -> tuple[Blocks, Blocks]:
-    """The blocks, less the edges of graphs past the limit; and graph_id and rows of those."""
+    """Return the blocks without the edges of oversized graphs, and those graphs' ids and rows."""
     loaded, rows = [], 0
     for block in blocks:
         loaded.append(block)
@@ -183,52 +222,48 @@ def _load(blocks: Iterable[pa.RecordBatch], max_edges: int) -> tuple[Blocks, Blo
 
 
 def _kinds(blocks: Blocks) -> list[Kinds]:
-    """Each that occurs, once."""
-    return list(
-        map(kinds_in, {block.schema.metadata[b"kinds"]: block for block in blocks}.values())
-    )
+    """Return the distinct kinds that the blocks declare."""
+    examples = {block.schema.metadata[b"kinds"]: block for block in blocks}
+    return [kinds_in(block) for block in examples.values()]
 
 
 def _plain_graph_ids(block: pa.RecordBatch) -> pa.Array:
     return block["graph_id"].cast(storage_type(kinds_in(block).graph))
 
 
-def _faults(blocks: Blocks, stored: pa.DataType) -> pa.Table | None:
-    if not blocks:
-        return None
-    at = blocks[0].schema.get_field_index("graph_id")
-    cast = [block.set_column(at, "graph_id", block[at].cast(stored)) for block in blocks]
-    return pa.concat_tables(map(pa.table, cast), promote_options="permissive")
-
-
-def _chunks(blocks: Blocks, column: str) -> list[pa.Array]:
+def _chunks(blocks: Blocks, column: str) -> Chunks:
     return [block[column] for block in blocks if len(block) and column in block.schema.names]
 
 
-def _number_groups(groups: list[list[pa.Array]], kind: str | None) -> tuple[list[Ints], Any]:
-    """The ids of several groups of chunks as int64: themselves, or their places in an array."""
+def _number_groups(groups: list[Chunks], kind: str | None) -> tuple[list[Ints], pa.Array | None]:
+    """Return (each group's int64 numbers, the ids that the numbers stand for)."""
     if kind in (None, "int64"):
         return list(map(integers, groups)), None
-    places, ids = number_ids([chunk for group in groups for chunk in group], kind)
-    return _regrouped(places.astype(np.int64), groups), ids
+    codes, ids = factorize([chunk for group in groups for chunk in group], kind, np.int64)
+    return _regrouped(codes, groups), ids
 
 
-def _number_graphs(groups: list[list[pa.Array]], kind: str | None) -> tuple[list[Ints], pa.Array]:
-    places, ids = number_ids([chunk for group in groups for chunk in group], kind)
-    if kind != "int64":  # A dictionary's unused entry is no graph.
-        places, used = number_integers(places)
+def _number_graphs(groups: list[Chunks], kind: str | None) -> tuple[list[Ints], pa.Array]:
+    codes, ids = factorize([chunk for group in groups for chunk in group], kind)
+    if kind != "int64":  # A dictionary's unused entry is not a graph.
+        codes, used = factorize_integers(codes)
         ids = ids.take(used)
-    return _regrouped(places, groups), ids
+    return _regrouped(codes, groups), ids
 
 
-def _regrouped(values: Ints, groups: list[list[pa.Array]]) -> list[Ints]:
-    return np.split(values, np.cumsum([sum(map(len, group)) for group in groups[:-1]], dtype=int))
+def _regrouped(values: Ints, groups: list[Chunks]) -> list[Ints]:
+    """Split values into groups. The small ones are copied, so that the large can be freed."""
+    parts = np.split(values, np.cumsum([sum(map(len, group)) for group in groups[:-1]], dtype=int))
+    return [part.copy() if 4 * len(part) < len(values) else part for part in parts]
 
 
 def _weights(
-    chunks: list[pa.Array], kinds: Kinds, graph: Ints, huge: NDArray[np.bool_]
-) -> tuple[NDArray[Any], NDArray[np.bool_], Ints | None]:
-    """Weights as int64 or float64, the rows that are edges, and decimal places. Adds to `huge`."""
+    chunks: Chunks, kinds: Kinds, graph: Ints, huge_weight: Mask
+) -> tuple[NDArray[Any], Mask, Ints | None]:
+    """Return (int64 or float64 weights, which rows are edges, each graph's decimal places).
+
+    A graph with a decimal that does not fit is marked in `huge_weight`.
+    """
     kind = arrow_type(kinds.weight)
     is_edge = np.ones(len(graph), bool)
     if any(chunk.null_count for chunk in chunks):
@@ -236,11 +271,12 @@ def _weights(
         chunks = [chunk.fill_null(pa.scalar(0, chunk.type)) for chunk in chunks]
     if kind == pa.int64():
         return integers(chunks), is_edge, None
-    cast = [cast_weights(pa.chunked_array([chunk]), kinds.weight) for chunk in chunks]
-    values = pa.concat_arrays([pa.array([], kind), *cast])
+    cast = [chunk if chunk.type == kind else cast_weights(chunk, kinds.weight) for chunk in chunks]
     if kind == pa.float64():
-        return values.to_numpy().copy(), is_edge, None
-    places = places_needed(values, graph, len(huge))
-    units, fits = to_units(values, places[graph])
-    huge[graph[~fits]] = True
+        values = [chunk.to_numpy() for chunk in cast]
+        return values[0] if len(values) == 1 else np.concatenate([[], *values]), is_edge, None
+    decimals = pa.concat_arrays([pa.array([], kind), *cast])
+    places = places_needed(decimals, graph, len(huge_weight))
+    units, fits = to_units(decimals, places[graph])
+    huge_weight[graph[~fits]] = True
     return units, is_edge, places

@@ -1,20 +1,27 @@
 """Solve a table that fits in memory, with no runner."""
 
+from collections import Counter
 from typing import Any
+
+import pyarrow as pa
 
 from randbf._edges.columns import edge_columns, query_columns, query_table_name
 from randbf._edges.normalise import normalise
-from randbf._solve.bucket import solve_whole
-from randbf._solve.results import Results
+from randbf._shuffle.blocks import blocks_of
+from randbf._solve.analyses import check_questions
+from randbf._solve.bucket import BucketSolver
+from randbf._solve.results import Part, Results
+from randbf._solve.warnings import BUCKET_WARNINGS, job_warnings, warn_caller
 from randbf._sources.frames import Frame
 from randbf._sources.plan import check_ids
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import SOLVING, Options
+from randbf._spec.schemas import Kinds
 from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import agree
+from randbf_core._internal import STATUSES
 
 
-@naming_arguments()
 def solve_table(edges: Any, **options: Any) -> Results:
     """Solve every graph of an Arrow table, or of a pandas or Polars frame, on one core.
 
@@ -27,46 +34,50 @@ def solve_table(edges: Any, **options: Any) -> Results:
     >>> solve_table(edges, source=0).distances["distance"].to_pylist()
     [0, 4, 3]
     """
-    settings = Options.for_call("solve_table", options, *SOLVING)
-    if settings.read.graph_per_file:
-        raise InputError("graph_per_file needs files; for a table, pass single_graph=True")
-    for option in settings.read.given():
+    with naming_arguments():
+        settings = _options(options)
+        blocks, kinds = _blocks(edges, settings)
+        cleaned = [normalise(block, settings.read, kinds) for block in blocks]
+        kinds = agree((clean.kinds, "a table") for clean in cleaned)
+        check_ids(settings, kinds)
+        batches = [batch for clean in cleaned for batch in blocks_of(clean)]
+        parts = list(BucketSolver(batches, settings, kinds).solve(0))
+    warn_caller(_warnings([part._part for part in parts]))
+    layout = parts[0]._layout
+    pieces = {name: [one for part in parts for one in part._pieces[name]] for name in layout.tables}
+    return Results(pieces, layout, Part())
+
+
+def _options(values: dict[str, Any]) -> Options:
+    options = Options.for_call("solve_table", values, *SOLVING)
+    if options.read.graph_per_file:
+        raise InputError(
+            Flag("graph_per_file"), " needs files; for a table, pass ", Flag("single_graph", True)
+        )
+    for option in options.read.given():
         if option.needs_files:
             raise InputError(
                 Flag(option.name), " is an option for files, and a table has no use for it"
             )
-    frame = _frame(edges, settings, "edges")
-    selection = edge_columns(frame.names, settings.read, frame.what, is_lone=True)
-    tables = [(frame, selection)]
-    if settings.query.query_table is not None:
-        frame = _frame(
-            settings.query.query_table,
-            settings,
-            "pairs" if settings.query.sources is None else "sources",
-        )
-        is_single = not selection.graph_columns
-        tables.append(
-            (
-                frame,
-                query_columns(
-                    frame.names,
-                    settings.read,
-                    query_table_name(settings.query),
-                    frame.what,
-                    is_single,
-                ),
-            )
-        )
-    tables = [(f, chosen) for f, chosen in tables if len(f[chosen.names[0]])] or tables[:1]
+    check_questions(options)
+    return options
 
+
+def _blocks(edges: Any, options: Options) -> tuple[list[pa.Table], Kinds]:
+    """Return the edges and any table of queries as blocks, and the kinds that they agree on."""
+    frame = _frame(edges, options, "edges")
+    selection = edge_columns(frame.names, options.read, frame.what, is_lone=True)
+    tables = [(frame, selection)]
+    if options.query.query_table is not None:
+        name, is_single = query_table_name(options.query), not selection.graph_columns
+        frame = _frame(options.query.query_table, options, str(name))
+        tables.append(
+            (frame, query_columns(frame.names, options.read, name, frame.what, is_single))
+        )
+    # The types of a table with no rows are guesses, so they count only if there are no others.
+    tables = [(f, chosen) for f, chosen in tables if len(f[chosen.names[0]])] or tables[:1]
     kinds = agree((frame.kinds(chosen), frame.what) for frame, chosen in tables)
-    blocks = [frame.block(chosen, kinds) for frame, chosen in tables]
-    cleaned = [normalise(block, settings, kinds) for block in blocks]
-    kinds = agree(
-        (clean.kinds, frame.what) for clean, (frame, _) in zip(cleaned, tables, strict=True)
-    )
-    check_ids(settings, kinds)
-    return solve_whole(cleaned, settings, kinds)
+    return [frame.block(chosen, kinds) for frame, chosen in tables], kinds
 
 
 def _frame(data: Any, options: Options, what: str) -> Frame:
@@ -75,3 +86,18 @@ def _frame(data: Any, options: Options, what: str) -> Frame:
             f"{what} must be an Arrow table or a data frame, not {type(data).__name__}"
         )
     return Frame(data, options, f"the table of {what}")
+
+
+def _warnings(parts: list[Part]) -> list[str]:
+    counts: Counter[str] = Counter()
+    for part in parts:
+        counts.update(part.counts)
+    found = job_warnings(
+        statuses={status: counts[status] for status in STATUSES},
+        graphs=counts["graphs"],
+        good_rows=counts["good"],
+        rejected_rows=counts["rejected"] + counts["sources_rejected"],
+        is_filtered=counts["left_out"] > 0,
+        bucket_warnings=[w for part in parts for w in part.highlights.get(BUCKET_WARNINGS, ())],
+    )
+    return [warning.message.for_python() for warning in found]

@@ -1,118 +1,117 @@
-"""Decide what is asked of each graph in a bucket, and which questions cannot be searched."""
+"""List a bucket's queries. A query is one search of one graph, and one row of graph_stats."""
 
-from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf._solve.assemble import Bucket, Ints
-from randbf._spec.options import MOST_PAIRS, Options
+from randbf._solve.arrays import Ints, Mask, distinct_rows, expand, offsets, run_starts
+from randbf._solve.graphs import BucketGraphs
+from randbf._spec.options import MOST_PAIRS, QueryOptions
 from randbf._values.ids import id_hashes
-from randbf_core._internal import (
-    INVALID,
-    LIMIT,
-    OK,
-    OVERFLOW,
-    SOURCE_MISSING,
-    VIRTUAL,
-    Graphs,
-    Method,
-    find_vertices,
-    make_queries,
-)
+from randbf_core._internal import LIMIT, OK, OVERFLOW, SOURCE_MISSING, VIRTUAL, Method, make_queries
 
 
-class Queries(NamedTuple):
-    """By ascending graph and source. Every graph has at least one."""
+@dataclass(frozen=True)
+class Queries:
+    """Queries by ascending graph and source. Every graph has at least one."""
 
+    # For each query:
     records: NDArray[Any]  # the solver's QUERY records
-    source: Ints  # as the bucket numbers it
-    has_source: NDArray[np.bool_]
-    first_target: Ints  # in the list that `ask` returns
-    targets: Ints  # how many
+    source: Ints  # the source's number, where `has_source`
+    has_source: Mask  # false for the virtual source, for a set of sources, and for none at all
+    first_target: Ints  # where its targets start in `targets`
+    target_count: Ints
+    remarks: Ints  # one bit for each of `remark_texts` that its message is to include
 
-    def cut(self, some: slice) -> "Queries":
-        return Queries._make(column[some] for column in self)
+    # For the whole bucket:
+    targets: Ints  # vertex numbers
+    starts: Ints | None  # under `nearest`, the places that the records refer to
+    remark_texts: list[str] = field(default_factory=list)
 
+    def __len__(self) -> int:
+        return len(self.records)
 
-def ask(bucket: Bucket, graphs: Graphs, options: Options, method: Method) -> tuple[Queries, Ints]:
-    """The queries, and their targets."""
-    every, sizes = np.arange(len(bucket.graph_ids)), np.diff(graphs.first_vertex)
-    unusable = unusable_graphs(bucket, options)
-    too_many = options.query.all_sources & (sizes**2 > MOST_PAIRS)
-    if options.query.source is not None or options.query.query_table is not None:
-        graph, source, has_source = _listed(bucket, every)
-        place = find_vertices(graphs, graph, source)
-        found = has_source & (place >= 0)
-        place[~found] = 0
-    else:
-        is_each = options.query.all_sources & (sizes > 0) & ~too_many & (unusable == OK)
-        graph = np.repeat(every, np.where(is_each, sizes, 1))
-        place = np.arange(len(graph)) - np.searchsorted(graph, graph)
-        found = sizes[graph] > 0
-        has_source = (
-            is_each[graph]
-            if options.query.all_sources
-            else found & (not options.query.virtual_source)
+    def __getitem__(self, span: slice) -> "Queries":
+        """Return a copy of some queries, whose statuses and remarks may then be changed."""
+        return replace(
+            self,
+            records=self.records[span].copy(),
+            source=self.source[span],
+            has_source=self.has_source[span],
+            first_target=self.first_target[span],
+            target_count=self.target_count[span],
+            remarks=self.remarks[span].copy(),
         )
+
+    def remark(self, which: Mask | Ints, text: str) -> None:
+        """Say why some of the answer to these queries is missing, in graph_stats and a warning."""
+        if text not in self.remark_texts:
+            self.remark_texts.append(text)
+        self.remarks[which] |= 1 << self.remark_texts.index(text)
+
+
+def list_queries(graphs: BucketGraphs, options: QueryOptions, method: Method) -> Queries:
+    """Return the queries that the options ask for. One that cannot be searched has its status."""
+    bucket, status = graphs.bucket, graphs.status
+    starts, start_counts = None, None
+    if options.nearest:
+        starts, start_counts = _start_sets(graphs)
+        graph = np.arange(len(status))
+        source, has_source = np.zeros_like(graph), np.zeros(len(graph), bool)
+        place, is_found = np.full(len(graph), VIRTUAL), start_counts > 0
+    elif options.source is not None or options.query_table is not None:
+        graph, source, has_source = _named_sources(graphs)
+        place = graphs.places(graph, source)
+        is_found = has_source & (place >= 0)
+        place[~is_found] = 0
+    else:
+        sizes = graphs.vertex_counts
+        if options.all_sources:
+            status = np.where((status == OK) & (sizes**2 > MOST_PAIRS), LIMIT, status)
+        from_each = options.all_sources & (sizes > 0) & (status == OK)
+        graph, place = expand(np.where(from_each, sizes, 1))
+        is_found = sizes[graph] > 0
+        has_source = from_each[graph] if options.all_sources else is_found.copy()
+        has_source &= not options.virtual_source
         source = np.zeros(len(graph), np.int64)
-        source[has_source] = graphs.vertex_id[(graphs.first_vertex[graph] + place)[has_source]]
-        if options.query.virtual_source:
+        index = graphs.searched.first_vertex[graph] + place
+        source[has_source] = graphs.searched.vertex_id[index[has_source]]
+        if options.virtual_source:
             place[:] = VIRTUAL
 
-    records = make_queries(graphs, graph, place, id_hashes(bucket.graph_ids)[graph], method)
-    status = np.where(too_many & (unusable == OK), LIMIT, unusable)[graph]
-    records["status"] = np.where(~found & np.isin(status, (OK, OVERFLOW)), SOURCE_MISSING, status)
-    if options.query.pairs is None:
+    keys = id_hashes(bucket.graph_ids)[graph]
+    extra = () if start_counts is None else (start_counts,)
+    records = make_queries(graphs.searched, graph, place, keys, method, *extra)
+    is_missing = ~is_found & np.isin(status[graph], (OK, OVERFLOW))
+    records["status"] = np.where(is_missing, SOURCE_MISSING, status[graph])
+
+    if options.pairs is None:
         targets = np.unique(bucket.target)
-        spans = np.zeros_like(graph), np.full(len(graph), len(targets))
-        return Queries(records, source, has_source, *spans), targets
-    pair_graph, pair_source, targets = _distinct(bucket.source_graph, bucket.source, bucket.target)
-    counts = np.zeros_like(graph)
-    counts[has_source] = np.diff(_firsts(pair_graph, pair_source), append=len(targets))
-    return Queries(records, source, has_source, np.cumsum(counts) - counts, counts), targets
+        first_target, counts = np.zeros_like(graph), np.full(len(graph), len(targets))
+    else:
+        *query, targets = distinct_rows(bucket.source_graph, bucket.source, bucket.target)
+        counts = np.zeros_like(graph)
+        counts[has_source] = np.diff(run_starts(*query), append=len(targets))
+        first_target = offsets(counts)
+    remarks = np.zeros(len(graph), np.int16)
+    return Queries(records, source, has_source, first_target, counts, remarks, targets, starts)
 
 
-def unusable_graphs(bucket: Bucket, options: Options) -> Ints:
-    """Each graph's status from its rows alone."""
-    return np.select(
-        [
-            (bucket.bad_rows > 0) & (options.read.on_bad_row == "skip-graph"),
-            bucket.rows > options.search.max_edges,
-            bucket.huge_weight,
-        ],
-        [INVALID, LIMIT, OVERFLOW],
-        OK,
+def _named_sources(graphs: BucketGraphs) -> tuple[Ints, Ints, Mask]:
+    """Return (graph, source, has_source). A graph with no source gets one query without."""
+    bucket = graphs.bucket
+    has_none = np.bincount(bucket.source_graph, minlength=len(bucket.graph_ids)) == 0
+    graph, source = distinct_rows(
+        np.concatenate([bucket.source_graph, np.flatnonzero(has_none)]),
+        np.concatenate([bucket.source, np.zeros(has_none.sum(), np.int64)]),
     )
+    return graph, source, ~has_none[graph]
 
 
-def stretches(sizes: Ints, most: int) -> Iterator[slice]:
-    """Cut a list, however short, into stretches whose sizes add up to about `most`."""
-    cuts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // most)) + 1
-    return (slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(sizes)]))
-
-
-def _listed(bucket: Bucket, every: Ints) -> tuple[Ints, ...]:
-    """Each distinct (graph, source), and a query with no source for each graph left out."""
-    is_left_out = np.bincount(bucket.source_graph, minlength=len(every)) == 0
-    graph, source = _distinct(
-        np.concatenate([bucket.source_graph, every[is_left_out]]),
-        np.concatenate([bucket.source, np.zeros(is_left_out.sum(), np.int64)]),
-    )
-    return graph, source, ~is_left_out[graph]
-
-
-def _distinct(*columns: Ints) -> list[Ints]:
-    """Each row once, in ascending order."""
-    order = np.lexsort(columns[::-1])
-    kept = order[_firsts(*(column[order] for column in columns))]
-    return [column[kept] for column in columns]
-
-
-def _firsts(*columns: Ints) -> Ints:
-    """Where each run of equal rows starts."""
-    is_first = np.ones(len(columns[0]), bool)
-    is_first[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-    return np.flatnonzero(is_first)
+def _start_sets(graphs: BucketGraphs) -> tuple[Ints, Ints]:
+    """Return the places of the sources that are vertices, and how many each graph has."""
+    graph, source = distinct_rows(graphs.bucket.source_graph, graphs.bucket.source)
+    place = graphs.places(graph, source)
+    return place[place >= 0], np.bincount(graph[place >= 0], minlength=len(graphs.status))

@@ -1,5 +1,6 @@
 """The result tables of some graphs, on their way from the solver to a user or to files."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,18 +8,30 @@ from typing import Any
 import pyarrow as pa
 
 from randbf._shuffle.blocks import decode, encode
-from randbf._solve.route import Reader, Route, find_route, path_rows, rows_with
-from randbf._spec.errors import InputError
-from randbf._spec.schemas import ResultLayout
-from randbf._spec.spelling import naming_arguments
-from randbf._values.keys import unpack
+from randbf._solve.layout import ResultLayout
+from randbf._solve.route import (
+    FoundQuery,
+    Reader,
+    Route,
+    find_query,
+    find_route,
+    path_rows,
+    rows_with,
+)
+from randbf._solve.warnings import warn_caller
+from randbf._spec.errors import Flag, InputError
+from randbf._values.ids import id_texts
+from randbf._values.keys import graph_texts, unpack
+
+# Asking for one of these is an error if it was not written, since no rows would read as an answer.
+_ANSWERS = ("distances", "predecessors", "negative_cycles")
 
 
 @dataclass(frozen=True)
 class Part:
-    """One part of a bucket's results. Most buckets have only one.
+    """Which part of a bucket's results some tables are. Most buckets have only one part.
 
-    Workers share out a bucket that has many queries, and each solves its share in turns.
+    Several workers share a bucket that has many queries, and each solves its share in turns.
     """
 
     bucket: int = 0
@@ -27,16 +40,21 @@ class Part:
     turn: int = 0
     is_last: bool = True  # of its share
     counts: dict[str, int] = field(default_factory=dict)  # which add up across parts
-    # The number and the rows of each answered graph that other parts may answer too.
+    # (number, rows) of each answered graph that other parts may answer too.
     answered: list[tuple[int, int]] = field(default_factory=list)
-    highlights: dict[str, Any] = field(default_factory=dict)
+    highlights: dict[str, Any] = field(default_factory=dict)  # See highlights.py.
     is_cut_short: bool = False  # whether its window closed before its time
 
 
 class Results:
-    """Result tables, as `solve_table` and `open_results` give them and `ShortestPaths` emits them.
+    """Result tables, from `solve_table`, `open_results` or `ShortestPaths`.
 
-    `iterations`, `paths` and `best_cycles` are empty unless their options ask for them.
+    Each table is a `pyarrow.Table`, under the name that it has in an output folder. `iterations`,
+    `paths`, `best_cycles`, `top_cycles` and `slack` are empty unless their options ask for them.
+    Weights and distances are those after any `weight_transform`.
+
+    The methods look up one query. Their `graph` may be left out if there is only one graph, and is
+    a tuple under `graph_columns`. Their `source` may be left out if the graph has only one query.
     """
 
     def __init__(self, pieces: Mapping[str, Iterable[pa.Table]], layout: ResultLayout, part: Part):
@@ -46,51 +64,120 @@ class Results:
 
     @property
     def distances(self) -> pa.Table:
+        """A row for each vertex of each solved query."""
         return self._table("distances")
 
     @property
     def predecessors(self) -> pa.Table:
+        """A row for the last edge of each shortest path."""
         return self._table("predecessors")
 
     @property
     def negative_cycles(self) -> pa.Table:
+        """A row for each edge of each negative cycle that was found."""
         return self._table("negative_cycles")
 
     @property
     def graph_stats(self) -> pa.Table:
+        """A row for each query, solved or not, with its status."""
         return self._table("graph_stats")
 
     @property
     def rejected_rows(self) -> pa.Table:
+        """A row for each bad input row, with the reason."""
         return self._table("rejected_rows")
 
     @property
     def iterations(self) -> pa.Table:
+        """Under `trace`: a row for each iteration of each search."""
         return self._table("iterations")
 
     @property
     def paths(self) -> pa.Table:
+        """Under `target` or `pairs`: a row for each vertex of each path."""
         return self._table("paths")
 
     @property
     def best_cycles(self) -> pa.Table:
+        """Under `best_cycle`: a row for each edge of each graph's cycle of least mean weight."""
         return self._table("best_cycles")
 
-    @naming_arguments()
-    def path(self, to: Any, graph: Any = None, source: Any = None) -> pa.Table:
-        """The shortest path to the vertex `to`, as rows of `paths`.
+    @property
+    def top_cycles(self) -> pa.Table:
+        """Under `top_cycles`: a row for each edge of each graph's cycles of least total weight."""
+        return self._table("top_cycles")
 
-        Leave out `graph` or `source` if there is only one. Under `graph_columns`, `graph` is a
-        tuple. Raises InputError if the query is not here, or has no distances.
+    @property
+    def slack(self) -> pa.Table:
+        """Under `slack`: a row for each vertex on some way from a source to a target."""
+        return self._table("slack")
+
+    def distance_by_vertex(self, graph: Any = None, source: Any = None) -> dict[Any, Any]:
+        """Return one query's distances as a dict.
+
+        A vertex that cannot be reached is left out, and an unbounded one has `-math.inf`.
+
+        Raises:
+            InputError: The query is not in the result, or has no distances.
         """
-        rows = public(path_rows(self._route(to, graph, source), self._layout), self._layout)
+        self._check_written("distances")
+        rows = self._solved_query(graph, source).rows("distances")
+        columns = (rows[name].to_pylist() for name in ("vertex", "distance", "status"))
+        return {
+            vertex: distance if status == "reached" else -math.inf
+            for vertex, distance, status in zip(*columns, strict=True)
+            if status != "unreachable"
+        }
+
+    def path_vertices(self, to: Any, graph: Any = None, source: Any = None) -> list[Any]:
+        """Return the shortest path to the vertex `to` as a list of vertices, in order of travel.
+
+        Under `reverse`, the path starts at `to` and ends at the source.
+
+        Raises:
+            InputError: There is no such path. The message says why.
+        """
+        route = find_route(self._layout, self._solved_query(graph, source), to)
+        if route.steps is None:
+            raise InputError(self._why_no_path(route))
+        return list(route.steps["vertex"].to_pylist())
+
+    def path(self, to: Any, graph: Any = None, source: Any = None) -> pa.Table:
+        """Return the shortest path to the vertex `to` as rows of `paths`, in order of travel.
+
+        If there is no shortest path, there is one row, whose status says why. An unknown vertex
+        also gives a warning. Under `max_hops`, `to` must be one of the run's targets.
+
+        Raises:
+            InputError: The query is not in the result, or has no distances.
+        """
+        route = find_route(self._layout, self._solved_query(graph, source), to)
+        if route.status == "target_missing":
+            warn_caller([self._why_no_path(route)])
+        rows = public(path_rows(route, self._layout), self._layout)
         return rows.cast(self._layout.public_schema("paths"))
 
     def _route(self, to: Any, graph: Any, source: Any) -> Route:
-        return find_route(self._layout, self._pieces, self._readers, graph, to, source)
+        query = find_query(self._layout, self._pieces, self._readers, graph, source)
+        return find_route(self._layout, query, to)
+
+    def _solved_query(self, graph: Any, source: Any) -> FoundQuery:
+        query = find_query(self._layout, self._pieces, self._readers, graph, source)
+        if not query.has_distances:
+            name = graph_texts(query.graph, self._layout.kinds)[0]
+            status, message = query.stats["status"], query.stats["message"]
+            raise InputError(f"graph {name!r} has no distances. It is {status}: {message}")
+        return query
+
+    def _why_no_path(self, route: Route) -> str:
+        graph, vertex = graph_texts(route.graph, self._layout.kinds)[0], id_texts(route.target)[0]
+        if route.status == "target_missing":
+            return f"graph {graph} has no vertex {vertex}{route.hint}"
+        cause = ", as a negative cycle lies on the way" if route.status == "unbounded" else ""
+        return f"in graph {graph}, vertex {vertex} is {route.status}{cause}"
 
     def _readers(self, graph_id: pa.Array) -> list[Reader]:
-        """For each part that may hold the graph, a way to get its rows of a table."""
+        """Return a reader of the graph's rows for each part that may hold the graph."""
 
         def read(name: str) -> pa.Table:
             schema = self._layout.schema(name)
@@ -102,11 +189,14 @@ class Results:
     def _public_pieces(self, name: str) -> Iterator[pa.Table]:
         return (public(piece, self._layout) for piece in self._pieces.get(name, ()) if piece)
 
+    def _check_written(self, name: str) -> None:
+        if name in _ANSWERS and name not in self._layout.tables:
+            is_hops = self._layout.has_hop_limit and name != "distances"
+            option = Flag("max_hops" if is_hops else "tables")
+            raise InputError(f"{name} is not in this result: the option ", option, " left it out")
+
     def _table(self, name: str) -> pa.Table:
-        if name in ("distances", "predecessors", "negative_cycles") and (
-            name not in self._layout.tables
-        ):
-            raise InputError(f"{name} is not in this result: the option tables left it out")
+        self._check_written(name)
         if name not in self._loaded:
             schema = self._layout.public_schema(name)
             pieces = [piece.cast(schema) for piece in self._public_pieces(name)]
@@ -129,7 +219,7 @@ class Results:
 
 
 def public(table: pa.Table, layout: ResultLayout) -> pa.Table:
-    """With any --graph-columns in place of graph_id."""
+    """Return a table with any graph columns in place of graph_id."""
     if not layout.kinds.key:
         return table
     at = table.schema.get_field_index("graph_id")

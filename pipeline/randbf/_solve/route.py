@@ -1,82 +1,142 @@
-"""Look up one path in result tables, reading only the part that holds it."""
+"""Look up one query or one path in result tables, reading only the part that holds it."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from decimal import localcontext
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._spec.errors import InputError, RunError
-from randbf._spec.schemas import ResultLayout
+from randbf._solve.layout import ResultLayout
+from randbf._spec.errors import Flag, InputError, RunError
 from randbf._values.ids import id_texts, parse_ids, stored_ids
 from randbf._values.keys import graph_texts, parse_graph
+from randbf._values.suggest import suggest
 
 # Gives one part's rows of the named table, for one graph.
 Reader = Callable[[str], pa.Table]
 
-_SOURCES_SHOWN = 5
+_NAMES_SHOWN = 5
+_GRAPHS_COMPARED = 200_000  # with one that is unknown, for a suggestion
+
+
+@dataclass(frozen=True)
+class FoundQuery:
+    """One query of a result. Each id is an array of one."""
+
+    graph: pa.Array
+    source: pa.Array  # null for the virtual source, for a set of sources, or for none at all
+    stats: dict[str, Any]  # its status, message and negative_cycles, from graph_stats
+    rows: Reader  # gives its rows of a table
+
+    @property
+    def has_distances(self) -> bool:
+        return self.stats["status"] in ("ok", "negative_cycle")
 
 
 @dataclass(frozen=True)
 class Route:
-    """The path to a vertex, or why there is none. Each id is an array of one."""
+    """The path between a source and a vertex, or why there is none. Each id is an array of one."""
 
     graph: pa.Array
-    source: pa.Array  # null for the virtual source, or for no source at all
+    source: pa.Array  # Under `nearest`, the nearest source. Null if there is none.
     target: pa.Array
-    status: str  # as in `paths`; or the query's, if that has no distances
-    message: str | None = None  # of such a query
-    steps: pa.Table | None = None  # vertex, weight, distance and any edge_id, from the start
-    cycle: pa.Table | None = None  # rows of negative_cycles
-    cycle_leads_here: bool = False  # or else it is one of several, of which some do
+    status: str  # as in `paths`; or the query's status, if the query has no distances
+    is_reverse: bool  # whether the path leads from the target to the source
+    message: str | None = None  # why the query has no distances
+    hint: str = ""  # for a missing target, such as "; did you mean 'lake'?"
+    # vertex, weight, distance and any edge_id, in the order of travel
+    steps: pa.Table | None = None
+    cycle: pa.Table | None = None  # rows of negative_cycles, for an unbounded target
+    cycle_leads_here: bool = False  # or else it is one of several cycles, of which some do
     cycles: int = 0
 
 
-def find_route(
+def find_query(
     layout: ResultLayout,
     pieces: Mapping[str, Iterable[pa.Table]],
     readers: Callable[[pa.Array], list[Reader]],
     graph: Any,
-    to: Any,
     source: Any,
-) -> Route:
-    if to is None:
-        raise InputError("--to must be a vertex")
+) -> FoundQuery:
+    """Find a query. `graph` or `source` may be None if there is only one.
+
+    Raises InputError, with a suggestion, if no query or more than one fits.
+    """
     if graph is None:
-        graph_id = _only_graph(pieces["graph_stats"])
+        graph_id = _only_graph(pieces["graph_stats"], layout)
     else:
-        graph_id = parse_graph(graph, layout.kinds, "--graph")
-    read, query = _find_query(layout, readers(graph_id), graph_id, source)
-    start, status = query["source"].combine_chunks(), query["status"][0].as_py()
-    route = Route(graph_id, start, parse_ids([to], layout.kinds.vertex, "--to"), status)
-    if status not in ("ok", "negative_cycle"):
-        return replace(route, message=query["message"][0].as_py())
+        graph_id = parse_graph(graph, layout.kinds, Flag("graph"))
+    parts = readers(graph_id)
+    stats = [read("graph_stats") for read in parts]
+    name = graph_texts(graph_id, layout.kinds)[0]
+    if not any(stats):
+        hint = _graph_hint(pieces["graph_stats"], graph_id, layout)
+        raise InputError(f"the result has no graph {name}{hint}")
+
+    sources = pa.concat_tables(stats)["source"].combine_chunks()
+    wanted = None if source is None else parse_ids([source], layout.kinds.vertex, Flag("source"))
+    if wanted is not None:
+        stats = [rows_with(table, "source", wanted) for table in stats]
+    if sum(map(len, stats)) != 1:
+        raise _no_one_source(name, sources, wanted, layout)
+    read, row = next(pair for pair in zip(parts, stats, strict=True) if pair[1])
+    start = row["source"].combine_chunks()
 
     def rows(table: str) -> pa.Table:
-        return rows_with(read(table), "source", start)
+        return read(table) if layout.is_nearest else rows_with(read(table), "source", start)
 
-    if {"distances", "predecessors"} <= set(layout.tables):
-        route = _from_tree(route, rows)
-    elif "paths" in layout.tables and (own := rows_with(rows("paths"), "target", route.target)):
-        status = own["status"][0].as_py()
-        route = replace(route, status=status, steps=own if status == "reached" else None)
+    values = row.select(["status", "message", "negative_cycles"]).to_pylist()[0]
+    return FoundQuery(graph_id, start, values, rows)
+
+
+def find_route(layout: ResultLayout, query: FoundQuery, to: Any) -> Route:
+    """Find a query's path to a vertex. Raises InputError if the result's tables cannot give it."""
+    if to is None:
+        raise InputError(Flag("to"), " must be a vertex")
+    target = parse_ids([to], layout.kinds.vertex, Flag("to"))
+    route = Route(query.graph, query.source, target, query.stats["status"], layout.is_reverse)
+    if not query.has_distances:
+        return replace(route, message=query.stats["message"])
+
+    has = set(layout.tables)
+    distances = query.rows("distances") if "distances" in has else None
+    own = None if distances is None else rows_with(distances, "vertex", target)
+    if distances is not None and not own:
+        hint = suggest(target, distances["vertex"].combine_chunks()).text
+        return replace(route, status="target_missing", hint=hint)
+    if own and own["status"][0].as_py() != "reached":
+        route = replace(route, status=own["status"][0].as_py())
+    elif own and "predecessors" in has:
+        steps = _from_tree(target, distances, query.rows("predecessors"), layout.is_reverse)
+        route = replace(route, status="reached", source=own["source"].combine_chunks(), steps=steps)
+    elif "paths" in has and (path := rows_with(query.rows("paths"), "target", target)):
+        status, source = path["status"][0].as_py(), path["source"].combine_chunks()[:1]
+        steps = path if status == "reached" else None
+        route = replace(route, status=status, source=source, steps=steps)
+    elif layout.has_hop_limit:
+        raise InputError(
+            *("under ", Flag("max_hops"), ", only the paths to the run's targets are kept; "),
+            *("run again with ", Flag("target", to)),
+        )
     else:
-        raise InputError("this path needs distances and predecessors, which --tables left out")
-    if route.status != "unbounded" or "negative_cycles" not in layout.tables:
+        raise InputError(
+            "this path needs distances and predecessors, which ", Flag("tables"), " left out"
+        )
+
+    if route.status != "unbounded" or "negative_cycles" not in has:
         return route
-    cycles, count = rows("negative_cycles"), query["negative_cycles"][0].as_py()
-    through = rows_with(cycles, "src", route.target)
+    cycles, count = query.rows("negative_cycles"), query.stats["negative_cycles"]
+    through = rows_with(cycles, "src", target)
     cycle = rows_with(cycles, "cycle", (through or cycles)["cycle"][:1]).sort_by("position")
     return replace(route, cycle=cycle, cycle_leads_here=bool(through) or count == 1, cycles=count)
 
 
 def path_rows(route: Route, layout: ResultLayout) -> pa.Table:
-    """The route as rows of `paths`."""
-    if route.message:
-        graph = graph_texts(route.graph, layout.kinds)[0]
-        raise InputError(f"graph {graph!r} has no distances. It is {route.status}: {route.message}")
+    """Return the route of a query that has distances as rows of `paths`."""
     steps, schema = route.steps, layout.schema("paths")
     first = np.zeros(len(steps) if steps else 1, np.int64)
     columns = {name: steps[name] for name in steps.column_names} if steps else {}
@@ -88,61 +148,87 @@ def path_rows(route: Route, layout: ResultLayout) -> pa.Table:
 
 
 def rows_with(table: pa.Table, column: str, value: pa.Array | pa.ChunkedArray) -> pa.Table:
-    """The rows with this one value, which may be null."""
+    """Return the rows that have this one value, which may be null."""
     return table.filter(pc.is_in(stored_ids(table[column]), stored_ids(value)))
 
 
-def _only_graph(stats: Iterable[pa.Table]) -> pa.Array:
-    first = None
+def _first_graphs(stats: Iterable[pa.Table], layout: ResultLayout, count: int) -> pa.Array:
+    """Return the first `count` distinct graph ids, reading no more of graph_stats than needed."""
+    kind = layout.schema("graph_stats").field("graph_id").type
+    ids = stored_ids(pa.array([], kind))
     for piece in filter(None, stats):
-        ids = piece["graph_id"].combine_chunks()
-        if first is None:
-            first = ids[:1].dictionary_decode() if pa.types.is_dictionary(ids.type) else ids[:1]
-        if len(rows_with(piece, "graph_id", first)) < len(piece):
-            raise InputError("there are several graphs; name one with --graph")
-    if first is None:
+        ids = pa.concat_arrays([ids, stored_ids(piece["graph_id"].cast(kind))]).unique()
+        if len(ids) >= count:
+            break
+    return ids[:count].cast(kind)
+
+
+def _only_graph(stats: Iterable[pa.Table], layout: ResultLayout) -> pa.Array:
+    ids = _first_graphs(stats, layout, _NAMES_SHOWN + 1)
+    if len(ids) == 0:
         raise InputError("there is no graph in this result")
-    return first
+    if len(ids) > 1:
+        names = _some(graph_texts(ids, layout.kinds), "; " if len(layout.key_names) > 1 else ", ")
+        raise InputError(f"there are several graphs ({names}); name one with ", Flag("graph"))
+    return ids
 
 
-def _find_query(
-    layout: ResultLayout, readers: list[Reader], graph_id: pa.Array, source: Any
-) -> tuple[Reader, pa.Table]:
-    """The part that holds the query, and its row of graph_stats."""
-    graph = graph_texts(graph_id, layout.kinds)[0]
-    found = [read("graph_stats") for read in readers]
-    sources = [text for table in found for text in id_texts(table["source"])]
-    if not sources:
-        raise InputError(f"the result has no graph {graph}")
-    is_sourceless = sum(table["source"].null_count for table in found) == len(sources)
-    if source is not None:
-        wanted = parse_ids([source], layout.kinds.vertex, "--source")
-        found = [rows_with(table, "source", wanted) for table in found]
-    if sum(map(len, found)) == 1:
-        return next((read, table) for read, table in zip(readers, found, strict=True) if table)
-    if is_sourceless:
-        raise InputError(f"graph {graph} has no source vertex; leave --source out")
-    listed = ", ".join(sources[:_SOURCES_SHOWN]) + ", ..." * (len(sources) > _SOURCES_SHOWN)
-    raise InputError(f"graph {graph} was solved from {listed}; name one with --source")
+def _graph_hint(stats: Iterable[pa.Table], wanted: pa.Array, layout: ResultLayout) -> str:
+    ids = _first_graphs(stats, layout, _GRAPHS_COMPARED)
+    if len(layout.key_names) > 1:
+        wanted, ids = (
+            pa.array(graph_texts(one, layout.kinds), pa.string()) for one in (wanted, ids)
+        )
+    hint = suggest(wanted, ids)
+    return hint.text if hint.is_close or len(ids) < _GRAPHS_COMPARED else ""
 
 
-def _from_tree(route: Route, rows: Reader) -> Route:
-    distances = rows("distances")
-    own = rows_with(distances, "vertex", route.target)
-    status = own["status"][0].as_py() if own else "target_missing"
-    if status != "reached":
-        return replace(route, status=status)
-    predecessors, vertices = rows("predecessors"), stored_ids(distances["vertex"])
-    row = pc.index_in(vertices, stored_ids(predecessors["vertex"]))
-    before = pc.index_in(stored_ids(predecessors["predecessor"]), vertices).take(row)
+def _no_one_source(
+    graph: str, sources: pa.Array, wanted: pa.Array | None, layout: ResultLayout
+) -> InputError:
+    if sources.null_count == len(sources):
+        cause = "has no source vertex"
+        if layout.is_nearest:
+            cause = "was solved from all its sources at once"
+        return InputError(f"graph {graph} {cause}; leave ", Flag("source"), " out")
+    hint = None if wanted is None else suggest(wanted, sources.drop_null())
+    return InputError(
+        f"graph {graph} was solved from {_some(id_texts(sources[: _NAMES_SHOWN + 1]), ', ')}; ",
+        *("name one with ", Flag("source"), hint.text if hint and hint.is_close else ""),
+    )
+
+
+def _some(names: list[str], separator: str) -> str:
+    return separator.join([*names[:_NAMES_SHOWN], *["..."] * (len(names) > _NAMES_SHOWN)])
+
+
+def _from_tree(
+    target: pa.Array, distances: pa.Table, predecessors: pa.Table, is_reverse: bool
+) -> pa.Table:
+    """Follow the predecessors from a reached vertex, and return the steps in order of travel."""
+    vertices = stored_ids(distances["vertex"])
+    edge_row = pc.index_in(vertices, stored_ids(predecessors["vertex"]))
+    before = pc.index_in(stored_ids(predecessors["predecessor"]), vertices).take(edge_row)
     parent = before.fill_null(-1).to_numpy()
-    path = [pc.index_in(stored_ids(route.target), vertices)[0].as_py()]
-    while parent[path[-1]] >= 0:
-        if len(path) > len(vertices):
+    chain = [pc.index_in(stored_ids(target), vertices)[0].as_py()]
+    while parent[chain[-1]] >= 0:
+        if len(chain) > len(vertices):
             raise RunError("the predecessors run in a circle; see randbf verify")
-        path.append(parent[path[-1]])
-    order = np.array(path[::-1])
+        chain.append(parent[chain[-1]])
+
+    order = np.array(chain if is_reverse else chain[::-1])
+    # In a reverse search, the edge into a vertex is stored with the vertex that comes before it.
+    edges = edge_row.take(np.roll(order, 1) if is_reverse else order)
     steps = distances.select(["vertex", "distance"]).take(order)
     for name in {"weight", "edge_id"}.intersection(predecessors.column_names):
-        steps = steps.append_column(name, predecessors[name].take(row.take(order)))
-    return replace(route, status=status, steps=steps)
+        steps = steps.append_column(name, predecessors[name].take(edges))
+    return steps.set_column(1, "distance", _running(steps["weight"])) if is_reverse else steps
+
+
+def _running(weights: pa.ChunkedArray) -> pa.Array:
+    """Return the sums from the start of a path. An integer that does not fit is null."""
+    with localcontext(prec=60):  # The default of 28 digits would round a decimal(38).
+        sums = list(accumulate(weights[1:].to_pylist(), initial=0))
+    if weights.type == pa.int64():
+        sums = [total if -(2**63) <= total < 2**63 else None for total in sums]
+    return pa.array(sums, weights.type)

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._spec.errors import InputError
+from randbf._spec.errors import InputError, Part
 from randbf._spec.schemas import arrow_type
 from randbf._values.kinds import INTEGERS
 from randbf_core._internal import combine
@@ -24,8 +24,11 @@ def storage_type(kind: str | None) -> pa.DataType:
     return pa.binary(16) if kind == "uuid" else arrow_type(kind)
 
 
-def parse_ids(values: Sequence[Any], kind: str | None, what: str) -> pa.Array:
-    """Ids from Python values, or from text as typed in a flag or found in a path."""
+def parse_ids(values: Sequence[Any], kind: str | None, what: Part) -> pa.Array:
+    """Return ids of a kind from Python values, or from text as typed in a flag or found in a path.
+
+    Raises InputError, which starts with `what`, for a value that cannot be such an id.
+    """
     parsed, stored = [], storage_type(kind)
     for value in values:
         try:
@@ -34,7 +37,7 @@ def parse_ids(values: Sequence[Any], kind: str | None, what: str) -> pa.Array:
             parsed.append(one)
         except (ValueError, TypeError, ArithmeticError):
             raise InputError(
-                f"{what} {value!r} cannot be an id of the input's type, {kind}"
+                what, f" {value!r} cannot be an id of the input's type, {kind}"
             ) from None
     return pa.array(parsed, stored).cast(arrow_type(kind))
 
@@ -139,48 +142,76 @@ def integers(chunks: Sequence[pa.Array]) -> NDArray[np.int64]:
     return np.concatenate([np.empty(0, np.int64), *(chunk.to_numpy() for chunk in chunks)])
 
 
-def number_ids(chunks: Sequence[pa.Array], kind: str | None) -> tuple[NDArray[Any], pa.Array]:
-    """The distinct ids, ascending, and before them each given id's place among those.
+def factorize(
+    chunks: Sequence[pa.Array], kind: str | None, dtype: type = np.int32
+) -> tuple[NDArray[Any], pa.Array]:
+    """Return (codes, sorted unique ids), where each id's code is its index among the unique ones.
 
-    A dictionary's unused entries are among the distinct ids too.
+    A dictionary's unused entries are among the unique ids too. The codes of ids other than int64
+    have the type `dtype`.
     """
     if kind in (None, "int64"):
-        places, distinct = number_integers(integers(chunks))
-        return places, pa.array(distinct)
+        codes, unique = _factorize_integer_chunks([chunk.to_numpy() for chunk in chunks])
+        return codes, pa.array(unique)
     stored = storage_type(kind)
     encoded = [c if pa.types.is_dictionary(c.type) else c.dictionary_encode() for c in chunks]
     entries = pa.concat_arrays(
         [pa.array([], stored), *(c.dictionary.cast(stored) for c in encoded)]
     )
-    entry_places, distinct = _number(entries)
-    places = np.empty(sum(map(len, chunks)), np.int32)
+    entry_codes, unique = _factorize_by_hashing(entries)
+    codes, entry_codes = np.empty(sum(map(len, chunks)), dtype), entry_codes.astype(dtype)
     start = entry = 0
     for chunk in encoded:
-        own = entry_places[entry : entry + len(chunk.dictionary)]
-        own.take(chunk.indices.to_numpy(), out=places[start : start + len(chunk)], mode="clip")
+        own = entry_codes[entry : entry + len(chunk.dictionary)]
+        own.take(chunk.indices.to_numpy(), out=codes[start : start + len(chunk)], mode="clip")
         start, entry = start + len(chunk), entry + len(own)
-    return places, distinct
+    return codes, unique
 
 
-def number_integers(values: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[Any]]:
-    """`number_ids` for a NumPy array."""
+def factorize_integers(values: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[Any]]:
+    """Return (codes, sorted unique values) for a NumPy array of integers."""
     changes = values[1:] != values[:-1]
     if np.count_nonzero(changes) < len(values) // 8:  # As in sorted rows: number each run.
         starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
-        places, distinct = number_integers(values[starts])
-        return np.repeat(places, np.diff(starts, append=len(values))), distinct
+        codes, unique = factorize_integers(values[starts])
+        return np.repeat(codes, np.diff(starts, append=len(values))), unique
     if len(values) and int(values.max()) - int(low := values.min()) < 4 * len(values):
         values = values - low
         present = np.zeros(values.max() + 1, bool)
         present[values] = True
         return (np.cumsum(present, dtype=np.int32) - 1)[values], np.flatnonzero(present) + low
-    places, distinct = _number(pa.array(values))
-    return places, distinct.to_numpy()
+    codes, hashed = _factorize_by_hashing(pa.array(values))
+    return codes, hashed.to_numpy()
 
 
-def _number(values: pa.Array) -> tuple[NDArray[np.int32], pa.Array]:
+number_integers = factorize_integers  # Its old name.
+
+
+def count_codes(codes: NDArray[Any], unique: int) -> NDArray[np.int64]:
+    """Return how often each code occurs. Sorted codes, which are common, need no counting."""
+    if (codes[:-1] <= codes[1:]).all():
+        return np.diff(np.searchsorted(codes, np.arange(unique + 1, dtype=codes.dtype)))
+    return np.bincount(codes, minlength=unique)
+
+
+def _factorize_integer_chunks(chunks: list[NDArray[Any]]) -> tuple[NDArray[np.int32], NDArray[Any]]:
+    """If the values come in long runs, as in sorted rows, the chunks are never copied."""
+    chunks = [chunk for chunk in chunks if len(chunk)]
+    values, lengths = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    for chunk in chunks:
+        changes = chunk[1:] != chunk[:-1]
+        if np.count_nonzero(changes) > max(len(chunk) // 8, 1024):
+            return factorize_integers(np.concatenate(chunks, dtype=np.int64))
+        starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
+        values.append(chunk[starts])
+        lengths.append(np.diff(starts, append=len(chunk)))
+    codes, unique = factorize_integers(np.concatenate(values))
+    return np.repeat(codes, np.concatenate(lengths)), unique
+
+
+def _factorize_by_hashing(values: pa.Array) -> tuple[NDArray[np.int32], pa.Array]:
     encoded = values.dictionary_encode()
     order = pc.sort_indices(encoded.dictionary).to_numpy()
-    place = np.empty(len(order), np.int32)
-    place[order] = np.arange(len(order))
-    return place[encoded.indices.to_numpy()], encoded.dictionary.take(order)
+    code = np.empty(len(order), np.int32)
+    code[order] = np.arange(len(order))
+    return code[encoded.indices.to_numpy()], encoded.dictionary.take(order)

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._spec.errors import InputError, counted
+from randbf._spec.errors import InputError, Part, counted
 from randbf._spec.schemas import WIDE_INTEGER, Kinds, arrow_type
 from randbf._values.casts import cast_ids, plain
-from randbf._values.ids import decimal_words, id_texts, number_integers, parse_ids, storage_type
+from randbf._values.ids import decimal_words, factorize_integers, id_texts, parse_ids, storage_type
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -36,7 +36,9 @@ def packed_ids(columns: Sequence[Column], kinds: Kinds) -> pa.Array:
     key, distinct = np.zeros(len(parts[0]), np.int32), np.zeros(0)
     for part in parts:
         codes = part.indices.fill_null(-1).to_numpy() + 1
-        key, distinct = number_integers(key.astype(np.int64) * (len(part.dictionary) + 1) + codes)
+        key, distinct = factorize_integers(
+            key.astype(np.int64) * (len(part.dictionary) + 1) + codes
+        )
     example = np.empty(len(distinct), np.int64)
     example[key] = np.arange(len(key))
     spelled = [_spell(part.dictionary).take(part.indices.take(example)) for part in parts]
@@ -57,17 +59,23 @@ def unpack(graph_ids: Column, kinds: Kinds) -> list[pa.Array]:
     ]
 
 
-def parse_graph(values: Any, kinds: Kinds, what: str) -> pa.Array:
+def parse_graph(values: Any, kinds: Kinds, what: Part) -> pa.Array:
     """One graph id, from a typed text or a Python value for each column of the key."""
     values = list(values) if isinstance(values, list | tuple) else [values]
     key = kinds.key or (("graph_id", kinds.graph),)
     if len(values) != len(key):
         raise InputError(
-            f"{what} needs {counted(len(key), 'value')}, for "
-            f"{', '.join(name for name, _ in key)}, not {len(values)}"
+            what,
+            f" needs {counted(len(key), 'value')}, for "
+            f"{', '.join(name for name, _ in key)}, not {len(values)}",
         )
     pairs = zip(values, key, strict=True)
     return pack([parse_ids([value], kind, what) for value, (_, kind) in pairs], kinds)
+
+
+def key_texts(graph_id: Column, kinds: Kinds) -> list[str]:
+    """Return the parts of one graph's key, each as a user would type it."""
+    return [id_texts(column)[0] for column in unpack(graph_id, kinds)]
 
 
 def graph_texts(graph_ids: Column, kinds: Kinds) -> list[str]:

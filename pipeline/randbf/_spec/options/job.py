@@ -77,8 +77,9 @@ class Options:
         """The settings of the core's search. `rounding` depends on the type of the weights."""
         search = self.search
         is_all_pairs = self.query.all_sources and search.cycle_check == "eager"
+        is_auto = is_all_pairs or self.query.max_hops is not None
         return Method(
-            algorithm=search.algorithm or ("auto" if is_all_pairs else Method.algorithm),
+            algorithm=search.algorithm or ("auto" if is_auto else Method.algorithm),
             cycle_check=search.cycle_check,
             confidence=search.confidence,
             seed=search.seed,

@@ -1,4 +1,7 @@
-"""The options that say what is asked of each graph, and so which tables are written."""
+"""The options that say what is asked of each graph, and so which tables are written.
+
+Each question's rules, such as which options it needs, are in its module of `_solve/analyses/`.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,12 +9,17 @@ from typing import Any
 from randbf._spec.errors import Flag, InputError, Part, joined, unknown
 from randbf._spec.options.declare import Group, Kind, is_set, listed, option, switch
 
-TABLES = (
-    *("distances", "predecessors", "negative_cycles", "graph_stats", "rejected_rows"),
-    *("iterations", "paths", "best_cycles"),
-)
 # The tables that are written only if one of these options is given.
-_ASKED_BY = {"iterations": ("trace",), "paths": ("target", "pairs"), "best_cycles": ("best_cycle",)}
+_ASKED_BY = {
+    "iterations": ("trace",),
+    "paths": ("target", "pairs"),
+    "best_cycles": ("best_cycle",),
+    "top_cycles": ("top_cycles",),
+    "slack": ("slack",),
+}
+# Under `max_hops`, the best walks form no tree and no cycle is sought, so these are not written.
+_NOT_WITHIN_HOPS = ("predecessors", "negative_cycles")
+TABLES = ("distances", *_NOT_WITHIN_HOPS, "graph_stats", "rejected_rows", *_ASKED_BY)
 # Each of these options is a way to choose the sources.
 SOURCE_OPTIONS = ("source", "sources", "pairs", "all_sources", "virtual_source")
 # Under `all_sources`, a graph whose distances would have more rows than this is left unsolved.
@@ -37,16 +45,26 @@ class QueryOptions(Group):
     virtual_source: bool = switch(
         "start from all vertices at once, to find a negative cycle anywhere"
     )
+    nearest: bool = switch("search from all of a graph's sources at once, and name the nearest")
+    reverse: bool = switch("find the distances from every vertex to the source")
+    max_hops: int | None = option(None, int, "allow a path at most K edges", "K")
     target: Any = option(
         None, Kind.IDS, "also write the paths to this vertex; may be repeated", "ID"
     )
     pairs: Any = option(
         None, Kind.TABLE, "a table of graph_id, source and target: the paths to write", "TABLE"
     )
-    best_cycle: bool = switch("also write each graph's cycle of least mean weight")
-    max_cycle_edges: int | None = option(
-        None, int, "with --best-cycle: among the cycles of at most K edges", "K"
+    slack: bool = switch(
+        "also write how much longer the way to each target gets if it must pass each vertex"
     )
+    best_cycle: bool = switch("also write each graph's cycle of least mean weight")
+    top_cycles: int | None = option(
+        None, int, "also write each graph's N cycles of least total weight", "N"
+    )
+    max_cycle_edges: int | None = option(
+        None, int, "the best cycle and the top cycles have at most K edges", "K"
+    )
+    through: Any = option(None, Kind.IDS, "the top cycles start and end at this vertex", "ID")
     trace: bool = switch("also write the iterations table")
     tables: list[str] | None = option(
         None, Kind.NAMES, "write only these, beside graph_stats and rejected_rows", "A,B"
@@ -54,16 +72,13 @@ class QueryOptions(Group):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.max_cycle_edges is not None:
-            if not self.best_cycle:
-                raise InputError(Flag("max_cycle_edges"), " needs ", Flag("best_cycle", True))
-            if not 0 < self.max_cycle_edges < 2**63:
-                raise InputError(
-                    Flag("max_cycle_edges"), f" must be at least 1, not {self.max_cycle_edges}"
-                )
         for table in self.tables or ():
             if table not in TABLES:
                 raise InputError(unknown("table", table, TABLES), f" ({', '.join(TABLES)})")
+            if table in _NOT_WITHIN_HOPS and self.max_hops is not None:
+                raise InputError(
+                    Flag("tables"), f" names {table}, which ", Flag("max_hops"), " leaves out"
+                )
             if not self._asks_for(table):
                 needs: list[Part] = [Flag(name) for name in _ASKED_BY[table]]
                 raise InputError(
@@ -78,7 +93,8 @@ class QueryOptions(Group):
     @property
     def has_many_sources(self) -> bool:
         """Whether a graph may have more than one query."""
-        return self.all_sources or self.query_table is not None or len(listed(self.source)) > 1
+        names_many = self.query_table is not None or len(listed(self.source)) > 1
+        return self.all_sources or (names_many and not self.nearest)
 
     @property
     def written(self) -> tuple[str, ...]:
@@ -87,4 +103,6 @@ class QueryOptions(Group):
         return tuple(table for table in TABLES if table in wanted and self._asks_for(table))
 
     def _asks_for(self, table: str) -> bool:
+        if table in _NOT_WITHIN_HOPS:
+            return self.max_hops is None
         return table not in _ASKED_BY or any(is_set(getattr(self, n)) for n in _ASKED_BY[table])

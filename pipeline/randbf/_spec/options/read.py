@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from randbf._spec.errors import Flag, InputError
 from randbf._spec.options.declare import Group, Kind, option, switch
 
 FORMATS = ("parquet", "csv", "dimacs", "delta", "iceberg")
@@ -83,3 +84,15 @@ class ReadOptions(Group):
     header: bool | None = option(
         None, bool, "text names its columns; or --no-header", needs_files=True
     )
+
+    def check_meaning(self) -> None:
+        """Raise InputError if the options do not say how to turn a row into edges.
+
+        Making the group does not check this, because in a user's own pipeline one transform
+        chooses the columns and another is told what they mean.
+        """
+        for name in ("ask_column", "fee"):
+            if getattr(self, name) is not None and self.weight_transform != "neg-log":
+                raise InputError(Flag(name), " needs ", Flag("weight_transform", "neg-log"))
+        if self.fee is not None and not 0 <= self.fee < 1:
+            raise InputError(Flag("fee"), f" must be at least 0 and below 1, not {self.fee}")

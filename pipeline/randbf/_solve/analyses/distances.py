@@ -1,0 +1,82 @@
+"""The `distances` table: how far each vertex is from the source."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from randbf._solve.analyses.base import Analysis, Turn, at_least, needs
+from randbf._solve.arrays import Columns, decode
+from randbf._solve.missing import missing_from_option, missing_from_table, missing_graphs
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import Options, is_set
+from randbf._spec.schemas import TEXT, FieldTypes, optional, required
+from randbf_core._internal import REACHED, VERTEX_STATUSES
+
+if TYPE_CHECKING:
+    from randbf._solve.graphs import BucketGraphs
+    from randbf._solve.warnings import BucketWarning
+
+# Why `nearest` has no meaning beside each of these.
+_NOT_WITH_NEAREST = {
+    "pairs": "each pair names its own source",
+    "all_sources": "every vertex would be a source",
+    "virtual_source": "every vertex would be a source",
+}
+
+
+class Distances(Analysis):
+    table = "distances"
+
+    @staticmethod
+    def fields(types: FieldTypes) -> list[pa.Field]:
+        return [
+            *types.query,
+            *required(vertex=types.vertex),
+            *optional(distance=types.weight),
+            *required(status=TEXT),
+        ]
+
+    @staticmethod
+    def check_options(options: Options) -> None:
+        query, search = options.query, options.search
+        for name, reason in _NOT_WITH_NEAREST.items():
+            if query.nearest and is_set(getattr(query, name)):
+                raise InputError(
+                    Flag("nearest"), " and ", Flag(name), f" cannot be used together: {reason}"
+                )
+        needs(options, "nearest", "source", "sources")
+        at_least(options, "max_hops", 0)
+        if query.max_hops is not None:
+            for option in search.given():
+                value = getattr(search, option.name)
+                if option.name in ("algorithm", "cycle_check", "confidence") and value != "auto":
+                    raise InputError(
+                        Flag(option.name, value),
+                        " cannot be used with ",
+                        Flag("max_hops"),
+                        ", which has a search of its own and looks for no cycles",
+                    )
+
+    def columns(self, turn: Turn) -> Columns:
+        search, entries = turn.search, turn.search.solved_entries
+        query, status = search.entry_query[entries], search.answers.status[entries]
+        return {
+            **search.query_columns(query, entries),
+            "vertex": self.graphs.vertex_ids(search.entry_vertex[entries]),
+            "distance": search.weights(search.answers.distance[entries], query, status == REACHED),
+            "status": decode(status, pa.array(VERTEX_STATUSES)),
+        }
+
+    @staticmethod
+    def warnings(graphs: BucketGraphs, options: Options) -> Iterable[BucketWarning]:
+        query = options.query
+        if query.query_table is None:
+            return missing_from_option(graphs, query, "source", "the source")
+        table = "sources" if query.pairs is None else "pairs"
+        return [
+            *missing_from_table(graphs, graphs.bucket.source, table, "source"),
+            *missing_graphs(graphs, table),
+        ]

@@ -1,0 +1,37 @@
+"""The `negative_cycles` table: cycles that together explain every unbounded vertex."""
+
+import numpy as np
+import pyarrow as pa
+
+from randbf._solve.analyses.base import Analysis, SummaryEntry, Turn
+from randbf._solve.analyses.predecessors import example_path
+from randbf._solve.arrays import Columns, expand, run_starts
+from randbf._spec.schemas import COUNT, FieldTypes, Kinds, required
+
+
+class NegativeCycles(Analysis):
+    table = "negative_cycles"
+    summary_key = "example"
+
+    @staticmethod
+    def fields(types: FieldTypes) -> list[pa.Field]:
+        return [
+            *types.query,
+            *required(cycle=COUNT, position=COUNT, src=types.vertex, dst=types.vertex),
+            *required(weight=types.weight, **types.edge_id),
+        ]
+
+    def columns(self, turn: Turn) -> Columns:
+        search, answers = turn.search, turn.search.answers
+        entries = search.entries_where(answers.cycle >= 0)
+        query, cycle = search.entry_query[entries], answers.cycle[entries]
+        # A reverse search went round each cycle against the direction of travel.
+        direction, ends = (-1, ("dst", "src")) if self.graphs.is_reverse else (1, ("src", "dst"))
+        order = np.lexsort((direction * answers.position[entries], cycle, query))
+        lengths = np.diff(run_starts(query[order], cycle[order]), append=len(order))
+        columns = search.edges_into(entries[order], *ends)
+        return columns | {"cycle": cycle[order], "position": expand(lengths)[1]}
+
+    @staticmethod
+    def summary_entry(rows: pa.Table, kinds: Kinds) -> SummaryEntry:
+        return example_path(rows.slice(0, 1), "src", kinds)

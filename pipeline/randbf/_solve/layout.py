@@ -1,0 +1,88 @@
+"""Which tables a result has, and their schemas."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from randbf._solve.analyses import ANALYSES, check_questions
+from randbf._spec.options import Options
+from randbf._spec.schemas import LATE, FieldTypes, Kinds, arrow_type, optional, required
+
+# A graph column is renamed if it would clash with a column of one of these tables, whether or not
+# that table is written. Any later table counts only if it is written, so old names stay.
+_ALWAYS_RESERVED = (
+    *("distances", "predecessors", "negative_cycles", "graph_stats", "rejected_rows"),
+    *("iterations", "paths", "best_cycles"),
+)
+
+
+class ResultLayout(NamedTuple):
+    """All that decides a result's tables and columns."""
+
+    kinds: Kinds
+    tables: tuple[str, ...]
+    has_edge_ids: bool
+    transform: str
+    has_back_weights: bool = False
+    is_reverse: bool = False
+    is_nearest: bool = False
+    has_hop_limit: bool = False
+
+    @classmethod
+    def of(cls, kinds: Kinds, options: Options) -> "ResultLayout":
+        """Raises InputError if the options' questions do not go together."""
+        check_questions(options)
+        read, query = options.read, options.query
+        return cls(
+            kinds,
+            query.written,
+            has_edge_ids=read.edge_id_column is not None,
+            transform=read.weight_transform,
+            has_back_weights=(read.back_weight_column or read.ask_column) is not None,
+            is_reverse=query.reverse,
+            is_nearest=query.nearest,
+            has_hop_limit=query.max_hops is not None,
+        )
+
+    def schema(self, table: str) -> pa.Schema:
+        """Return a table's schema within the job, where one column, graph_id, names a graph."""
+        return _schema(self, table)
+
+    def public_schema(self, table: str) -> pa.Schema:
+        """Return a table's schema for users, where any graph columns replace graph_id."""
+        fields = list(self.schema(table))
+        if self.kinds.key:
+            at = self.schema(table).get_field_index("graph_id")
+            fields[at : at + 1] = [
+                pa.field(name, arrow_type(kind), fields[at].nullable)
+                for name, (_, kind) in zip(self.key_names, self.kinds.key, strict=True)
+            ]
+        return pa.schema(fields)
+
+    @property
+    def key_names(self) -> list[str]:
+        """The columns that name a graph. One that a table already has gets the prefix graph_.
+
+        Warehouses ignore case, so names must differ by more than that.
+        """
+        widest = ResultLayout(Kinds(), (), has_edge_ids=True, transform="neg-log")
+        tables = {*_ALWAYS_RESERVED, *self.tables}
+        reserved = {name for table in tables for name in widest.schema(table).names} - {"graph_id"}
+        names = [name for name, _ in self.kinds.key or [("graph_id", None)]]
+        for i, name in enumerate(names):
+            if name.casefold() in reserved:
+                taken = reserved | {other.casefold() for other in names[:i] + names[i + 1 :]}
+                while names[i].casefold() in taken:
+                    names[i] = "graph_" + names[i]
+        return names
+
+
+@lru_cache(maxsize=1024)
+def _schema(layout: ResultLayout, table: str) -> pa.Schema:
+    types = FieldTypes.of(layout.kinds, layout.has_edge_ids, layout.transform)
+    if table != LATE:
+        return pa.schema(ANALYSES[table].fields(types))
+    back = {"back_weight": types.weight} if layout.has_back_weights else {}
+    ends = required(graph_id=types.graph, src=types.vertex, dst=types.vertex)
+    return pa.schema([*ends, *optional(weight=types.weight, **back, **types.edge_id)])

@@ -1,0 +1,145 @@
+"""Find the ids that a user may have mistyped, and suggest what was meant."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from randbf._solve.arrays import Ints, run_starts
+from randbf._solve.warnings import BucketWarning
+from randbf._spec.options import QueryOptions, listed
+from randbf._spec.schemas import arrow_type
+from randbf._values.ids import id_texts
+from randbf._values.keys import graph_texts
+from randbf._values.suggest import NO_SUGGESTION, quoted, suggest
+from randbf_core._internal import OK
+
+if TYPE_CHECKING:
+    from randbf._solve.graphs import BucketGraphs
+
+# A suggestion takes a pass over a bucket's vertices, so only this many ids of an option get one.
+_MOST_SUGGESTIONS = 20
+
+
+def missing_from_option(
+    graphs: BucketGraphs, options: QueryOptions, option: str, what: str
+) -> Iterator[BucketWarning]:
+    """Warn of each vertex that an option names, and that some usable graph lacks.
+
+    The question is unanswered if no graph has the vertex. Only the merged warnings can tell, so
+    a bucket also reports on the vertices that all its graphs have.
+    """
+    values, is_usable = listed(getattr(options, option)), _usable(graphs)
+    if not values or not is_usable.any():
+        return
+    ids, numbers = graphs.parse_vertices(values, option)
+    index = np.flatnonzero(np.isin(graphs.searched.vertex_id, numbers))
+    index = index[is_usable[graphs.graph_of(index)]]
+    index = index[np.argsort(graphs.searched.vertex_id[index], kind="stable")]
+    found = graphs.searched.vertex_id[index]
+    suggestions = 0
+    for text, at in {text: at for at, text in enumerate(id_texts(ids))}.items():
+        own = index[found.searchsorted(numbers[at]) : found.searchsorted(numbers[at], "right")]
+        cases, hint = int(is_usable.sum()) - len(own), NO_SUGGESTION
+        if cases and suggestions < _MOST_SUGGESTIONS:
+            lacks = is_usable.copy()
+            lacks[graphs.graph_of(own)] = False
+            vertices = graphs.searched.vertex_id[np.repeat(lacks, graphs.vertex_counts)]
+            hint, suggestions = suggest(ids[at : at + 1], _ids(graphs, vertices)), suggestions + 1
+        claim = f"{what} {quoted(text, ids.type)} is not a vertex of"
+        yield BucketWarning(option, claim, cases, "graph", hint.text, hint.distance, len(own) == 0)
+
+
+def missing_from_table(
+    graphs: BucketGraphs, numbers: Ints, table: str, column: str
+) -> Iterator[BucketWarning]:
+    """Warn of the rows of a table of sources or pairs whose vertex is not in its usable graph."""
+    graph = graphs.bucket.source_graph
+    rows = np.flatnonzero(_usable(graphs)[graph] & (graphs.places(graph, numbers) < 0))
+    if len(rows):
+        row = rows[np.lexsort((numbers[rows], graph[rows]))[:1]]
+        wanted, own = _ids(graphs, numbers[row]), int(graph[row[0]])
+        vertices = graphs.searched.vertex_id[slice(*graphs.searched.first_vertex[own : own + 2])]
+        hint = suggest(wanted, _ids(graphs, vertices))
+        example = f"{quoted(id_texts(wanted)[0], wanted.type)} in graph {_name(graphs, own)}"
+        claim = f"in the table of {table}, the {column} is not a vertex of its graph in"
+        detail, rank = f", such as {example}{hint.text}", hint.distance
+        yield BucketWarning(column, claim, len(rows), "row", detail, rank, is_unanswered=True)
+
+
+def missing_graphs(graphs: BucketGraphs, table: str) -> Iterator[BucketWarning]:
+    """Warn of the graphs that a table of sources or pairs names, and the edges do not."""
+    bucket = graphs.bucket
+    is_absent = (bucket.rows == 0) & (bucket.bad_rows == 0)
+    if is_absent.any():
+        first = int(np.argmax(is_absent))
+        hint = NO_SUGGESTION
+        if bucket.kinds.graph == "string":
+            hint = suggest(bucket.graph_ids[first : first + 1], bucket.graph_ids.filter(~is_absent))
+        detail = f", such as {_name(graphs, first)}{hint.text if hint.is_close else ''}"
+        claim, count = f"the table of {table} asks about", int(is_absent.sum())
+        rank = hint.distance
+        yield BucketWarning("graph", claim, count, "graph", f" with no edges{detail}", rank, True)
+
+
+def look_alike_ids(graphs: BucketGraphs) -> Iterator[BucketWarning]:
+    """Warn of graphs with two vertices that may be meant as one, such as Basel and basel."""
+    ids = graphs.bucket.vertex_ids
+    if ids is None or ids.type != pa.string():
+        return
+    lower = pc.utf8_lower(tidy := _tidied(ids))
+    if tidy.equals(ids) and (lower.equals(ids) or pc.utf8_upper(ids).equals(ids)):
+        return
+    folded = lower.dictionary_encode()
+    if len(folded.dictionary) == len(ids):
+        return
+    codes, numbers = folded.indices.to_numpy(), graphs.searched.vertex_id
+    index = np.flatnonzero((np.bincount(codes)[codes] > 1)[numbers])
+    graph, code = graphs.graph_of(index), codes[numbers[index]]
+    order = np.lexsort((code, graph))
+    repeats = np.setdiff1d(np.arange(len(order)), run_starts(graph[order], code[order]))
+    if len(repeats):
+        pair = order[repeats[0] - 1 : repeats[0] + 1]
+        one, other = id_texts(_ids(graphs, numbers[index[pair]]))
+        detail = (
+            f", such as {one!r} and {other!r} in graph {_name(graphs, int(graph[pair[0]]))}; "
+            "they count as different vertices"
+        )
+        count = len(np.unique(graph[order[repeats]]))
+        claim = "vertex ids differ only in case or in how they are written in"
+        yield BucketWarning("look-alike", claim, count, "graph", detail)
+
+
+def _tidied(ids: pa.Array) -> pa.Array:
+    """Return ids with no padding, in one Unicode form, and with 2.0 written as 2."""
+    if not pc.all(pc.string_is_ascii(ids)).as_py():
+        ids = pa.array([unicodedata.normalize("NFC", text) for text in ids.to_pylist()])
+        ids = pc.replace_substring_regex(ids, "[\u200b-\u200d\u2060\ufeff]", "")
+        ids = pc.replace_substring(ids, "\u00a0", " ")
+    ids = pc.utf8_trim_whitespace(ids)
+    if pc.any(pc.match_substring(ids, ".0")).as_py():
+        ids = pc.replace_substring_regex(ids, r"^(-?\d+)\.0+$", r"\1")
+    return ids
+
+
+def _usable(graphs: BucketGraphs) -> Ints:
+    return (graphs.status == OK) & (graphs.vertex_counts > 0)
+
+
+def _ids(graphs: BucketGraphs, numbers: Ints) -> pa.Array:
+    """Return the ids of some vertex numbers, each once."""
+    ids = graphs.bucket.vertex_ids
+    if ids is None:
+        return pa.array(numbers)
+    is_wanted = np.zeros(len(ids), bool)
+    is_wanted[numbers] = True
+    return ids.filter(is_wanted).cast(arrow_type(graphs.bucket.kinds.vertex or "string"))
+
+
+def _name(graphs: BucketGraphs, graph: int) -> str:
+    return graph_texts(graphs.bucket.graph_ids[graph : graph + 1], graphs.bucket.kinds)[0]
