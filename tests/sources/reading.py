@@ -49,7 +49,7 @@ def read_plan(plan, options):
     for task in pickle.loads(pickle.dumps(read_tasks(plan.edges + plan.sources, plan))):
         count = 0
         for block in read_blocks(task):
-            clean = normalise(block, options, plan.kinds)
+            clean = normalise(block, options.read, plan.kinds)
             columns = [*unpack(clean.rows["graph_id"], clean.kinds)]
             columns += map(plain, clean.rows.columns[1:])
             found = list(zip(*(column.to_pylist() for column in columns), strict=True))

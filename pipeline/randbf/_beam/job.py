@@ -6,13 +6,13 @@ from typing import Any
 from randbf import _storage as storage
 from randbf._beam.runners import choose_runner
 from randbf._job.run import run_job
-from randbf._results.summary import Summary
+from randbf._results.summary import Summary, result_warnings
+from randbf._solve.warnings import warn_caller
 from randbf._sources.plan import Inputs
 from randbf._spec.options import GROUPS, Options
 from randbf._spec.spelling import naming_arguments
 
 
-@naming_arguments()
 def run(
     inputs: Inputs, output: storage.Location, *, beam_args: Sequence[str] = (), **options: Any
 ) -> Summary:
@@ -29,9 +29,16 @@ def run(
     Returns:
         A `Summary` of the job. `open_results(output)` gives its tables.
 
+    Warns:
+        UserWarning: For each of the summary's `warnings`, such as a target that no graph has.
+
     Raises:
         InputError: The options, the input or the output folder cannot be used.
         RunError: The job started and failed. Calling again with the same arguments finishes it.
     """
-    settings = Options.for_call("run", options, *GROUPS)
-    return run_job(inputs, output, settings, choose_runner(beam_args, settings))[0]
+    with naming_arguments():
+        settings = Options.for_call("run", options, *GROUPS)
+        summary, manifest = run_job(inputs, output, settings, choose_runner(beam_args, settings))
+    of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
+    warn_caller([*manifest["warnings"], *of_result])
+    return summary

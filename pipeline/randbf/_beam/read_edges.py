@@ -17,7 +17,7 @@ from randbf._spec.options import Options, ReadOptions
 from randbf._spec.spelling import naming_arguments
 
 # The reading options that apply when rows are cleaned, which ShortestPaths does.
-CLEANING_OPTIONS = ("weight_transform", "on_bad_row")
+CLEANING_OPTIONS = ("weight_transform", "fee", "on_bad_row")
 
 
 class ReadEdges(beam.PTransform):

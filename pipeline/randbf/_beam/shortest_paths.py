@@ -1,5 +1,6 @@
 """`ShortestPaths`: the chain of `run`, with a user's PCollection as its head and as its tail."""
 
+import logging
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,15 +22,20 @@ from randbf._shuffle.addresses import Address, Element, Group, To
 from randbf._shuffle.buckets import Division, Rounds
 from randbf._shuffle.sorter import Sorter
 from randbf._shuffle.transport import Fetched, pack
+from randbf._solve.analyses import check_questions
+from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
+from randbf._solve.warnings import part_warnings
 from randbf._sources.frames import as_block
 from randbf._sources.plan import Plan, with_queries
 from randbf._sources.read import read_tasks
-from randbf._spec.errors import Flag, InputError
+from randbf._spec.errors import Flag, InputError, printable
 from randbf._spec.options import SOLVING, Options
-from randbf._spec.schemas import Kinds, ResultLayout
+from randbf._spec.schemas import Kinds
 from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import transformed
+
+_LOG = logging.getLogger("randbf")
 
 # For an input of unknown size: enough for about 30 million edges.
 _DEFAULT_BUCKETS = 16
@@ -62,6 +68,7 @@ class ShortestPaths(beam.PTransform):
     def __init__(self, *, buckets: int | None = None, **options: Any) -> None:
         super().__init__()
         self._options = Options.for_call("ShortestPaths", options, *SOLVING)
+        check_questions(self._options)
         self._named, self._buckets = frozenset(options), buckets
         for option in self._options.read.given():
             if option.needs_files:
@@ -176,6 +183,8 @@ class _Emit(beam.DoFn):
                 yield with_spec(late, self._spec)
             return
         results = with_spec(value, self._spec)
+        for warning in part_warnings(results._part.counts, results._part.highlights):
+            _LOG.warning("bucket %d: %s", results._part.bucket, printable(warning))
         if not self._is_bounded and is_early(window):
             results._part = replace(results._part, is_cut_short=True)
         yield results

@@ -15,11 +15,11 @@ import pyarrow as pa
 
 from randbf._results.manifest import Job
 from randbf._shuffle.transport import unpack
+from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
 from randbf._sources.plan import Plan
 from randbf._spec.errors import InputError
 from randbf._spec.options import ReadOptions
-from randbf._spec.schemas import ResultLayout
 
 
 @dataclass

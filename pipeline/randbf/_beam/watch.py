@@ -17,6 +17,7 @@ from randbf._job.run import run_job
 from randbf._results.claim import check_overlap
 from randbf._results.manifest import SUCCESS, Manifest, is_finished, read_manifest
 from randbf._results.summary import Summary
+from randbf._solve.analyses import check_questions
 from randbf._sources.discover import is_hidden, visible
 from randbf._sources.formats import is_complete
 from randbf._sources.plan import make_plan
@@ -42,6 +43,7 @@ class Event(NamedTuple):
 
 class Watcher:
     def __init__(self, inbox: str, output: str, options: Options, beam_args: Sequence[str]) -> None:
+        check_questions(options)
         """Raises InputError for what would fail every delivery."""
         self.inbox, self.output = storage.absolute(inbox), storage.absolute(output)
         self._options = options

@@ -19,12 +19,13 @@ from randbf._results.manifest import Job, is_finished
 from randbf._results.parquet import write_file
 from randbf._results.staging import Receipt, Stage
 from randbf._shuffle.blocks import kinds_in
+from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Part, Results
 from randbf._spec.errors import InputError
 from randbf._spec.options import Options
-from randbf._spec.schemas import LATE, Kinds, ResultLayout
+from randbf._spec.schemas import LATE, Kinds
 from randbf._values.ids import storage_type
-from randbf._values.kinds import agree
+from randbf._values.kinds import agree, kind_for
 
 PARTIAL = "_partial"
 # Seconds by which a worker's clock may lag behind the source's.
@@ -77,9 +78,8 @@ def late_results(
                 agree([(known, "a table"), (kinds_in(block), "a block")]), options
             )
             kinds, schema = layout.kinds, layout.schema(LATE)
-            slots = {"graph_id": kinds.graph, "weight": kinds.weight, "edge_id": kinds.edge}
             columns = [
-                block[name].cast(storage_type(slots.get(name, kinds.vertex))).cast(kind)
+                block[name].cast(storage_type(kind_for(kinds, name))).cast(kind)
                 for name, kind in zip(schema.names, schema.types, strict=True)
             ]
             yield Results({LATE: [pa.table(columns, schema=schema)]}, layout, Part())

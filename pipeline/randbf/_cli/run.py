@@ -33,7 +33,7 @@ def main(arguments: argparse.Namespace) -> int:
         print("\n".join(map(printable, lines)), flush=True)
     for warning in summary.warnings:
         warn(warning)
-    return 3 if options.run.strict and summary.unsolved else 0
+    return 3 if options.run.strict and not summary.all_answered else 0
 
 
 def by_status(summary: Summary) -> str:

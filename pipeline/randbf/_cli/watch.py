@@ -34,7 +34,7 @@ def main(arguments: argparse.Namespace) -> int:
                         if event.summary and not arguments.once:
                             _collect_garbage()
                         failed |= event.kind == "failed"
-                        unsolved |= bool(event.summary and event.summary.unsolved)
+                        unsolved |= bool(event.summary and not event.summary.all_answered)
                 except OSError as error:
                     if arguments.once or isinstance(error, BrokenPipeError):
                         raise

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from randbf._edges.blocks import BlockMetadata
 from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import Options, ReadOptions
+from randbf._spec.options import ReadOptions
 from randbf._spec.schemas import Kinds
 from randbf._values.casts import cast_ids, cast_weights, flags, plain
 from randbf._values.ids import storage_type
@@ -50,9 +50,8 @@ class Clean(NamedTuple):
     kinds: Kinds
 
 
-def normalise(block: pa.Table, options: Options | ReadOptions, known: Kinds) -> Clean:
+def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
     """Clean a block of edges or of queries. Raises InputError if a bad row is to fail the job."""
-    options = options.read if isinstance(options, Options) else options
     metadata = BlockMetadata.of(block)
     kinds = transformed(_block_kinds(block, metadata, known), options.weight_transform)
     faults = _Faults(len(block))

@@ -22,10 +22,11 @@ from randbf._results.manifest import Job, Manifest, read_manifest
 from randbf._results.staging import SCRATCH, Receipt, Stage
 from randbf._results.summary import Summary, summarise
 from randbf._shuffle.sorter import Sorter
+from randbf._solve.analyses import check_questions
+from randbf._solve.layout import ResultLayout
 from randbf._sources.plan import Inputs, Plan, make_plan
 from randbf._spec.errors import InputError, RunError
 from randbf._spec.options import Options
-from randbf._spec.schemas import ResultLayout
 from randbf._storage.scratch import scratch_folder
 from randbf._values.kinds import transformed
 from randbf_core._internal import source_digest
@@ -50,6 +51,7 @@ def run_job(
     staging area for the next run.
     """
     started = time.monotonic()
+    check_questions(options)
     output = storage.absolute(output)
     plan = make_plan(inputs, options)
     check_overlap(output, plan.places)

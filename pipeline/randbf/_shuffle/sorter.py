@@ -45,11 +45,11 @@ class Sorter:
 
     def read_clean(self, task: Task) -> Iterator[Clean]:
         """Read a task's rows and clean them. A subclass may watch or filter the rows here."""
-        return (normalise(table, self.options, self.kinds) for table in read_blocks(task))
+        return (normalise(table, self.options.read, self.kinds) for table in read_blocks(task))
 
     def clean(self, table: pa.Table) -> list[pa.RecordBatch]:
         """Return a table's good rows as one block, and its bad rows as another."""
-        return blocks_of(normalise(table, self.options, self.kinds))
+        return blocks_of(normalise(table, self.options.read, self.kinds))
 
     def send(self, block: pa.RecordBatch, lane: int, turn: int = 0) -> list[Element]:
         """Cut a block into pieces for round number `turn` of the shuffle, and address each."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE
 from randbf._solve.analyses import ANALYSES
 from randbf._solve.analyses.base import Context, Turn
-from randbf._solve.arrays import offsets, slices_of_size
+from randbf._solve.arrays import decode, offsets, slices_of_size
 from randbf._solve.assemble import assemble, search_method
 from randbf._solve.graphs import BucketGraphs
 from randbf._solve.highlights import highlights_in
@@ -18,7 +18,7 @@ from randbf._solve.layout import ResultLayout
 from randbf._solve.queries import Queries, list_queries
 from randbf._solve.results import Part, Results
 from randbf._solve.search import Search
-from randbf._solve.warnings import BucketWarning
+from randbf._solve.warnings import ALWAYS, BucketWarning
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
 from randbf_core._internal import (
@@ -93,8 +93,18 @@ class BucketSolver:
             is_last = span.stop == len(queries)
             part = Part(number, share, shares, count, is_last, counts, answered, highlights)
             del search, turn
-            yield Results({table: tables[table] for table in layout.tables}, layout, part)
-            del tables
+            results = Results({table: tables[table] for table in layout.tables}, layout, part)
+            results._warned = self._cases_by_graph(warnings)
+            yield results
+            del tables, results
+
+    def _cases_by_graph(self, warnings: list[BucketWarning]) -> pa.Table | None:
+        if not warnings:
+            return None
+        which = np.repeat(np.arange(len(warnings)), [len(one.graphs) for one in warnings])
+        graph = np.concatenate([one.graphs for one in warnings])
+        claims = decode(which, pa.array([one.claim for one in warnings]))
+        return pa.table({"graph_id": self._graphs.bucket.graph_ids.take(graph), "claim": claims})
 
     def _count_queries(self, records: NDArray[Any]) -> tuple[dict[str, int], list[tuple[int, int]]]:
         """Return a part's `counts` and its `answered`."""
@@ -132,8 +142,8 @@ class BucketSolver:
 
 def _remarks(queries: Queries) -> Iterator[BucketWarning]:
     """Warn of the queries that count as solved, although a part of their answer is missing."""
-    remarks = queries.remarks[queries.records["status"] <= PROBABLE_NEGATIVE_CYCLE]
+    remarks = queries.remarks * (queries.records["status"] <= PROBABLE_NEGATIVE_CYCLE)
     for bit, text in enumerate(queries.remark_texts):
-        if count := np.count_nonzero(remarks >> bit & 1):
+        if len(cases := queries.records["graph"][remarks >> bit & 1 > 0]):
             claim = f"{text}; graph_stats says so for"
-            yield BucketWarning("remark", claim, int(count), "query", is_unanswered=True)
+            yield BucketWarning("remark", claim, cases, "query", unanswered=ALWAYS)

@@ -27,7 +27,7 @@ def highlights_in(
         if analysis.summary_key
         for rows in filter(None, tables.get(table, ()))
     ]
-    return merge_highlights([*entries, {BUCKET_WARNINGS: [one._asdict() for one in warnings]}])
+    return merge_highlights([*entries, {BUCKET_WARNINGS: [one.record() for one in warnings]}])
 
 
 def merge_highlights(parts: Iterable[Highlights]) -> Highlights:
@@ -38,5 +38,5 @@ def merge_highlights(parts: Iterable[Highlights]) -> Highlights:
         if key and (entries := [part[key] for part in parts if key in part]):
             merged[key] = min(entries, key=analysis.summary_rank)
     if warnings := merge_warnings(one for part in parts for one in part.get(BUCKET_WARNINGS, ())):
-        merged[BUCKET_WARNINGS] = [one._asdict() for one in warnings]
+        merged[BUCKET_WARNINGS] = warnings
     return merged

@@ -10,8 +10,9 @@ from randbf._edges.normalise import normalise
 from randbf._shuffle.blocks import blocks_of
 from randbf._solve.analyses import check_questions
 from randbf._solve.bucket import BucketSolver
+from randbf._solve.highlights import merge_highlights
 from randbf._solve.results import Part, Results
-from randbf._solve.warnings import BUCKET_WARNINGS, job_warnings, warn_caller
+from randbf._solve.warnings import part_warnings, warn_caller
 from randbf._sources.frames import Frame
 from randbf._sources.plan import check_ids
 from randbf._spec.errors import Flag, InputError
@@ -19,7 +20,6 @@ from randbf._spec.options import SOLVING, Options
 from randbf._spec.schemas import Kinds
 from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import agree
-from randbf_core._internal import STATUSES
 
 
 def solve_table(edges: Any, **options: Any) -> Results:
@@ -92,12 +92,4 @@ def _warnings(parts: list[Part]) -> list[str]:
     counts: Counter[str] = Counter()
     for part in parts:
         counts.update(part.counts)
-    found = job_warnings(
-        statuses={status: counts[status] for status in STATUSES},
-        graphs=counts["graphs"],
-        good_rows=counts["good"],
-        rejected_rows=counts["rejected"] + counts["sources_rejected"],
-        is_filtered=counts["left_out"] > 0,
-        bucket_warnings=[w for part in parts for w in part.highlights.get(BUCKET_WARNINGS, ())],
-    )
-    return [warning.message.for_python() for warning in found]
+    return part_warnings(counts, merge_highlights(p.highlights for p in parts), is_whole=True)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._solve.arrays import Ints, run_starts
-from randbf._solve.warnings import BucketWarning
+from randbf._solve.warnings import ALWAYS, IF_ALL_GRAPHS, BucketWarning
 from randbf._spec.options import QueryOptions, listed
 from randbf._spec.schemas import arrow_type
 from randbf._values.ids import id_texts
@@ -31,8 +31,7 @@ def missing_from_option(
 ) -> Iterator[BucketWarning]:
     """Warn of each vertex that an option names, and that some usable graph lacks.
 
-    The question is unanswered if no graph has the vertex. Only the merged warnings can tell, so
-    a bucket also reports on the vertices that all its graphs have.
+    The question is unanswered only if no graph has the vertex.
     """
     values, is_usable = listed(getattr(options, option)), _usable(graphs)
     if not values or not is_usable.any():
@@ -42,17 +41,18 @@ def missing_from_option(
     index = index[is_usable[graphs.graph_of(index)]]
     index = index[np.argsort(graphs.searched.vertex_id[index], kind="stable")]
     found = graphs.searched.vertex_id[index]
-    suggestions = 0
+    suggestions, usable_count = 0, np.count_nonzero(is_usable)
     for text, at in {text: at for at, text in enumerate(id_texts(ids))}.items():
         own = index[found.searchsorted(numbers[at]) : found.searchsorted(numbers[at], "right")]
-        cases, hint = int(is_usable.sum()) - len(own), NO_SUGGESTION
-        if cases and suggestions < _MOST_SUGGESTIONS:
-            lacks = is_usable.copy()
-            lacks[graphs.graph_of(own)] = False
+        if len(own) == usable_count:
+            continue
+        lacks, hint = is_usable.copy(), NO_SUGGESTION
+        lacks[graphs.graph_of(own)] = False
+        if suggestions < _MOST_SUGGESTIONS:
             vertices = graphs.searched.vertex_id[np.repeat(lacks, graphs.vertex_counts)]
             hint, suggestions = suggest(ids[at : at + 1], _ids(graphs, vertices)), suggestions + 1
-        claim = f"{what} {quoted(text, ids.type)} is not a vertex of"
-        yield BucketWarning(option, claim, cases, "graph", hint.text, hint.distance, len(own) == 0)
+        claim, cases = f"{what} {quoted(text, ids.type)} is not a vertex of", np.flatnonzero(lacks)
+        yield BucketWarning(option, claim, cases, "graph", hint.text, hint.distance, IF_ALL_GRAPHS)
 
 
 def missing_from_table(
@@ -69,7 +69,7 @@ def missing_from_table(
         example = f"{quoted(id_texts(wanted)[0], wanted.type)} in graph {_name(graphs, own)}"
         claim = f"in the table of {table}, the {column} is not a vertex of its graph in"
         detail, rank = f", such as {example}{hint.text}", hint.distance
-        yield BucketWarning(column, claim, len(rows), "row", detail, rank, is_unanswered=True)
+        yield BucketWarning(column, claim, graph[rows], "row", detail, rank, ALWAYS)
 
 
 def missing_graphs(graphs: BucketGraphs, table: str) -> Iterator[BucketWarning]:
@@ -81,10 +81,11 @@ def missing_graphs(graphs: BucketGraphs, table: str) -> Iterator[BucketWarning]:
         hint = NO_SUGGESTION
         if bucket.kinds.graph == "string":
             hint = suggest(bucket.graph_ids[first : first + 1], bucket.graph_ids.filter(~is_absent))
-        detail = f", such as {_name(graphs, first)}{hint.text if hint.is_close else ''}"
-        claim, count = f"the table of {table} asks about", int(is_absent.sum())
-        rank = hint.distance
-        yield BucketWarning("graph", claim, count, "graph", f" with no edges{detail}", rank, True)
+        detail = (
+            f" with no edges, such as {_name(graphs, first)}{hint.text if hint.is_close else ''}"
+        )
+        claim, cases = f"the table of {table} asks about", np.flatnonzero(is_absent)
+        yield BucketWarning("graph", claim, cases, "graph", detail, hint.distance, ALWAYS)
 
 
 def look_alike_ids(graphs: BucketGraphs) -> Iterator[BucketWarning]:
@@ -110,9 +111,9 @@ def look_alike_ids(graphs: BucketGraphs) -> Iterator[BucketWarning]:
             f", such as {one!r} and {other!r} in graph {_name(graphs, int(graph[pair[0]]))}; "
             "they count as different vertices"
         )
-        count = len(np.unique(graph[order[repeats]]))
+        cases = np.unique(graph[order[repeats]])
         claim = "vertex ids differ only in case or in how they are written in"
-        yield BucketWarning("look-alike", claim, count, "graph", detail)
+        yield BucketWarning("look-alike", claim, cases, "graph", detail)
 
 
 def _tidied(ids: pa.Array) -> pa.Array:

@@ -57,6 +57,10 @@ class Results:
     a tuple under `graph_columns`. Their `source` may be left out if the graph has only one query.
     """
 
+    # The graph_id and the claim of each case of the part's warnings, if there are any. An update
+    # uses this to take a changed graph's cases out of the totals. It is not pickled.
+    _warned: pa.Table | None = None
+
     def __init__(self, pieces: Mapping[str, Iterable[pa.Table]], layout: ResultLayout, part: Part):
         """Not for users. Pieces may be made as they are iterated, and may hold dictionaries."""
         self._pieces, self._layout, self._part = pieces, layout, part

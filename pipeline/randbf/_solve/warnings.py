@@ -8,8 +8,10 @@ what the job's counts show, for the command's summary and for Python.
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from operator import itemgetter
 from typing import Any, NamedTuple
 
+from randbf._solve.arrays import Ints
 from randbf._spec.errors import Flag, Message, counted, printable
 from randbf_core._internal import SOURCE_MISSING, STATUSES
 
@@ -17,22 +19,32 @@ BUCKET_WARNINGS = "bucket_warnings"  # their key in the highlights and in the ma
 # A job may have thousands of targets. Only this many warnings of one topic are shown.
 _SHOWN_FOR_A_TOPIC = 5
 
+WarningRecord = dict[str, Any]
+
+# When a warning means that a question got no answer.
+NEVER, ALWAYS, IF_ALL_GRAPHS = "never", "always", "if all graphs"
+
 
 class BucketWarning(NamedTuple):
     """One bucket's share of a warning, which reads: claim, number of cases, detail.
 
     For example: "the target 'Lake' is not a vertex of", 2 "graph"s, "; did you mean 'lake'?".
-    Warnings with the same claim are merged. Their cases add up, and no warning is shown for none.
+    Warnings with the same claim are merged, and their cases add up.
     """
 
     topic: str
     claim: str
-    cases: int
+    graphs: Ints  # the number of the graph that each case belongs to
     noun: str
     detail: str = ""
     rank: float = 0.0  # Merging keeps the detail of least rank.
-    # Whether a question got no answer. One bucket that answers it settles that for all of them.
-    is_unanswered: bool = False
+    unanswered: str = NEVER
+
+    def record(self) -> WarningRecord:
+        """Return the warning as JSON values, with the number of its cases."""
+        values = self._asdict()
+        values["cases"] = len(values.pop("graphs"))
+        return values
 
 
 class JobWarning(NamedTuple):
@@ -40,46 +52,34 @@ class JobWarning(NamedTuple):
     is_unanswered: bool  # Under `strict`, the command then exits with 3.
 
 
-def merge_warnings(each: Iterable[Mapping[str, Any]]) -> list[BucketWarning]:
-    """Merge the warnings that have the same claim. They are given as JSON values."""
-    alike: dict[tuple[str, str], list[BucketWarning]] = {}
-    for values in each:
-        warning = BucketWarning(**values)
-        alike.setdefault((warning.topic, warning.claim), []).append(warning)
+def merge_warnings(records: Iterable[WarningRecord]) -> list[WarningRecord]:
+    """Merge the warnings that have the same claim, and drop those that have no cases."""
+    alike: dict[str, list[WarningRecord]] = {}
+    for record in records:
+        if record["cases"] > 0:
+            alike.setdefault(record["claim"], []).append(record)
     return [
-        min(group, key=lambda one: (one.cases == 0, one.rank, one.detail))._replace(
-            cases=sum(one.cases for one in group),
-            is_unanswered=all(one.is_unanswered for one in group),
-        )
+        min(group, key=itemgetter("rank", "detail")) | {"cases": sum(one["cases"] for one in group)}
         for _, group in sorted(alike.items())
     ]
-
-
-def carried_over(highlights: Mapping[str, Any]) -> dict[str, Any]:
-    """Return what an update that solves only some graphs keeps of the earlier result's warnings.
-
-    The update's warnings speak of the graphs that it solves. But a question that the earlier result
-    answered, such as a target that some graph has, still counts as answered.
-    """
-    earlier = highlights.get(BUCKET_WARNINGS, ())
-    return {BUCKET_WARNINGS: [one | {"cases": 0} for one in earlier if not one["is_unanswered"]]}
 
 
 def job_warnings(
     *,
     statuses: Mapping[str, int],
     graphs: int,
-    good_rows: int,
+    good_rows: int | None,
     rejected_rows: int,
     is_filtered: bool,
-    bucket_warnings: Iterable[Mapping[str, Any]],
+    bucket_warnings: Iterable[WarningRecord],
 ) -> list[JobWarning]:
     """Return the warnings about a whole result.
 
     Args:
         statuses: The number of queries with each status.
         graphs: The number of graphs.
-        good_rows: The rows of edges that were neither rejected nor left out by a filter.
+        good_rows: The rows of edges that were neither rejected nor left out by a filter. None
+            for a part of a result, which may well have none.
         rejected_rows: The bad rows, of edges and of sources.
         is_filtered: Whether a filter left out any rows or files.
         bucket_warnings: Those of the merged highlights.
@@ -96,27 +96,44 @@ def job_warnings(
             "the message column of graph_stats says why"
         )
         found.append(JobWarning(Message(text), True))
-    if not good_rows:
+    if good_rows == 0:
         cause = Message("the input has no rows")
         if rejected_rows:
             cause = Message("the input has no usable row")
         elif is_filtered:
             cause = Message(Flag("where"), " kept no row")
         found.append(JobWarning(Message(cause, ", so nothing was solved"), True))
-    return [*found, *worded(bucket_warnings)]
+    return [*found, *_worded(merge_warnings(bucket_warnings), graphs)]
 
 
-def worded(bucket_warnings: Iterable[Mapping[str, Any]]) -> Iterator[JobWarning]:
-    """Word some buckets' warnings. Within a topic, unanswered questions come first."""
-    merged = [one for one in merge_warnings(bucket_warnings) if one.cases]
-    totals, seen = Counter(one.topic for one in merged), Counter[str]()
-    for one in sorted(merged, key=lambda one: (one.topic, not one.is_unanswered)):
-        seen[one.topic] += 1
-        text = f"{one.claim} {counted(one.cases, one.noun)}{one.detail}"
-        if seen[one.topic] == _SHOWN_FOR_A_TOPIC < totals[one.topic]:
-            text += f" (and {totals[one.topic] - _SHOWN_FOR_A_TOPIC:,} more warnings like this)"
-        if seen[one.topic] <= _SHOWN_FOR_A_TOPIC:
-            yield JobWarning(Message(text), one.is_unanswered)
+def part_warnings(
+    counts: Mapping[str, int], highlights: Mapping[str, Any], is_whole: bool = False
+) -> list[str]:
+    """Return the warnings about one part, or a whole result's sum of parts, worded for Python."""
+    counts = Counter(counts)
+    found = job_warnings(
+        statuses={status: counts[status] for status in STATUSES},
+        graphs=counts["graphs"],
+        good_rows=counts["good"] if is_whole else None,
+        rejected_rows=counts["rejected"] + counts["sources_rejected"],
+        is_filtered=counts["left_out"] > 0,
+        bucket_warnings=highlights.get(BUCKET_WARNINGS, ()),
+    )
+    return [warning.message.for_python() for warning in found]
+
+
+def _worded(records: list[WarningRecord], graphs: int) -> Iterator[JobWarning]:
+    """Within a topic, the warnings with most cases come first."""
+    totals, seen = Counter(record["topic"] for record in records), Counter[str]()
+    for record in sorted(records, key=lambda one: (one["topic"], -one["cases"])):
+        topic, cases, rule = record["topic"], record["cases"], record["unanswered"]
+        seen[topic] += 1
+        text = f"{record['claim']} {counted(cases, record['noun'])}{record['detail']}"
+        if seen[topic] == _SHOWN_FOR_A_TOPIC < totals[topic]:
+            text += f" (and {counted(totals[topic] - _SHOWN_FOR_A_TOPIC, 'warning')} like this)"
+        if seen[topic] <= _SHOWN_FOR_A_TOPIC:
+            is_unanswered = rule == ALWAYS or (rule == IF_ALL_GRAPHS and cases >= graphs)
+            yield JobWarning(Message(text), is_unanswered)
 
 
 def warn_caller(texts: Iterable[str], stacklevel: int = 2) -> None:

@@ -13,8 +13,8 @@ from randbf._sources.files import FoundFile, InputFile, Origin, ReadRequest
 from randbf._sources.formats.tables import location_of
 from randbf._sources.merged import merged_folders
 from randbf._sources.survey import describe_again, survey
-from randbf._spec.errors import InputError
-from randbf._spec.options import Options, ReadOptions, listed
+from randbf._spec.errors import Flag, InputError
+from randbf._spec.options import Kind, Options, ReadOptions, listed
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
 from randbf._storage import catalogs
 from randbf._values.ids import parse_ids
@@ -93,10 +93,10 @@ def with_queries(plan: Plan, options: Options) -> Plan:
 
 
 def check_ids(options: Options, kinds: Kinds) -> None:
-    """Raise InputError if a source or a target cannot be an id of the vertices' kind."""
-    for name, ids in (("--source", options.query.source), ("--target", options.query.target)):
-        if ids is not None and kinds.vertex:
-            parse_ids(listed(ids), kinds.vertex, name)
+    """Raise InputError if a vertex that an option names cannot be an id of the vertices' kind."""
+    for option in options.query.given():
+        if option.kind is Kind.IDS and kinds.vertex:
+            parse_ids(listed(getattr(options.query, option.name)), kinds.vertex, Flag(option.name))
 
 
 def reopen_plan(manifest: dict[str, Any], options: Options, kinds: Kinds) -> Plan:

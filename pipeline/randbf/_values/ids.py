@@ -184,9 +184,6 @@ def factorize_integers(values: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray
     return codes, hashed.to_numpy()
 
 
-number_integers = factorize_integers  # Its old name.
-
-
 def count_codes(codes: NDArray[Any], unique: int) -> NDArray[np.int64]:
     """Return how often each code occurs. Sorted codes, which are common, need no counting."""
     if (codes[:-1] <= codes[1:]).all():

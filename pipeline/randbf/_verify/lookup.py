@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf._values.ids import number_integers
+from randbf._values.ids import factorize_integers
 
 Ints = NDArray[Any]
 Mask = NDArray[np.bool_]
@@ -52,7 +52,7 @@ def factorize(groups: list[Ints]) -> tuple[list[Ints], Ints]:
     low = min((int(group.min()) for group in filled), default=0)
     span = max((int(group.max()) for group in filled), default=0) - low + 1
     if span > 2 * sum(map(len, groups)):
-        codes, unique = number_integers(np.concatenate(groups))
+        codes, unique = factorize_integers(np.concatenate(groups))
         return np.split(codes, np.cumsum([len(group) for group in groups[:-1]])), unique
     groups, present = [group - low if low else group for group in groups], np.zeros(span, bool)
     for group in groups:
