@@ -53,7 +53,7 @@ class ReadOptions(Group):
         "negate gives longest paths, and neg-log best products",
     )
     fee: float | None = option(
-        None, float, "under neg-log: each trade keeps 1 - X, so 0.001 is 0.1%", "X"
+        None, float, "under neg-log: each trade keeps 1 - X, so 0.001 is a tenth of a percent", "X"
     )
     on_bad_row: str = option(
         "skip-graph",
