@@ -52,6 +52,8 @@ def test_imports_point_down():
         ("run --help", "apache_beam numba pyarrow numpy"),
         ("generate path --output {}/new", "apache_beam numba"),
         ("path {}/out --graph 1 --to 3", "apache_beam numba"),
+        ("show {}/out --graph 1", "apache_beam numba"),
+        ("load {0}/out {0}/out.sqlite", "apache_beam numba"),
         ("report {}/out --html {}/page.html", "apache_beam numba"),
         ("verify {}/out", "apache_beam randbf_core._search randbf_core._graphs"),
     ],

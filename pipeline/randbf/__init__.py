@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from randbf._beam.shortest_paths import ShortestPaths
     from randbf._beam.to_rows import ToRows
     from randbf._beam.write_results import WriteResults
+    from randbf._load.loader import load
     from randbf._results.stored import open_results
     from randbf._results.summary import Summary
     from randbf._solve.in_memory import solve_table
@@ -29,6 +30,7 @@ __all__ = [
     "ToRows",
     "WriteResults",
     "__version__",
+    "load",
     "open_results",
     "run",
     "solve_table",

@@ -169,6 +169,23 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     path.add_argument("--source", metavar="S", help="which source, if the graph has several")
     report.add_argument("--html", required=True, metavar="FILE", help="the page to write")
 
+    _add_show_arguments(
+        command(
+            "show",
+            "print a table of a result, or write it as CSV or JSON lines",
+            "OUTPUT [TABLE] [--graph G] [--source S] [--limit N] [--csv | --jsonl]",
+            epilog="Example: randbf show results negative_cycles --graph monday --csv > cycles.csv",
+        )
+    )
+    _add_load_arguments(
+        command(
+            "load",
+            "copy a result into a database or a lake, replacing the rows of its graphs",
+            "OUTPUT TARGET [--prefix TEXT] [--tables A,B] [--replace]",
+            epilog="Example: randbf load results postgresql://me@db/warehouse --prefix routes_",
+        )
+    )
+
     generate = command("generate", "write made-up graphs", "FAMILY --output DIR [options]")
     generate.add_argument("family", metavar="FAMILY", help=", ".join(FAMILY_NAMES))
     generate.add_argument(
@@ -184,6 +201,41 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     for name, parser in commands.choices.items():
         _add_help(parser.add_argument_group("help") if name in ("run", "watch") else parser)
     return top, commands.choices
+
+
+def _add_show_arguments(show: _Parser) -> None:
+    show.add_argument("output", metavar="OUTPUT", help="the --output folder of a run")
+    show.add_argument("table", nargs="?", metavar="TABLE", help="which table (default: distances)")
+    show.add_argument(
+        "--graph",
+        action="append",
+        metavar="G",
+        help="only this graph; give one for each of --graph-columns",
+    )
+    show.add_argument("--source", metavar="S", help="only the rows from this source")
+    show.add_argument(
+        "--limit",
+        type=int,
+        metavar="N",
+        help="at most this many rows (default: 20, or all with --csv or --jsonl)",
+    )
+    show.add_argument("--csv", action="store_true", help="write CSV, for spreadsheets")
+    show.add_argument("--jsonl", action="store_true", help="write one JSON object for each row")
+
+
+def _add_load_arguments(load: _Parser) -> None:
+    load.add_argument("output", metavar="OUTPUT", help="the --output folder of a run")
+    load.add_argument(
+        "target",
+        metavar="TARGET",
+        help="a postgresql:// URL, a .duckdb or .sqlite file, delta:FOLDER or "
+        "iceberg://CATALOG/NAMESPACE",
+    )
+    load.add_argument("--prefix", default="", metavar="TEXT", help="put before each table's name")
+    load.add_argument("--tables", metavar="A,B", help="load only these tables (default: all)")
+    load.add_argument("--replace", action="store_true", help="empty the tables first")
+    load.add_argument("--quiet", action="store_true", help="print only errors")
+    load.add_argument("--json", action="store_true", help="print what was loaded as JSON")
 
 
 def _add_help(parser: Any) -> None:

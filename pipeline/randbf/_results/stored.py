@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from randbf import _storage as storage
-from randbf._results.manifest import MANIFEST, SUCCESS, is_finished, read_manifest
+from randbf._results.manifest import CHANGES, MANIFEST, SUCCESS, is_finished, read_manifest
 from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Part, Results
@@ -18,6 +19,7 @@ from randbf._spec.errors import InputError, RunError
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
 from randbf._spec.spelling import naming_arguments
+from randbf._values.ids import stored_ids
 from randbf._values.keys import pack
 
 
@@ -80,6 +82,36 @@ class Stored(Results):
         """Some columns of a whole table, one row group at a time."""
         for part in self._parts_with(table):
             yield from self._public_row_groups(table, part, list(names))
+
+    @cached_property
+    def changes(self) -> pa.Table:
+        """The graphs that the last update of an incremental result added, changed or removed."""
+        pieces = []
+        for file in self.manifest["update"]["files"]:
+            if file["path"].startswith(f"{CHANGES}/"):
+                location = f"{self.output}/{file['path']}"
+                with storage.reaching(location), storage.open_file(location) as stream:
+                    pieces.append(pq.ParquetFile(stream).read())
+        if storage.look(f"{self.output}/{MANIFEST}") != self._mark:
+            raise RunError(f"{self.output}: has been replaced since it was opened")
+        return pa.concat_tables(pieces)
+
+    def rows_of(self, table: str, keys: pa.Table) -> Iterator[pa.Table]:
+        """A table's rows for some graphs, in pieces. `keys` has the columns that name a graph."""
+        names = self.layout.key_names
+
+        def graph_ids(rows: pa.Table) -> pa.Array:
+            columns = [rows[name].combine_chunks() for name in names]
+            return pack(columns, self.kinds) if len(columns) > 1 else columns[0]
+
+        wanted = graph_ids(keys)
+        for bucket in sorted(set(self.division.bucket_of(wanted).tolist())):
+            for part in self.parts(bucket):
+                for piece in self._public_row_groups(table, part):
+                    if len(piece):
+                        yield piece.filter(
+                            pc.is_in(stored_ids(graph_ids(piece)), stored_ids(wanted))
+                        )
 
     def row_groups(self, table: str, part: str) -> Iterator[pa.Table]:
         """As they were within the job, with one graph_id."""

@@ -150,6 +150,13 @@ class Database:
     def is_file(self) -> bool:
         return not DRIVERS[self.kind].schemes
 
+    def import_driver(self) -> tuple[ModuleType, ModuleType]:
+        """Return the driver and ADBC's interface to it. Raises InputError if one is missing."""
+        driver = DRIVERS[self.kind]
+        purpose = f"{self}: {driver.title}"
+        package = require(driver.module, driver.packages, purpose)
+        return package, require("adbc_driver_manager.dbapi", driver.packages, purpose)
+
     @contextmanager
     def connect(self, *, read_only: bool = False, autocommit: bool = False) -> Iterator[Any]:
         """Open an ADBC connection, with the interface of PEP 249.
@@ -160,9 +167,7 @@ class Database:
             InputError: The driver is not installed, or the database refuses a statement or a login.
             StoreError: The database cannot be reached, or failed in a way that may pass.
         """
-        driver, purpose = DRIVERS[self.kind], f"{self}: {DRIVERS[self.kind].title}"
-        package = require(driver.module, driver.packages, purpose)
-        dbapi = require("adbc_driver_manager.dbapi", driver.packages, purpose)
+        driver, (package, dbapi) = DRIVERS[self.kind], self.import_driver()
         if self.is_file and read_only and not os.path.exists(self.address):
             raise InputError(f"{self}: no such file")
         settings = driver.settings(self.address, read_only)

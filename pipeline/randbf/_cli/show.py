@@ -1,0 +1,192 @@
+"""randbf show"""
+
+import argparse
+import json
+import shlex
+import sys
+from collections.abc import Iterable, Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from randbf._cli.show_units import SPELLED, in_user_units
+from randbf._results.stored import Stored
+from randbf._solve.route import rows_with
+from randbf._spec.errors import Flag, InputError, counted, printable, unknown
+from randbf._spec.options import TABLES
+from randbf._values.ids import parse_ids
+from randbf._values.keys import graph_texts, parse_graph, unpack
+from randbf._values.texts import aligned_lines, as_text
+
+_FIRST_ROWS = 20
+_BATCH_ROWS = 1 << 16  # formatted at a time
+# A spreadsheet takes a cell that starts like this for a formula.
+_FORMULA = r"^(\s*[=+\-@]|[\t\r\n])"
+
+
+def main(arguments: argparse.Namespace) -> int:
+    limit = arguments.limit
+    if limit is not None and limit < 0:
+        raise InputError(Flag("limit"), f" must be at least 0, not {limit}")
+    if arguments.csv and arguments.jsonl:
+        raise InputError(Flag("csv"), " and ", Flag("jsonl"), " cannot be used together")
+    stored = Stored(arguments.output)
+    table = _choose_table(stored, arguments.table)
+    schema, pieces = _selected_rows(stored, table, arguments.graph, arguments.source)
+
+    def converted(rows: pa.Table) -> pa.Table:
+        return in_user_units(rows, table, stored.layout)
+
+    if arguments.csv or arguments.jsonl:
+        if arguments.csv:
+            names = converted(schema.empty_table()).column_names
+            _write(_csv_lines(pa.table([[name] for name in names], names)))
+        for piece in _first(pieces, limit):
+            _write((_csv_lines if arguments.csv else _json_lines)(converted(piece)))
+        return 0
+
+    limit = _FIRST_ROWS if limit is None else limit
+    rows = pa.concat_tables([schema.empty_table(), *_first(pieces, limit + 1)])
+    print("\n".join(_terminal_lines(converted(rows[:limit]))))
+    if len(rows) > limit:
+        is_whole_table = arguments.graph is None and arguments.source is None
+        total = f" of {_row_count(stored, table):,}" if is_whole_table else ""
+        print(f"The first {counted(limit, 'row')}{total}; --limit N shows more, and --csv all.")
+    elif not len(rows):
+        print("No rows.")
+        if table == "distances":
+            print(printable(f"To see why: randbf show {shlex.quote(arguments.output)} graph_stats"))
+    return 0
+
+
+def _choose_table(stored: Stored, name: str | None) -> str:
+    tables = [*stored.layout.tables, *["changes"] * bool(stored.manifest.get("update"))]
+    if name is None:  # That is distances, unless the run left distances out.
+        answers = [table for table in tables if table not in ("graph_stats", "rejected_rows")]
+        return [*answers, "graph_stats"][0]
+    name = name.rstrip("/")
+    if name not in (*TABLES, "changes"):
+        raise InputError(unknown("table", name, tables), f" ({', '.join(tables)})")
+    if name not in tables:
+        raise InputError(f"{stored.output}: has no table {name}, only {', '.join(tables)}")
+    return name
+
+
+def _row_count(stored: Stored, table: str) -> int:
+    if table == "changes":
+        return len(stored.changes)
+    return sum(file["rows"] for path, file in stored.files.items() if path.startswith(f"{table}/"))
+
+
+def _selected_rows(
+    stored: Stored, table: str, graph: list[str] | None, source: str | None
+) -> tuple[pa.Schema, Iterable[pa.Table]]:
+    """A table's schema, and its rows in pieces. Raises InputError for an unknown id."""
+    keys = None if graph is None else _graph_keys(stored, graph, must_exist=table != "changes")
+    if table == "changes":
+        changes = stored.changes
+        for name in keys.column_names if keys else ():
+            changes = rows_with(changes, name, keys[name])  # type: ignore[index]
+        schema, pieces = changes.schema, iter([changes])
+    else:
+        schema, pieces = stored.layout.public_schema(table), _rows(stored, table, keys)
+    if source is None:
+        return schema, pieces
+    if "source" not in schema.names:
+        raise InputError(f"{table} has no sources; leave out ", Flag("source"))
+    wanted = parse_ids([source], stored.kinds.vertex, "--source")
+    queries = (piece["source"] for piece in _rows(stored, "graph_stats", keys))
+    # Under --nearest a graph has one query, with no source, and the source differs from row to row.
+    if not any(
+        sources.null_count or len(rows_with(pa.table([sources], ["id"]), "id", wanted))
+        for sources in queries
+    ):
+        raise InputError(f"no query {'of this graph ' * bool(graph)}starts from {source}")
+    return schema, (rows_with(piece, "source", wanted) for piece in pieces)
+
+
+def _graph_keys(stored: Stored, graph: list[str], must_exist: bool) -> pa.Table:
+    """The one row of key columns that the values of --graph stand for."""
+    graph_id = parse_graph(graph, stored.kinds, "--graph")
+    keys = pa.table(unpack(graph_id, stored.kinds), stored.layout.key_names)
+    pieces = (one for name in ("graph_stats", "rejected_rows") for one in _rows(stored, name, keys))
+    if must_exist and not any(map(len, pieces)):
+        raise InputError(f"the result has no graph {graph_texts(graph_id, stored.kinds)[0]}")
+    return keys
+
+
+def _rows(stored: Stored, table: str, keys: pa.Table | None) -> Iterator[pa.Table]:
+    return stored._public_pieces(table) if keys is None else stored.rows_of(table, keys)
+
+
+def _first(pieces: Iterable[pa.Table], limit: int | None) -> Iterator[pa.Table]:
+    """The first rows in batches. No file is read once there are enough."""
+    left = sys.maxsize if limit is None else limit
+    for piece in pieces if left else ():
+        piece = piece[: min(left, len(piece))]
+        yield from (piece[at : at + _BATCH_ROWS] for at in range(0, len(piece), _BATCH_ROWS))
+        if not (left := left - len(piece)):
+            return
+
+
+def _terminal_lines(rows: pa.Table) -> list[str]:
+    columns, numbers = {}, set()
+    for field, values in zip(rows.schema, rows.columns, strict=True):
+        heading = SPELLED.get(field.name, field.name)
+        kind = field.type
+        if pa.types.is_floating(kind):
+            columns[heading] = ["" if v is None else f"{v:.12g}" for v in values.to_pylist()]
+        else:
+            columns[heading] = as_text(values).fill_null("").to_pylist()
+        if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+            numbers.add(heading)
+    return aligned_lines(columns, numbers)
+
+
+def _csv_lines(rows: pa.Table) -> pa.Array:
+    cells = []
+    for values in rows.columns:
+        text = as_text(values)
+        if values.type == pa.string():
+            is_formula = pc.match_substring_regex(text, _FORMULA)
+            text = pc.if_else(is_formula, _joined("'", text), text)
+            # Spreadsheets in many countries split at semicolons. "" is an empty text, not a null.
+            needs_quotes = pc.match_substring_regex(text, r'[",;\t\r\n]|^$')
+            text = pc.if_else(
+                needs_quotes, _joined('"', pc.replace_substring(text, '"', '""'), '"'), text
+            )
+        cells.append(text.fill_null(""))
+    return _joined(pc.binary_join_element_wise(*cells, ","), "\n")
+
+
+def _json_lines(rows: pa.Table) -> pa.Array:
+    """Integers, floats and booleans are JSON's own. Decimals are strings, to keep every digit."""
+    parts = []
+    for name, values in zip(rows.column_names, rows.columns, strict=True):
+        kind, text = values.type, as_text(values)
+        if kind == pa.string():
+            text = _json_strings(text)
+        elif pa.types.is_floating(kind):  # So that a reader takes 2.0 for a float, as it does 2.5.
+            text = pc.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0")
+        elif not (pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
+            text = _joined('"', text, '"')
+        parts += [f"{', ' if parts else '{'}{json.dumps(name)}: ", text.fill_null("null")]
+    return _joined(*parts, "}\n")
+
+
+def _json_strings(text: pa.Array) -> pa.Array:
+    # Few texts need escapes. Those that do, and all that a terminal might act on, go through json.
+    is_special = pc.match_substring_regex(text, r'["\\\p{C}\p{Zl}\p{Zp}]').fill_null(False)
+    escaped = pa.array(map(json.dumps, text.filter(is_special).to_pylist()), pa.string())
+    return pc.replace_with_mask(_joined('"', text, '"'), is_special, escaped)
+
+
+def _joined(*parts: pa.Array | str) -> pa.Array:
+    return pc.binary_join_element_wise(*parts, "")
+
+
+def _write(lines: pa.Array) -> None:
+    """Write UTF-8, whatever the locale."""
+    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0]
+    sys.stdout.buffer.write(text.as_buffer())
+    sys.stdout.buffer.flush()

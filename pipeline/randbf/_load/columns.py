@@ -1,0 +1,116 @@
+"""Decide whether a target's columns can hold a result's values exactly, and convert the values."""
+
+from collections.abc import Callable, Iterable
+
+import pyarrow as pa
+
+from randbf._load.destination import ANY_SCALE, TYPE_NAME, Destination
+from randbf._values.texts import as_text
+
+# Gives the values of one column of the result's table, in pieces.
+ColumnReader = Callable[[str], Iterable[pa.ChunkedArray]]
+
+
+class Misfit(Exception):
+    """A target's table cannot hold the result's rows. The text names the table, and says why."""
+
+
+def new_schema(wanted: pa.Schema, destination: Destination, values: ColumnReader) -> pa.Schema:
+    """The schema of a new table for rows of the schema `wanted`."""
+    fields = []
+    for field in wanted:
+        stored = pa.field(field.name, destination.stored_type(field.type))
+        # Two ids that differ by nanoseconds must not become one, so such ids are stored as text.
+        if _has_nanoseconds(field.type) and not _holds_all(stored, field, values):
+            stored = stored.with_type(pa.string())
+        fields.append(stored)
+    return pa.schema(fields)
+
+
+def fitted_schema(
+    table: str, wanted: pa.Schema, found: pa.Schema, destination: Destination, values: ColumnReader
+) -> pa.Schema:
+    """The schema in which to send rows to a table that exists. Raises Misfit if there is none."""
+    fold = str.lower if destination.ignores_case else str
+    own = {fold(field.name): field for field in wanted}
+    if set(own) != set(map(fold, found.names)):
+        raise Misfit(
+            f"the table {table} has the columns {', '.join(found.names)}, but the result has "
+            f"{', '.join(wanted.names)}"
+        )
+    fields = []
+    for column in found:
+        field, metadata = own[fold(column.name)], column.metadata or {}
+        sent = pa.field(field.name, column.type, column.nullable)
+        if ANY_SCALE in metadata:
+            sent = sent.with_type(pa.decimal128(38, getattr(field.type, "scale", 0)))
+        is_usual = sent.type == destination.stored_type(field.type)
+        if not (is_usual or _may_hold(sent.type, field.type)) or not _holds_all(
+            sent, field, values
+        ):
+            spelled = metadata.get(TYPE_NAME, str(column.type).encode()).decode()
+            raise Misfit(
+                f"the table {table} has the column {column.name} as {spelled}"
+                f"{'' if column.nullable else ' not null'}, "
+                f"which cannot hold the result's {field.type} values"
+            )
+        fields.append(sent)
+    return pa.schema(fields)
+
+
+def check_columns(table: str, wanted: pa.Schema, destination: Destination, any_type: bool) -> None:
+    """Raise Misfit if a table cannot hold rows of this schema, whatever their values are."""
+    if (found := destination.schema(table)) is None:
+        return
+    if not any_type or set(found.names) != set(wanted.names):
+        fitted_schema(table, wanted, found, destination, lambda _: ())
+
+
+def conform(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Give rows, which may have only some of the schema's columns, its order and its types."""
+    fields = [field for field in schema if field.name in rows.column_names]
+    columns = [_converted(rows[field.name], field.type) for field in fields]
+    return pa.Table.from_arrays(columns, schema=pa.schema(fields))
+
+
+def _converted(values: pa.ChunkedArray, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
+    """Raises ArrowInvalid if a value would change."""
+    if values.type == kind:
+        return values
+    if kind == pa.string():
+        return as_text(values)
+    if pa.types.is_integer(values.type) and pa.types.is_decimal(kind):
+        values = values.cast(pa.decimal128(38, 0))  # Arrow would go by the types, not the values.
+    return values.cast(kind)
+
+
+def _may_hold(target: pa.DataType, kind: pa.DataType) -> bool:
+    """Whether the values keep their meaning in the target's type, provided that they fit."""
+    types = pa.types
+    if types.is_integer(kind):
+        return types.is_signed_integer(target) or types.is_decimal(target) or target == pa.float64()
+    if types.is_decimal(kind):
+        return types.is_decimal(target) or types.is_signed_integer(target)
+    if types.is_timestamp(kind):
+        if types.is_timestamp(target):
+            return bool(target.tz) == bool(kind.tz)
+        return target == pa.string()
+    return bool(target == kind)
+
+
+def _holds_all(target: pa.Field, field: pa.Field, values: ColumnReader) -> bool:
+    """Whether every value fits. The values are read only if the types leave that open."""
+    is_exact = target.type in (field.type, pa.string())
+    if is_exact and (target.nullable or not field.nullable):
+        return True
+    try:
+        return all(
+            _converted(piece, target.type).null_count == 0 or target.nullable
+            for piece in values(field.name)
+        )
+    except pa.ArrowInvalid:
+        return False
+
+
+def _has_nanoseconds(kind: pa.DataType) -> bool:
+    return pa.types.is_timestamp(kind) and kind.unit == "ns"

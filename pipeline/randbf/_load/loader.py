@@ -1,0 +1,226 @@
+"""Load a finished result into a target."""
+
+import os
+import random
+import shlex
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from randbf import _storage as storage
+from randbf._load.columns import Misfit, check_columns
+from randbf._load.destination import Conflict, Destination
+from randbf._load.history import LOADS, OWNERS, History
+from randbf._load.plan import LoadPlan
+from randbf._load.result import LoadableResult
+from randbf._load.targets import parse_target
+from randbf._results.stored import Stored
+from randbf._results.summary import Summary
+from randbf._solve.layout import ResultLayout
+from randbf._solve.results import Results
+from randbf._spec.errors import Flag, InputError, RunError, StoreError, counted, unknown
+from randbf._spec.options import RunOptions
+
+# How often a load into a lake starts again because another writer came first.
+_ATTEMPTS = 10
+
+# Is told what the load is doing, in words.
+Status = Callable[[str], None]
+
+
+def load(
+    result: storage.Location | Summary | Results,
+    target: storage.Location,
+    *,
+    prefix: str = "",
+    tables: str | Sequence[str] | None = None,
+    replace: bool = False,
+) -> dict[str, int]:
+    """Copy a result's tables into a database or a lake, as `randbf load` does.
+
+    The rows of the result's graphs are replaced, and the rows of other graphs stay. Missing tables
+    are created. In a database the whole load is one transaction.
+
+    Args:
+        result: An output folder, or what `run`, `open_results` or `solve_table` returned.
+        target: A postgresql:// URL, a .duckdb or .sqlite file, delta:FOLDER, or
+            iceberg://CATALOG/NAMESPACE.
+        prefix: Text to put before the name of each table.
+        tables: The names of the tables to load. By default all are loaded.
+        replace: Empty the tables first.
+
+    Returns:
+        The number of rows written to each table, by its name in the target. The dictionary is
+        empty if the target already held this run.
+
+    Raises:
+        InputError: The result or the target cannot be used, or a table has other columns.
+        RunError: The target failed or cannot be reached. Calling again finishes the load.
+    """
+    loader = Loader(target, prefix, tables, replace)
+    return loader.load(result.output if isinstance(result, Summary) else result).rows
+
+
+@dataclass(frozen=True)
+class LoadReport:
+    """What a load did."""
+
+    target: str
+    rows: dict[str, int] = field(default_factory=dict)  # written, by table; empty if none changed
+    graphs: int = 0  # written
+    removed_graphs: int = 0
+    only_changes: bool = False
+
+    def __str__(self) -> str:
+        if not self.rows:
+            return f"{self.target} already holds this result"
+        graphs = counted(self.graphs, "changed graph" if self.only_changes else "graph")
+        removed = f", and removed {counted(self.removed_graphs, 'graph')}" * bool(
+            self.removed_graphs
+        )
+        return f"{counted(sum(self.rows.values()), 'row')} of {graphs} into {self.target}{removed}"
+
+
+class Loader:
+    """A target, and how to load into it. Making one checks the settings, and opens nothing."""
+
+    def __init__(
+        self,
+        target: storage.Location,
+        prefix: str = "",
+        tables: str | Sequence[str] | None = None,
+        replace: bool = False,
+    ) -> None:
+        self._target = parse_target(target)
+        if not isinstance(prefix, str):
+            raise InputError(Flag("prefix"), f" must be text, not {prefix!r}")
+        if not isinstance(replace, bool):
+            raise InputError(Flag("replace"), f" must be true or false, not {replace!r}")
+        if isinstance(tables, str):
+            tables = [name.strip() for name in tables.split(",")]
+        if tables is not None and not (tables := list(dict.fromkeys(tables))):
+            raise InputError(Flag("tables"), " must list one name or more")
+        self._prefix, self._tables, self._replace = prefix, tables, replace
+
+    @classmethod
+    def of(cls, options: RunOptions) -> "Loader | None":
+        """The loader that a job's options ask for, if any."""
+        return None if options.load is None else cls(options.load, options.prefix or "")
+
+    def check(self, output: str, layout: ResultLayout | None = None) -> None:
+        """Before a job runs, raise the error that loading its result would, where that is known.
+
+        This changes nothing. Given the job's layout, it also looks at the tables' columns.
+        """
+        path = self._target.path
+        if path and storage.is_within(path, output):
+            raise InputError(f"{self._target.name}: lies in the output folder; put it elsewhere")
+        if path and not os.path.exists(path):
+            nearest = next((one for one in storage.parents(path) if os.path.exists(one)), "/")
+            if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK):
+                raise InputError(f"{self._target.name}: cannot be created in {nearest}")
+            self._target.require()
+            return
+        with self._opened() as destination:
+            tables = layout.tables if layout else ()
+            self._check_names(destination, tables)
+            history = History(destination, self._prefix)
+            destination.check_writable([LOADS, *(self._prefix + table for table in tables)])
+            for table in tables:
+                assert layout is not None
+                # Whether a table that loads have made may get new types depends on its rows.
+                name, may_retype = self._prefix + table, bool(history.of_table(table))
+                check_columns(name, layout.public_schema(table), destination, may_retype)
+
+    def loaded_runs(self) -> set[str]:
+        """The ids of the runs that the target has on record."""
+        with self._opened() as destination:
+            return {record.run for record in History(destination, self._prefix).records}
+
+    def load(self, result: storage.Location | Results, status: Status | None = None) -> LoadReport:
+        """Load an output folder, or results in memory. See `randbf.load` for the errors."""
+        if not isinstance(result, Results | str | os.PathLike):
+            raise InputError(f"the result must be a folder or Results, not {type(result).__name__}")
+        loadable = LoadableResult(result if isinstance(result, Results) else Stored(result))
+        for table in self._tables or ():
+            if table not in (known := loadable.layout.tables):
+                raise InputError(unknown("table", str(table), known), f" ({', '.join(known)})")
+        status = status or (lambda _: None)
+        for _ in range(_ATTEMPTS):
+            started = time.monotonic()
+            status(f"Waiting for {self._target.name}")
+            try:
+                with self._opened() as destination:
+                    return self._load_once(loadable, destination, status)
+            except Conflict:  # At random, so that two loads do not meet again and again.
+                time.sleep(random.uniform(0, 1 + 2 * (time.monotonic() - started)))
+        raise StoreError(f"{self._target.name}: other writers keep changing it; try again later")
+
+    def load_after_job(self, output: str, status: Status | None = None) -> LoadReport:
+        """As `load`, but any failure is a RunError that says how to load the finished result."""
+        try:
+            return self.load(output, status)
+        except (InputError, RunError, OSError) as error:
+            words = ["randbf", "load", output, self._target.name]
+            words += [f"--prefix={self._prefix}"] * bool(self._prefix)
+            raise RunError(
+                "the result is finished, but loading it failed: ",
+                error if isinstance(error, InputError | RunError) else str(error),
+                f". To load it: {shlex.join(words)}",
+            ) from None
+
+    @contextmanager
+    def _opened(self) -> Iterator[Destination]:
+        with self._target.open() as destination:
+            try:
+                yield destination
+            except Misfit as misfit:
+                raise InputError(
+                    f"{self._target.name}: {misfit}; drop the table, or choose other names with ",
+                    Flag("prefix"),
+                ) from None
+
+    def _check_names(self, destination: Destination, tables: Iterable[str]) -> None:
+        for table in (*tables, OWNERS):
+            destination.check_name(self._prefix + table)
+
+    def _load_once(
+        self, result: LoadableResult, destination: Destination, status: Status
+    ) -> LoadReport:
+        self._check_names(destination, self._tables or result.layout.tables)
+        history = History(destination, self._prefix)
+        plan = LoadPlan(result, destination, history, self._prefix, self._tables, self._replace)
+        is_on_record = plan.is_on_record
+        if is_on_record and not self._replace:  # Replacing also undoes what others did to the rows.
+            return LoadReport(self._target.name)
+        written = {self._prefix + table: 0 for table in plan.tables}
+        total = None if plan.mode == "changes" else sum(map(result.row_count, plan.tables))
+
+        def counting(table: str, pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
+            status(_describe(table, sum(written.values()), total))
+            for piece in pieces:
+                yield piece
+                written[table] += len(piece)
+                status(_describe(table, sum(written.values()), total))
+
+        for change in plan.changes():
+            if change.table in written:
+                change = change._replace(rows=counting(change.table, change.rows))
+            destination.apply(change, result.run)
+        if result.lineage:  # Later loads of it will delete a few graphs at a time.
+            for table in written:
+                destination.index(table, result.layout.key_names)
+            destination.index(self._prefix + OWNERS, ["graph"])
+        if not is_on_record:
+            destination.apply(plan.record(sum(written.values())), result.run)
+        destination.commit()
+        graphs, removed = len(plan.written), len(plan.removed)
+        return LoadReport(self._target.name, written, graphs, removed, plan.mode == "changes")
+
+
+def _describe(table: str, done: int, total: int | None) -> str:
+    progress = f"{done:,} of {counted(total, 'row')}" if total else counted(done, "row")
+    return f"Loading {table}: {progress}"

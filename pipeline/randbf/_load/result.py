@@ -1,0 +1,135 @@
+"""A result as a load sees it: its tables, its graphs, and its place in an incremental history."""
+
+import json
+import uuid
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from randbf._results.stored import Stored
+from randbf._solve.results import Results
+from randbf._spec.schemas import Kinds, arrow_type
+from randbf._values.casts import plain
+from randbf._values.ids import storage_type, stored_ids
+from randbf._values.keys import pack, unpack
+
+REJECTED = "rejected_rows"
+
+
+class LoadableResult:
+    """A set of graphs is an array of their ids, each packed into one value, without repeats."""
+
+    def __init__(self, results: Results) -> None:
+        self._results, self.layout = results, results._layout
+        self._stored = results if isinstance(results, Stored) else None
+        self.run = uuid.uuid4().hex  # A result in memory has no id of its own.
+        self.output: str | None = None
+        self.lineage: str | None = None  # the id that all updates of an incremental result share
+        self.previous_run: str | None = None  # the run that `changes` is relative to
+        self._inputs: list[str] = []
+        if self._stored is not None:
+            manifest = self._stored.manifest
+            self.run, self.output = manifest["run"], self._stored.output
+            self._inputs = [f["path"] for f in (*(manifest["inputs"] or ()), *manifest["sources"])]
+            if update := manifest.get("update"):
+                self.lineage, self.previous_run = update["lineage"], update["previous_run"]
+
+    @property
+    def types(self) -> str:
+        """The kinds of id and weight, as JSON."""
+        return json.dumps(
+            {slot: kind for slot, kind in self.layout.kinds._asdict().items() if kind}
+        )
+
+    def borrow_types(self, types: str) -> None:
+        """A result with no graphs has only default types. Take those of an earlier one instead."""
+        kinds = Kinds.of(**json.loads(types))
+        borrowed = self.layout._replace(kinds=kinds)
+        if not len(self.graphs) and borrowed.key_names == self.layout.key_names:
+            self.layout, self.graphs = borrowed, pa.array([], storage_type(kinds.graph))
+
+    def row_count(self, table: str) -> int:
+        if self._stored is None:
+            return sum(map(len, self.rows(table)))
+        files = self._stored.files.items()
+        return sum(file["rows"] for path, file in files if path.startswith(f"{table}/"))
+
+    def rows(self, table: str, graphs: pa.Array | None = None) -> Iterator[pa.Table]:
+        """A table's rows in pieces: all of them, or those of some graphs."""
+        schema = self.layout.public_schema(table)
+        if graphs is None:
+            pieces = self._results._public_pieces(table)
+        else:
+            assert self._stored is not None  # Only a stored result has changes.
+            pieces = self._stored.rows_of(table, self.keys(graphs)) if len(graphs) else iter(())
+        return (piece.cast(schema) for piece in pieces if len(piece))
+
+    def column(self, table: str, name: str) -> Iterator[pa.ChunkedArray]:
+        return (piece[name] for piece in self._columns(table, [name]))
+
+    @cached_property
+    def graphs(self) -> pa.Array:
+        """Every graph that the result says something about, if only that its rows were bad."""
+        names = self.layout.key_names
+        return self._graphs_in(
+            piece for table in ("graph_stats", REJECTED) for piece in self._columns(table, names)
+        )
+
+    def changes(self, *kinds: str) -> pa.Array:
+        """The graphs that `changes` lists as one of these kinds."""
+        assert self._stored is not None
+        changes = self._stored.changes
+        return self._graphs_in([changes.filter(pc.is_in(changes["change"], pa.array(kinds)))])
+
+    @cached_property
+    def files_without_graph(self) -> set[str]:
+        """The files that have a rejected row which belongs to no graph."""
+        key, files = self.layout.key_names[0], set()
+        for piece in self._columns(REJECTED, ["file", key]):
+            files.update(piece.filter(piece[key].is_null())["file"].unique().to_pylist())
+        return files
+
+    def reads(self, files: Iterable[str]) -> set[str]:
+        """Those of some files that this result speaks for. A spool's names vary from run to run."""
+        own = set(self._inputs)
+        spool = f"{self.output}/_input/"
+        return {file for file in files if file in own or (file or "").startswith(spool)}
+
+    def keys(self, graphs: pa.Array) -> pa.Table:
+        """Graphs as the columns that name them in the result's tables."""
+        kinds = self.layout.kinds
+        return pa.table(unpack(graphs.cast(arrow_type(kinds.graph)), kinds), self.layout.key_names)
+
+    def encode(self, graphs: pa.Array) -> pa.Array:
+        """Graphs as bytes, so that one column can hold ids of every type."""
+        is_bytes = pa.types.is_binary(graphs.type) or pa.types.is_fixed_size_binary(graphs.type)
+        return (graphs if is_bytes else graphs.cast(pa.string())).cast(pa.binary())
+
+    def decode(self, encoded: pa.Array) -> pa.Array:
+        kind = storage_type(self.layout.kinds.graph)
+        is_bytes = pa.types.is_binary(kind) or pa.types.is_fixed_size_binary(kind)
+        return (encoded if is_bytes else encoded.cast(pa.string())).cast(kind)
+
+    def _columns(self, table: str, names: list[str]) -> Iterator[pa.Table]:
+        if self._stored is None:
+            return (piece.select(names) for piece in self.rows(table))
+        return (piece for piece in self._stored.columns(table, *names) if len(piece))
+
+    def _graphs_in(self, pieces: Iterable[pa.Table]) -> pa.Array:
+        kinds, found = self.layout.kinds, []
+        for piece in pieces:
+            keys = piece.select(self.layout.key_names).drop_null()
+            if len(keys):
+                ids = pack(keys.columns, kinds) if keys.num_columns > 1 else plain(keys[0])
+                found.append(stored_ids(ids).unique())
+        return pa.chunked_array(found, storage_type(kinds.graph)).unique()
+
+
+def without(graphs: pa.Array, others: pa.Array) -> pa.Array:
+    return graphs.filter(pc.invert(pc.is_in(graphs, others)))
+
+
+def union(*sets: pa.Array) -> pa.Array:
+    return pa.concat_arrays(sets).unique()

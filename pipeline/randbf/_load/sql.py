@@ -1,0 +1,149 @@
+"""What loads into all SQL databases share: one transaction, and ADBC's bulk ingestion."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import pyarrow as pa
+
+from randbf._load.destination import (
+    ANY_SCALE,
+    TYPE_NAME,
+    Change,
+    Destination,
+    Equals,
+    Match,
+    in_chunks,
+)
+from randbf._spec.errors import InputError
+from randbf._storage.databases import Database, quoted
+
+# The temporary table that holds the keys of the rows to delete.
+_MATCHES = "randbf_matches"
+
+
+class SqlDestination(Destination):
+    """A database in a transaction. A subclass gives the types, the lock and the catalog."""
+
+    # The SQL type for each Arrow type that the database has, as its catalog spells it.
+    TYPES: ClassVar[dict[pa.DataType, str]]
+    DECIMAL: ClassVar[str]  # the SQL type for decimals, where {} is the scale
+    # The name, type and NOT NULL of each column, in order, of the table that a parameter names.
+    COLUMNS: ClassVar[str]
+    TEMPORARY: ClassVar[str] = "temp"  # the schema of temporary tables
+
+    def __init__(self, database: Database, connection: Any) -> None:
+        self._database, self._connection = database, connection
+
+    def begin(self) -> None:
+        """Wait until no other load is running, and keep others waiting until the end."""
+
+    def check_name(self, name: str) -> None:
+        if "\0" in name:
+            raise InputError(f"{self._database}: a table cannot be called {name!r}")
+
+    def schema(self, table: str) -> pa.Schema | None:
+        columns = self._query(self.COLUMNS, table).to_pydict().values()
+        fields = [self._field(*column) for column in zip(*columns, strict=True)]
+        return pa.schema(fields) if fields else None
+
+    def count(self, table: str) -> int:
+        return self._query(f"SELECT count(*) FROM {quoted(table)}")[0][0].as_py()
+
+    def read(self, table: str, columns: Sequence[str], where: Equals | None = None) -> pa.Table:
+        rows, parameters = self._rows_where(table, where)
+        return self._query(f"SELECT {', '.join(map(quoted, columns))} FROM {rows}", *parameters)
+
+    def apply(self, change: Change, run: str) -> None:
+        table = quoted(change.table)
+        if self.schema(change.table) is None:
+            self._execute(f"CREATE TABLE {table} ({self._definitions(change.schema)})")
+        elif change.retype:
+            self._retype(change.table, change.schema)
+        elif change.delete is None:  # Unlike TRUNCATE, this lets others go on reading the old rows.
+            self._execute(f"DELETE FROM {table}")
+        else:
+            for match in change.delete:
+                self._delete(table, match)
+        for chunk in in_chunks(change.rows):
+            with self._connection.cursor() as cursor:
+                cursor.adbc_ingest(change.table, chunk, mode="append")
+
+    def check_writable(self, tables: Sequence[str]) -> None:
+        for table in tables:
+            if self.schema(table) is None:
+                self._execute(f"CREATE TABLE {quoted(table)} (placeholder integer)")
+            else:
+                self._execute(f"DELETE FROM {quoted(table)} WHERE false")
+                self._execute(f"INSERT INTO {quoted(table)} SELECT * FROM {quoted(table)} LIMIT 0")
+
+    def index(self, table: str, columns: Sequence[str]) -> None:
+        # A name that depends on the table's alone could be too long.
+        name = f"randbf_{hashlib.sha256(table.encode()).hexdigest()[:16]}"
+        listed = ", ".join(map(quoted, columns))
+        self._execute(f"CREATE INDEX IF NOT EXISTS {name} ON {quoted(table)} ({listed})")
+
+    def commit(self) -> None:
+        self._connection.commit()
+
+    @staticmethod
+    def _rows_where(table: str, where: Equals | None) -> tuple[str, list[str]]:
+        """The SQL that follows FROM, and its parameters."""
+        if where is None:
+            return f"{quoted(table)} WHERE true", []
+        column, text = where
+        test, parameters = ("IS NULL", []) if text is None else ("= $1", [text])
+        return f"{quoted(table)} WHERE {quoted(column)} {test}", parameters
+
+    def _delete(self, table: str, match: Match) -> None:
+        if match.is_empty:
+            return
+        conditions = [f"{quoted(column)} IS NULL" for column in match.null_columns]
+        matches = f"{self.TEMPORARY}.{_MATCHES}"
+        if (values := match.values) is not None:
+            self._execute(f"CREATE TEMP TABLE {_MATCHES} ({self._definitions(values.schema)})")
+            with self._connection.cursor() as cursor:
+                cursor.adbc_ingest(_MATCHES, values, mode="append", temporary=True)
+            self._analyse(matches)
+            listed = ", ".join(map(quoted, values.column_names))
+            conditions.append(f"({listed}) IN (SELECT {listed} FROM {matches})")
+        self._execute(f"DELETE FROM {table} WHERE {' AND '.join(conditions)}")
+        if values is not None:
+            self._execute(f"DROP TABLE {matches}")
+
+    def _analyse(self, table: str) -> None:
+        """Tell the query planner how large a temporary table is, if it does not know."""
+
+    def _retype(self, table: str, schema: pa.Schema) -> None:
+        self._execute(f"DROP TABLE {quoted(table)}")
+        self._execute(f"CREATE TABLE {quoted(table)} ({self._definitions(schema)})")
+
+    def _field(self, name: str, spelled: str, is_required: Any) -> pa.Field:
+        metadata = {TYPE_NAME: spelled} | ({ANY_SCALE: ""} if spelled == "numeric" else {})
+        return pa.field(name, self._arrow_type(spelled), not is_required, metadata)
+
+    def _arrow_type(self, spelled: str) -> pa.DataType:
+        """Arrow's null type stands for a type that can hold none of a result's values."""
+        if match := re.fullmatch(r"(?:numeric|DECIMAL)\((\d+),(\d+)\)", spelled):
+            precision, scale = int(match[1]), int(match[2])
+            return pa.decimal128(min(precision, 38), scale) if scale <= 38 else pa.null()
+        if spelled.startswith("character varying"):
+            return pa.string()
+        return {name: kind for kind, name in self.TYPES.items()}.get(spelled, pa.null())
+
+    def _sql_type(self, kind: pa.DataType) -> str:
+        return self.DECIMAL.format(kind.scale) if pa.types.is_decimal(kind) else self.TYPES[kind]
+
+    def _definitions(self, schema: pa.Schema) -> str:
+        return ", ".join(f"{quoted(field.name)} {self._sql_type(field.type)}" for field in schema)
+
+    def _execute(self, statement: str) -> None:
+        with self._connection.cursor() as cursor:
+            cursor.adbc_statement.set_sql_query(statement)
+            cursor.adbc_statement.execute_update()
+
+    def _query(self, query: str, *parameters: str) -> pa.Table:
+        with self._connection.cursor() as cursor, self._database.explaining_errors(arrow=True):
+            cursor.execute(query, parameters or None)
+            return cursor.fetch_arrow_table()
