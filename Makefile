@@ -3,13 +3,15 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 BEAM := $(shell sed -n 's/^apache-beam==//p' constraints.txt)
 PRISM := .tools/prism-$(BEAM)/prism
+KAFKA := .tools/kafka/lib/kafka_2.13-4.4.0.jar
 WEED := .tools/seaweedfs/bin/weed
 
-.PHONY: demo test lint test-wheel test-browser test-clusters bench bench-quick paper
+.PHONY: demo test lint test-services test-wheel test-browser test-clusters bench bench-quick paper
 
 demo: .venv/with-base
 	$(BIN)/randbf run examples/edges.csv --source depot --output out/demo --overwrite
-	@$(BIN)/python examples/show.py out/demo
+	$(BIN)/randbf show out/demo
+	$(BIN)/randbf show out/demo negative_cycles
 
 test: .venv/with-dev
 	@$(BIN)/python -m compileall -q pipeline randbf_core  # for the commands that tests start
@@ -19,6 +21,10 @@ lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Needs PostgreSQL's server, Java and Maven.
+test-services: .venv/with-dev $(KAFKA)
+	$(BIN)/pytest -m service
 
 test-wheel: .venv/with-dev
 	$(BIN)/pytest -m wheel
@@ -52,3 +58,8 @@ $(PRISM):
 # A real S3 server, from conda-forge.
 $(WEED):
 	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools/seaweedfs" --channel conda-forge seaweedfs=4.18
+
+# A real Kafka broker, from Maven Central.
+$(KAFKA):
+	mvn --quiet --batch-mode --file tests/kafka.pom.xml dependency:copy-dependencies \
+	    -DoutputDirectory="$(CURDIR)/$(@D)"

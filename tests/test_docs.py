@@ -69,7 +69,7 @@ def test_the_readme_shows_real_rows():
     shown = {tuple(cell.strip() for cell in line.split("|")) for line in lines}
     assert len(shown) == 3
     assert shown <= {tuple("" if cell is None else str(cell) for cell in row) for row in real}
-    command = [sys.executable, "examples/show.py", "out/demo"]
+    command = [sys.executable, "-m", "randbf", "show", "out/demo"]
     assert "unbounded" in subprocess.check_output(command, text=True)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from randbf import _storage as storage
 from randbf._beam.runners import choose_runner
 from randbf._job.run import run_job
+from randbf._load.loader import Loader
 from randbf._results.summary import Summary, result_warnings
 from randbf._solve.warnings import warn_caller
 from randbf._sources.plan import Inputs
@@ -35,10 +36,14 @@ def run(
     Raises:
         InputError: The options, the input or the output folder cannot be used.
         RunError: The job started and failed. Calling again with the same arguments finishes it.
+            If only the load failed, the result is finished, and `randbf.load` can load it.
     """
     with naming_arguments():
         settings = Options.for_call("run", options, *GROUPS)
+        loader = Loader.for_job(settings, output)
         summary, manifest = run_job(inputs, output, settings, choose_runner(beam_args, settings))
     of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
     warn_caller([*manifest["warnings"], *of_result])
+    if loader:
+        loader.load_after_job(summary.output)
     return summary

@@ -16,7 +16,7 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps(asdict(report)))
     elif not arguments.quiet:
-        print(printable(f"Loaded {report}" if report.rows else f"Nothing to do: {report}"))
+        print(printable(report.sentence()))
         width = max(map(len, report.rows), default=0)
         for table, rows in report.rows.items():
             print(printable(f"  {table:<{width}}  {rows:>13,}"))

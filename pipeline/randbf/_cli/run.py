@@ -10,8 +10,10 @@ from dataclasses import asdict, replace
 from decimal import Decimal
 
 from randbf._beam.runners import choose_runner
+from randbf._cli.status import status_line
 from randbf._cli.terminal import Display, compile_notice, warn
 from randbf._job.run import run_job
+from randbf._load.loader import Loader
 from randbf._results.summary import Summary
 from randbf._spec.errors import counted, printable
 from randbf._spec.options import Options
@@ -20,6 +22,7 @@ from randbf._values.units import Units
 
 def main(arguments: argparse.Namespace) -> int:
     options = arguments.options
+    loader = Loader.for_job(options, arguments.output)
     with compile_notice(options.run.quiet), ExitStack() as stack:
         show = None if options.run.quiet else Display(stack).following
         runner = choose_runner(arguments.beam_args, options)
@@ -33,6 +36,11 @@ def main(arguments: argparse.Namespace) -> int:
         print("\n".join(map(printable, lines)), flush=True)
     for warning in summary.warnings:
         warn(warning)
+    if loader:
+        with status_line(options.run.quiet) as status:
+            report = loader.load_after_job(summary.output, status)
+        if not options.run.quiet and not options.run.json:
+            print(printable(report.sentence()), flush=True)
     return 3 if options.run.strict and not summary.all_answered else 0
 
 

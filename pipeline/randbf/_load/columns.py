@@ -33,11 +33,7 @@ def fitted_schema(
     """The schema in which to send rows to a table that exists. Raises Misfit if there is none."""
     fold = str.lower if destination.ignores_case else str
     own = {fold(field.name): field for field in wanted}
-    if set(own) != set(map(fold, found.names)):
-        raise Misfit(
-            f"the table {table} has the columns {', '.join(found.names)}, but the result has "
-            f"{', '.join(wanted.names)}"
-        )
+    check_names(table, wanted, found, fold)
     fields = []
     for column in found:
         field, metadata = own[fold(column.name)], column.metadata or {}
@@ -58,12 +54,15 @@ def fitted_schema(
     return pa.schema(fields)
 
 
-def check_columns(table: str, wanted: pa.Schema, destination: Destination, any_type: bool) -> None:
-    """Raise Misfit if a table cannot hold rows of this schema, whatever their values are."""
-    if (found := destination.schema(table)) is None:
-        return
-    if not any_type or set(found.names) != set(wanted.names):
-        fitted_schema(table, wanted, found, destination, lambda _: ())
+def check_names(
+    table: str, wanted: pa.Schema, found: pa.Schema, fold: Callable[[str], str]
+) -> None:
+    """Raise Misfit unless a table has the wanted columns, in any order, and no others."""
+    if sorted(map(fold, wanted.names)) != sorted(map(fold, found.names)):
+        raise Misfit(
+            f"the table {table} has the columns {', '.join(found.names)}, but the result has "
+            f"{', '.join(wanted.names)}"
+        )
 
 
 def conform(rows: pa.Table, schema: pa.Schema) -> pa.Table:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._load.columns import Misfit, check_columns
+from randbf._load.columns import Misfit, check_names
 from randbf._load.destination import Conflict, Destination
 from randbf._load.history import LOADS, OWNERS, History
 from randbf._load.plan import LoadPlan
@@ -22,7 +22,8 @@ from randbf._results.summary import Summary
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
 from randbf._spec.errors import Flag, InputError, RunError, StoreError, counted, unknown
-from randbf._spec.options import RunOptions
+from randbf._spec.options import Options
+from randbf._spec.schemas import Kinds
 
 # How often a load into a lake starts again because another writer came first.
 _ATTEMPTS = 10
@@ -74,14 +75,14 @@ class LoadReport:
     removed_graphs: int = 0
     only_changes: bool = False
 
-    def __str__(self) -> str:
+    def sentence(self) -> str:
         if not self.rows:
-            return f"{self.target} already holds this result"
+            return f"Nothing to load: {self.target} already holds this result."
         graphs = counted(self.graphs, "changed graph" if self.only_changes else "graph")
-        removed = f", and removed {counted(self.removed_graphs, 'graph')}" * bool(
-            self.removed_graphs
-        )
-        return f"{counted(sum(self.rows.values()), 'row')} of {graphs} into {self.target}{removed}"
+        text = f"Loaded {counted(sum(self.rows.values()), 'row')} of {graphs} into {self.target}"
+        if self.removed_graphs:
+            text += f", and removed {counted(self.removed_graphs, 'graph')}"
+        return f"{text}."
 
 
 class Loader:
@@ -106,37 +107,23 @@ class Loader:
         self._prefix, self._tables, self._replace = prefix, tables, replace
 
     @classmethod
-    def of(cls, options: RunOptions) -> "Loader | None":
-        """The loader that a job's options ask for, if any."""
-        return None if options.load is None else cls(options.load, options.prefix or "")
+    def for_job(cls, options: Options, output: storage.Location) -> "Loader | None":
+        """The loader that a job's options ask for, if any.
 
-    def check(self, output: str, layout: ResultLayout | None = None) -> None:
-        """Before a job runs, raise the error that loading its result would, where that is known.
-
-        This changes nothing. Given the job's layout, it also looks at the tables' columns.
+        So that no job runs in vain, this raises the error that the load would, where that can be
+        known without the result. It changes nothing in the target.
         """
-        path = self._target.path
-        if path and storage.is_within(path, output):
-            raise InputError(f"{self._target.name}: lies in the output folder; put it elsewhere")
-        if path and not os.path.exists(path):
-            nearest = next((one for one in storage.parents(path) if os.path.exists(one)), "/")
-            if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK):
-                raise InputError(f"{self._target.name}: cannot be created in {nearest}")
-            self._target.require()
-            return
-        with self._opened() as destination:
-            tables = layout.tables if layout else ()
-            self._check_names(destination, tables)
-            history = History(destination, self._prefix)
-            destination.check_writable([LOADS, *(self._prefix + table for table in tables)])
-            for table in tables:
-                assert layout is not None
-                # Whether a table that loads have made may get new types depends on its rows.
-                name, may_retype = self._prefix + table, bool(history.of_table(table))
-                check_columns(name, layout.public_schema(table), destination, may_retype)
+        if options.run.load is None:
+            return None
+        loader = cls(options.run.load, options.run.prefix or "")
+        key = tuple((name, None) for name in options.read.graph_columns or ())
+        loader._check(storage.absolute(output), ResultLayout.of(Kinds(key=key or None), options))
+        return loader
 
     def loaded_runs(self) -> set[str]:
         """The ids of the runs that the target has on record."""
+        if self._target.path and not os.path.exists(self._target.path):
+            return set()
         with self._opened() as destination:
             return {record.run for record in History(destination, self._prefix).records}
 
@@ -166,11 +153,29 @@ class Loader:
         except (InputError, RunError, OSError) as error:
             words = ["randbf", "load", output, self._target.name]
             words += [f"--prefix={self._prefix}"] * bool(self._prefix)
-            raise RunError(
+            raise (StoreError if isinstance(error, StoreError | OSError) else RunError)(
                 "the result is finished, but loading it failed: ",
                 error if isinstance(error, InputError | RunError) else str(error),
                 f". To load it: {shlex.join(words)}",
             ) from None
+
+    def _check(self, output: str, layout: ResultLayout) -> None:
+        path = self._target.path
+        if path and storage.is_within(path, output):
+            raise InputError(f"{self._target.name}: lies in the output folder; put it elsewhere")
+        if path and not os.path.exists(path):  # Opening it would create it.
+            nearest = next((one for one in storage.parents(path) if os.path.exists(one)), "/")
+            if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK):
+                raise InputError(f"{self._target.name}: cannot be created in {nearest}")
+            self._target.require()
+            return
+        with self._opened() as destination:
+            self._check_names(destination, layout.tables)
+            History(destination, self._prefix)
+            for table in layout.tables:
+                if found := destination.schema(self._prefix + table):
+                    check_names(self._prefix + table, layout.public_schema(table), found, str.lower)
+            destination.check_writable([LOADS, *(self._prefix + name for name in layout.tables)])
 
     @contextmanager
     def _opened(self) -> Iterator[Destination]:

@@ -18,6 +18,14 @@ class RunOptions(Group):
         None, str, "where the local runner sorts edges (default: the temporary folder)", "DIR"
     )
     overwrite: bool = switch("replace a finished result, once the new one is ready")
+    load: str | None = option(
+        None,
+        str,
+        "then load the result into a postgresql:// URL, a .duckdb or .sqlite file, delta:FOLDER "
+        "or iceberg://CATALOG/NAMESPACE",
+        "TARGET",
+    )
+    prefix: str | None = option(None, str, "with --load: put before each table's name", "TEXT")
     strict: bool = switch("exit with status 3 if a graph is left unsolved", command_only=True)
     quiet: bool = switch("print only warnings and errors", command_only=True)
     json: bool = switch("print the summary as JSON", command_only=True)
@@ -26,6 +34,8 @@ class RunOptions(Group):
         super().__post_init__()
         if self.workers is not None and self.workers < 1:
             raise InputError(Flag("workers"), f" must be at least 1, not {self.workers}")
+        if self.prefix is not None and self.load is None:
+            raise InputError(Flag("prefix"), " needs ", Flag("load"))
 
 
 def usable_cores() -> int:

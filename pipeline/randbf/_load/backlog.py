@@ -1,0 +1,72 @@
+"""The results that `watch` has finished and not yet loaded."""
+
+import time
+from collections.abc import Iterator
+
+from randbf import _storage as storage
+from randbf._load.loader import Loader, LoadReport
+from randbf._results.manifest import SUCCESS, read_manifest
+from randbf._spec.errors import RunError, StoreError
+
+# A load that fails is tried again after the first of these seconds, then twice as late each time.
+FIRST_RETRY, LATEST_RETRY = 1.0, 60.0
+
+
+class Backlog:
+    """Loads results in the order in which they were finished, since later graphs replace earlier.
+
+    The target's own record says what an earlier worker loaded, so a kill between a commit and its
+    load loses nothing.
+    """
+
+    def __init__(self, loader: Loader, output: str) -> None:
+        self._loader = loader
+        self._due, self._pause = 0.0, FIRST_RETRY
+        # Each output folder, and whether the target has it on record.
+        self._waiting: dict[str, bool] = {}
+        if finished := _finished_results(output):
+            loaded = loader.loaded_runs()
+            self._waiting = {folder: run in loaded for folder, run in finished}
+        self._has_loaded = False
+
+    def add(self, output: str) -> None:
+        self._waiting.pop(output, None)
+        self._waiting[output] = False
+
+    def load(self) -> Iterator[LoadReport | RunError]:
+        """Load what is due. Gives a report for each load, and an error for each failure.
+
+        While the target is down, all results wait. One that the target refuses is left out.
+        """
+        for output, is_on_record in list(self._waiting.items()):
+            if time.monotonic() < self._due:
+                return
+            outcome: LoadReport | RunError | None = None
+            # A result on record is loaded again only if an older one has just been put over it.
+            if self._has_loaded or not is_on_record:
+                try:
+                    outcome = self._loader.load_after_job(output)
+                    self._has_loaded, self._pause = True, FIRST_RETRY
+                except StoreError as error:
+                    self._due = time.monotonic() + self._pause
+                    self._pause = min(2 * self._pause, LATEST_RETRY)
+                    yield error
+                    return
+                except RunError as error:
+                    outcome = error
+            del self._waiting[output]
+            if outcome:
+                yield outcome
+
+
+def _finished_results(output: str) -> list[tuple[str, str]]:
+    """The folder and run id of the result in `output`, or of each delivery's, oldest first."""
+    deliveries = [
+        entry.location
+        for entry in storage.listing(output)
+        if entry.location.startswith(f"{output}/delivery=")
+    ]
+    marks = [(storage.look(f"{folder}/{SUCCESS}"), folder) for folder in (output, *deliveries)]
+    ordered = sorted((mark.modified, folder) for mark, folder in marks if mark)
+    manifests = ((folder, read_manifest(folder)) for _, folder in ordered)
+    return [(folder, manifest["run"]) for folder, manifest in manifests if manifest]
