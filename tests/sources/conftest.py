@@ -1,7 +1,7 @@
 import pytest
 
 import randbf
-from randbf._sources.text import census
+from randbf._sources.text import pieces
 from sources.reading import save
 from support import answers
 
@@ -15,7 +15,7 @@ def text(tmp_path):
 @pytest.fixture
 def small_pieces(monkeypatch, small_buckets):
     """Make even a few lines take many pieces and read tasks."""
-    monkeypatch.setattr(census, "PIECE", 16)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 16)
 
 
 @pytest.fixture

@@ -165,8 +165,8 @@ def test_a_lone_file_may_have_a_pandas_index(text):
         ("5 3 0\n0 1 4\n1 2 -3\n5 0 7\n", "line 1 ('5 3 0') was read as a row"),
         ("0 9\n0 1 4\n1 2 -3\n5 0 7\n", "line 1 ('0 9') was skipped"),
         ("#ml,#ai,1\n#ai,#go,2\n", "2 rows, first on line 1, was read as part of a field"),
-        ("src,dst,weight\n1,2.0,1\n2,3.0,1\n", "line 2 has '2.0'"),
-        ("src,dst,weight\n1,2,1\n2,3,1\nTotal,,\n", "line 4 has 'Total'"),
+        ("src,dst,weight\n1,2,1\n2,3,1\n2,3.5,1\n", "line 4 has '3.5'"),
+        ("src,dst,weight\n1,2,1\n2,3,1\nTotal,,\n", "line 4 ('Total,,')"),
         ("src,dst,weight\né,è,1\n".encode("cp1252"), "read as cp1252"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 
 import randbf
 from randbf._sources.read import read_tasks
-from randbf._sources.text import census
+from randbf._sources.text import pieces
 from randbf._sources.text.pieces import LONGEST_ROW
 from sources.reading import ordered, read_input, refusal, save
 
@@ -38,6 +38,8 @@ def weights(text, values, **options):
         (["1,5E+03"], [1500.0]),
         (["9007199254740993", "-007"], [2**53 + 1, -7]),
         (["1", "inf"], [1.0, None]),
+        (["(3.25)", "3.25-", "( 1,234.5 )", "2"], [-3.25, -3.25, -1234.5, 2.0]),
+        (["(3)", "4\u2212", "(1.000.000)"], [-3, -4, -1000000]),
     ],
     ids=str,
 )
@@ -68,7 +70,7 @@ def test_both_marks_in_one_file(text):
     assert (found, read.bad) == ([1.5], [(3, 0, "weight is not a number")])
 
 
-@pytest.mark.parametrize("value", ["NA", "nan", "0x10", "1_0", "5%", "(5)", "5-", "1,2,3", "1 2"])
+@pytest.mark.parametrize("value", ["NA", "nan", "0x10", "1_0", "5%", "(5", "-5-", "(-5)", "1,2,3", "1 2"])
 def test_what_is_no_number_is_a_bad_row(value, text):
     found, read = weights(text, ["7", value])
     assert (found, read.bad) == ([7], [(3, 0, "weight is not a number")])
@@ -90,7 +92,7 @@ def test_whole_weights_are_never_rounded(other, text):
     ],
 )
 def test_the_last_row_counts_for_the_kinds(last, kinds, text, monkeypatch):
-    monkeypatch.setattr(census, "PIECE", 256)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 256)
     found = read_input(text(MANY + last))
     assert found.plan.kinds[1:3] == kinds
     assert last.split(";") in [list(map(str, row[1:])) for row in found.rows]
@@ -192,7 +194,7 @@ def test_random_files(seed, tmp_path, monkeypatch, small_buckets):
     rng = random.Random(seed)
     for _ in range(25):
         data, delimiter, rows, bad = random_file(rng)
-        monkeypatch.setattr(census, "PIECE", rng.choice([7, 40, 1 << 20]))
+        monkeypatch.setattr(pieces, "PIECE_BYTES", rng.choice([7, 40, 1 << 20]))
         path = save(tmp_path / "e", data, rng.choice([None, None, "gzip"]))
         found = read_input(path, delimiter=delimiter)
         assert (found.rows, [row[0] for row in found.bad]) == (ordered(rows), bad), data
@@ -203,7 +205,7 @@ def test_stray_quotes_mean_what_they_do_to_pythons_reader(seed, text, monkeypatc
     rng, accepted = random.Random(seed), 0
     for _ in range(60):
         data = "x,y,z\n" + "".join(rng.choices(["a", '"', ",", "\n", "b,c,d\n"], k=20))
-        monkeypatch.setattr(census, "PIECE", rng.choice([3, 11, 1 << 20]))
+        monkeypatch.setattr(pieces, "PIECE_BYTES", rng.choice([3, 11, 1 << 20]))
         flags = {"unweighted": True, "src_column": "1", "dst_column": "2", "graph_column": "3"}
         try:
             found = read_input(text(data), header=False, delimiter=",", format="csv", **flags)
@@ -211,7 +213,7 @@ def test_stray_quotes_mean_what_they_do_to_pythons_reader(seed, text, monkeypatc
             continue
         records = [r for r in csv.reader(io.StringIO(data)) if len(r) > 2 and not any(r[3:])]
         expected = [(g, u, v or u, 1 if v else None) for u, v, g, *_ in records if u and g]
-        if found.plan.edges[0].layout.settings.dialect.width == 3:
+        if found.plan.edges[0].layout.settings.syntax.width == 3:
             assert found.rows == ordered(expected), data
             accepted += 1
     assert accepted > 9

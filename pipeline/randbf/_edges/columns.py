@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
+from randbf._edges.hints import hinting_columns
 from randbf._edges.where import Condition, parse_condition
 from randbf._spec.errors import Flag, InputError, Message
 from randbf._spec.options import QueryOptions, ReadOptions
@@ -66,6 +67,7 @@ class Selection(NamedTuple):
 
     roles: tuple[tuple[str, str], ...] = ()  # (role, name of its column)
     conditions: tuple[Condition, ...] = ()
+    hints: tuple[str, ...] = ()  # columns that are not read, though their names suggest a role
 
     @property
     def names(self) -> list[str]:
@@ -119,7 +121,8 @@ def edge_columns(
             raise InputError(f"{location}: the column {column!r} is named by two flags; ", advice)
         columns[role] = column
     conditions = _conditions(names, options, location, [columns.get(r) for r in WEIGHT_ROLES])
-    return Selection(tuple(columns.items()), tuple(conditions))
+    selection = Selection(tuple(columns.items()), tuple(conditions))
+    return selection._replace(hints=hinting_columns(known, selection.names))
 
 
 def _asked_roles(options: ReadOptions) -> dict[str, str | None]:

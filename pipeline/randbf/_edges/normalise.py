@@ -203,7 +203,7 @@ def _weights(
     """Return one column's final weights, and any rows whose weight is too large or too fine."""
     column, transform, name = block[role], options.weight_transform, role.replace("_", " ")
     weights = cast_weights(column, kinds.weight, kinds.unit, exact=transform != "neg-log")
-    huge = np.zeros(0, bool)
+    huge, doubles = np.zeros(0, bool), weights
     if pa.types.is_integer(weights.type) and transform == "negate":
         weights = only(pc.not_equal(weights, -(2**63)), weights)
     if weights.null_count:
@@ -211,18 +211,21 @@ def _weights(
         if role == "weight":  # A row with no weight back is one-way.
             faults.add(absent & ~_nulls(block["dst"]), "weight is null")
         if is_text(plain_type(column.type)):
-            no_number = _nulls(parse_doubles(plain(column)))
-            faults.add(no_number & ~absent, f"{name} is not a number")
-            absent = no_number
+            doubles = parse_doubles(plain(column))
+            faults.add(_nulls(doubles) & ~absent, f"{name} is not a number")
+            absent = ~flags(pc.is_finite(doubles))
+            if pa.types.is_integer(weights.type):
+                is_fraction = flags(pc.not_equal(pc.floor(doubles), doubles))
+                faults.add(is_fraction, f"{name} is not a whole number")
         huge = _nulls(weights) & ~absent
-    if pa.types.is_floating(weights.type) and not _all_finite(weights):
-        faults.add(flags(pc.is_nan(weights)), f"{name} is NaN")
+    if pa.types.is_floating(doubles.type) and not _all_finite(doubles):
+        faults.add(flags(pc.is_nan(doubles)), f"{name} is NaN")
         # An infinitely bad edge is no edge. An infinitely good one has no meaning.
         if transform != "negate":
-            faults.add(flags(pc.equal(weights, -np.inf)), f"{name} is -infinity")
+            faults.add(flags(pc.equal(doubles, -np.inf)), f"{name} is -infinity")
         if transform != "none" and role != "ask":
-            faults.add(flags(pc.equal(weights, np.inf)), f"{name} is +infinity")
-        weights = only(pc.is_finite(weights), weights)
+            faults.add(flags(pc.equal(doubles, np.inf)), f"{name} is +infinity")
+        weights = only(pc.is_finite(doubles), weights)
     if transform == "negate":
         weights = pc.negate(weights)
     elif transform == "neg-log" and kinds.weight:

@@ -1,7 +1,7 @@
 """A caller's own table or data frame as a block. Only the columns that are used are converted."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,23 @@ import pyarrow.compute as pc
 
 from randbf._edges.blocks import BlockMetadata, make_block
 from randbf._edges.columns import Names, Selection, edge_columns, named_columns, paths
+from randbf._edges.hints import check_labels, column_warnings, label_columns
 from randbf._sources.footers import range_indexes
-from randbf._spec.errors import InputError
+from randbf._spec.errors import InputError, Message
 from randbf._spec.options import Options
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
-from randbf._values.kinds import KEY, WEIGHT_ROLES, has_wide_values, kinds_of, with_kind
+from randbf._values.casts import plain
+from randbf._values.kinds import (
+    KEY,
+    WEIGHT_ROLES,
+    agree,
+    has_wide_values,
+    is_text,
+    kinds_of,
+    plain_type,
+    with_kind,
+)
+from randbf._values.weight_types import column_weight_kind
 
 
 class Frame:
@@ -23,6 +35,7 @@ class Frame:
 
     def __init__(self, data: Any, options: Options, what: str) -> None:
         self.what, self._loaded = what, dict[str, pa.ChunkedArray]()
+        self._options = options.read
         with self._converting("it"):
             if not isinstance(data, dict) and not _library(data):
                 data = data if isinstance(data, pa.Table) else pa.table(data)
@@ -56,7 +69,25 @@ class Frame:
         for role, name in selection.roles:
             if role not in WEIGHT_ROLES and has_wide_values(self[name]):
                 kinds = with_kind(kinds, role, WIDE_INTEGER)
-        return kinds
+        return self._with_weight_type(kinds, selection)
+
+    def warnings(self, selection: Selection) -> Iterator[Message]:
+        """The warnings about columns that were not selected. Raises InputError for a sure one."""
+        yield from column_warnings(selection.hints, self._options)
+        for name in label_columns(selection.hints):
+            labels = []
+            with suppress(InputError):  # An unused column may hold anything.
+                if is_text(plain_type(self[name].type)):
+                    labels = pc.unique(plain(self[name]).cast(pa.large_string())).to_pylist()
+            yield from check_labels(name, labels, self._options, self.what)
+
+    def _with_weight_type(self, kinds: Kinds, selection: Selection) -> Kinds:
+        weight_type = self._options.weight_type
+        columns = [self[name] for role, name in selection.roles if role in WEIGHT_ROLES]
+        if not weight_type or not columns:
+            return kinds
+        each = [column_weight_kind(weight_type, one.type, [one], self.what) for one in columns]
+        return kinds._replace(weight=agree((Kinds(weight=one), self.what) for one in each).weight)
 
     def block(self, selection: Selection, kinds: Kinds | None = None) -> pa.Table:
         """`kinds` are those of the whole input, if they are known."""
@@ -71,6 +102,7 @@ class Frame:
             key = Selection(tuple(one for one in selection.roles if one[0].startswith(KEY)))
             own = self.kinds(key)
             kinds = note.kinds._replace(graph=own.graph, key=own.key) if own.key else note.kinds
+            kinds = self._with_weight_type(kinds, selection)
         return make_block(columns, selection, note._replace(kinds=kinds))
 
     @contextmanager

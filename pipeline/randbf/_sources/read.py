@@ -106,8 +106,8 @@ def read_blocks(task: Task) -> Iterator[pa.Table]:
     """
     if task.left_out:
         yield _empty_block(task.kinds, task.left_out)
-    # Batches can be joined if they have the same layout, fault and treatment by the filter.
-    waiting: dict[tuple[int, str | None, bool], _Batches] = {}
+    # Batches can be joined if they have the same layout, fault, treatment by the filter and types.
+    waiting: dict[tuple[Any, ...], _Batches] = {}
     count = 0
     for split, file, version in _opened_ahead(task.splits):
         with reading(split.location), closing(file):
@@ -116,13 +116,18 @@ def read_blocks(task: Task) -> Iterator[pa.Table]:
             read = formats.FILES[split.layout.format].read
             for batch in read(file, split, task.kinds, BLOCK_ROWS):
                 if batch.length:
-                    key = id(split.layout), batch.fault, batch.ignores_filter
+                    key = id(split.layout), batch.fault, batch.ignores_filter, *_types(batch)
                     waiting.setdefault(key, []).append((split, batch))
                 count += batch.length
                 if count >= BLOCK_ROWS:
                     yield from _drain(waiting, task.kinds)
                     count = 0
     yield from _drain(waiting, task.kinds)
+
+
+def _types(batch: RowBatch) -> list[pa.DataType]:
+    """The weights of one text file may come as numbers in one batch, and as text in the next."""
+    return [one.type for one in batch.columns.values()] if isinstance(batch.columns, dict) else []
 
 
 def _opened_ahead(splits: list[Split]) -> Iterator[tuple[Split, pa.NativeFile, str]]:

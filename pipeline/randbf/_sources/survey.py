@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from randbf import _storage as storage
+from randbf._edges.hints import column_warnings
 from randbf._edges.where import parse_condition
 from randbf._sources import formats, pruning
 from randbf._sources.files import FileDescription, FileLayout, FoundFile, InputFile, ReadRequest
@@ -56,6 +57,9 @@ def survey(groups: list[list[FoundFile]], request: ReadRequest) -> Survey:
         if isinstance(description, FileDescription) and (description.notes or description.warnings):
             notes += [(file.label, text) for text in description.notes]
             warnings += [(file.label, text) for text in description.warnings]
+        if isinstance(description, FileDescription) and description.layout.selection.hints:
+            hints = description.layout.selection.hints
+            warnings += [(file.label, text) for text in column_warnings(hints, request.options)]
     empty = [file for file in everything if not file.entry.size and not file.snapshot]
     warnings += [(file.label, "skipped, because it has zero bytes") for file in empty]
     return Survey(files, len(found) - len(wanted), _gathered(notes), _gathered(warnings))

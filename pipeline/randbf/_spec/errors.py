@@ -7,6 +7,7 @@ A message that names an option holds a `Flag`, not the option's spelling. The co
 """
 
 import difflib
+import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -32,7 +33,7 @@ class Flag:
     def for_command(self) -> str:
         spelled = f"--{'no-' if self.value is False else ''}{self.name.replace('_', '-')}"
         has_value = self.value is not None and not isinstance(self.value, bool)
-        return f"{spelled} {self.value}" if has_value else spelled
+        return f"{spelled} {shlex.quote(str(self.value))}" if has_value else spelled
 
     def for_python(self) -> str:
         return self.name if self.value is None else f"{self.name}={self.value!r}"

@@ -11,7 +11,7 @@ from pyarrow import types
 from randbf._spec.schemas import WIDE_INTEGER, arrow_type
 from randbf._values.ids import storage_type
 from randbf._values.kinds import UNITS, is_text, may_be_wide, plain_type
-from randbf._values.numerals import EXACT_DOUBLES, is_rounded, only, parse_doubles, parse_integers
+from randbf._values.numerals import EXACT_DOUBLES, is_rounded, only, parse_decimals, parse_doubles
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -53,7 +53,7 @@ def cast_weights(
     if types.is_floating(target):
         return _doubles(values, exact)
     if is_text(values.type):
-        values = parse_integers(values)
+        values = parse_decimals(values, getattr(target, "scale", 0))
     if types.is_integer(target):
         return _whole_numbers(values, target)
     return _exactly(values, target, 1e19)

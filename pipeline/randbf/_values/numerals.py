@@ -15,6 +15,7 @@ PLAIN_INTEGER = r"^(0|-?[1-9][0-9]{0,37})$"
 # Up to here, a double holds every whole number.
 EXACT_DOUBLES = 2.0**53
 
+_PARTS = r"^\+?(?P<sign>-?)(?P<whole>\d*)\.?(?P<fraction>\d*)(?:[eE]\+?(?P<exponent>-?\d{1,9}))?$"
 _DIGITS = pa.decimal256(76, 0)
 
 
@@ -44,6 +45,37 @@ def parse_integers(text: pa.Array) -> pa.Array:
     text = _trimmed(text)
     text = only(pc.match_substring_regex(text, r"^[+-]?0*\d{1,76}(\.0*)?$"), text)
     return pc.replace_substring_regex(text, r"\.0*$", "").cast(_DIGITS)
+
+
+def parse_decimals(text: pa.Array, scale: int) -> pa.Array:
+    """As decimal(38, scale). Null for what is no number, or would lose a digit."""
+    encoded = _trimmed(text).dictionary_encode()
+    sign, written, exponent = _digits_and_exponent(encoded.dictionary)
+    digits = pc.utf8_rtrim(written, "0")
+    zeros = pc.add(pc.subtract(pc.binary_length(written), pc.binary_length(digits)), exponent)
+    digits = pc.utf8_ltrim(digits, "0")
+    zeros = pc.if_else(pc.equal(digits, ""), 0, pc.add(zeros, scale))
+    length = pc.add(pc.binary_length(digits), zeros)
+    zeros = only(pc.and_(pc.greater_equal(zeros, 0), pc.less_equal(length, 38)), zeros)
+    padding = pc.binary_repeat("0", zeros.fill_null(0))
+    units = pc.binary_join_element_wise(sign, "0", digits, only(zeros.is_valid(), padding), "")
+    decimals = units.cast(pa.decimal128(38, 0)).view(pa.decimal128(38, scale))
+    return decimals.take(encoded.indices)
+
+
+def decimal_places(text: pa.Array) -> int:
+    """The most decimal places that any of these numbers is written with: 2 for 1.10 or 1e-2."""
+    exponent = _digits_and_exponent(_trimmed(pc.unique(text)))[2]
+    return max(-int(pc.min(exponent).as_py() or 0), 0)
+
+
+def _digits_and_exponent(text: pa.Array) -> tuple[pa.Array, pa.Array, pa.Array]:
+    """Split each number so that it is sign * digits * 10^exponent. All null for other text."""
+    text = only(pc.match_substring_regex(text, NUMBER), text).cast(pa.string())
+    sign, whole, fraction, exponent = pc.extract_regex(text, _PARTS).flatten()
+    exponent = pc.if_else(pc.equal(exponent, ""), "0", exponent).cast(pa.int64())
+    digits = pc.binary_join_element_wise(whole, fraction, "")
+    return sign, digits, pc.subtract(exponent, pc.binary_length(fraction))
 
 
 def is_rounded(text: pa.Array, doubles: pa.Array) -> pa.Array:

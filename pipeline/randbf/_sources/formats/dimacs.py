@@ -22,19 +22,23 @@ from randbf._sources.files import (
     unpack_mask,
 )
 from randbf._sources.formats import csv
-from randbf._sources.text.census import Columns, naming, pieces_of, take_census
-from randbf._sources.text.coding import TextError, coding_of
-from randbf._sources.text.fields import Dialect, Fields
-from randbf._sources.text.numbers import plain_integers
-from randbf._sources.text.pieces import BLANKS
+from randbf._sources.text.cells import INTEGER, Rows
+from randbf._sources.text.census import take_census
+from randbf._sources.text.coding import Coding, coding_of
+from randbf._sources.text.dialect import BLANKS, Dialect
+from randbf._sources.text.errors import TextError, naming
+from randbf._sources.text.ids import IdCensus
+from randbf._sources.text.layout import TextColumns, text_layout
+from randbf._sources.text.pieces import pieces
 from randbf._sources.text.rows import read_rows
-from randbf._sources.text.sniff import Line, first_lines
+from randbf._sources.text.sample import Line, first_lines
 from randbf._spec.errors import counted
 from randbf._spec.schemas import Kinds
-from randbf._values.numerals import written_kind
+from randbf._values.casts import flags
 
 _PLACES = {"src": 1, "dst": 2, "weight": 3}
 _PROBLEM = re.compile(r"p\s+((sp|max|min|edge|col|asn)\s+\d+|aux\s+sp\s+\w+)\s+\d+")
+_COMMENTS = re.compile(rb"(?:\s*+c[^\r\n]*+)*+\s*+")
 _MOST_VERTICES = 2**31 - 1
 
 EXTENSION, ROW_NOUN, IS_ONE_GRAPH = csv.EXTENSION, csv.ROW_NOUN, True
@@ -52,7 +56,7 @@ class LoneVertices(NamedTuple):
 
 def recognise(file: pa.NativeFile) -> bool:
     try:
-        problem = csv.recognise(file) and _problem(first_lines(file, coding_of(file), 1 << 16))
+        problem = csv.recognise(file) and _problem(file, coding_of(file))
     except (TextError, OSError):
         return False
     return bool(problem and _PROBLEM.fullmatch(problem.text.strip()))
@@ -61,8 +65,8 @@ def recognise(file: pa.NativeFile) -> bool:
 def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> FileDescription:
     location, options = found.entry.location, request.options
     with naming(location):
-        coding = coding_of(file, options.encoding)
-        problem = _problem(first_lines(file, coding))
+        coding = csv.file_coding(file, request)
+        problem = _problem(file, coding)
         sizes = problem and re.fullmatch(r"p\s+sp\s+(\d{1,18})\s+(\d{1,18})", problem.text.strip())
         if not problem or not sizes:
             raise TextError("of DIMACS, only files that start with a line `p sp n m` are read")
@@ -75,22 +79,19 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
             request = replace(request, options=replace(options, graph_per_file=True))
         selection = request.select(Names(tuple(_PLACES), (), tuple(found.partition)), location)
 
-        dialect, has_arc = (
-            Dialect(coding, BLANKS, 4, 4, comments=b"c"),
-            np.zeros(vertices + 1, bool),
-        )
-        pieces = pieces_of(file, dialect, problem.stop, problem.number + 1)
-        columns = Columns((0, 1, 2), (3,))
-        census = take_census(pieces, dialect, columns, lambda part: _note_arcs(part, has_arc))
+        dialect, has_arc = Dialect(coding, BLANKS, 4, 4, comment="c"), np.zeros(vertices + 1, bool)
+        columns = TextColumns.of(selection, ("", *_PLACES))
+        questions = columns.questions(options)._replace(ids=(), numbers=(3,), others=(0, 1, 2))
+        arc_lines = pieces(file, dialect, problem.stop, problem.number + 1)
+        census = take_census(arc_lines, dialect, questions, lambda rows: _note_arcs(rows, has_arc))
         if census.rows != arcs:
             raise TextError(
                 f"line {problem.number} promises {counted(arcs, 'arc')}, but there are "
                 f"{census.rows:,}" + ": the file was cut short" * (census.rows < arcs)
             )
-    census.kinds |= {1: "int64", 2: "int64"}
-    places = {name: _PLACES[name] for name in selection.names if name in _PLACES}
-    layout = csv.text_layout("dimacs", selection, dialect, places, census, ".")
-    if options.where or (options.on_bad_row == "drop-row" and None in census.plain.get(3, ())):
+    census.ids = {1: IdCensus("int64"), 2: IdCensus("int64")}
+    layout = text_layout("dimacs", dialect, columns, census, options, ".")
+    if options.where or (options.on_bad_row == "drop-row" and census.irregular):
         has_arc[:] = False  # A vertex stays, though its arcs may go.
     lone, segments = ~has_arc[1:], census.segments
     own = None
@@ -115,25 +116,23 @@ def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator
             yield RowBatch(columns | {source: ids}, len(ids), split.first_row, ignores_filter=True)
 
 
-def _problem(lines: Iterator[Line]) -> Line | None:
+def _problem(file: pa.NativeFile, coding: Coding) -> Line | None:
     """The first line that is no comment."""
+    lines = first_lines(file, coding, dull=_COMMENTS)
     return next((line for line in lines if line.text.strip()[:1] not in ("c", "")), None)
 
 
-def _note_arcs(part: Fields, has_arc: NDArray[np.bool_]) -> None:
-    tags, *ends, _ = part.columns
-    if (row := pc.index(pc.equal(tags, "a").fill_null(False), False).as_py()) >= 0:
-        raise TextError(f"line {part.line(row)} is neither an arc, `a u v w`, nor a comment")
-    most = len(has_arc) - 1
-    for text in () if part.fault else ends:
-        ids = None if text.null_count else plain_integers(text)
-        if ids is None or not 1 <= pc.min(ids).as_py() <= pc.max(ids).as_py() <= most:
-            row, value = next(
-                (row, value)
-                for row, value in enumerate(text.fill_null("").to_pylist())
-                if written_kind(value) != "int64" or not 1 <= int(value) <= most
-            )
-            raise TextError(
-                f"line {part.line(row)} has the vertex {value!r}, not one of 1 to {most}"
-            )
-        has_arc[ids.to_numpy()] = True
+def _note_arcs(rows: Rows, has_arc: NDArray[np.bool_]) -> None:
+    """Mark the ends of each arc. Raises TextError for a line that is no arc of this graph."""
+    is_arc = flags(pc.equal(rows.columns[0].text, "a"))
+    if not is_arc.all():
+        line = rows.lines[is_arc.argmin()]
+        raise TextError(f"line {line} is neither an arc, `a u v w`, nor a comment")
+    rows, most = rows[rows.faults == 0], len(has_arc) - 1
+    for ends in (rows.columns[1], rows.columns[2]):
+        is_vertex = ends.has(INTEGER) & (ends.values >= 1) & (ends.values <= most)
+        if not is_vertex.all():
+            row = int(is_vertex.argmin())
+            line, value = rows.lines[row], ends.text[row].as_py() or ""
+            raise TextError(f"line {line} has the vertex {value!r}, not one of 1 to {most}")
+        has_arc[ends.values] = True

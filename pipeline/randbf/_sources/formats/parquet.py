@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from randbf import _storage as storage
+from randbf._edges.hints import check_labels, label_columns
 from randbf._sources.files import (
     FileDescription,
     FileLayout,
@@ -31,17 +32,19 @@ from randbf._sources.footers import (
     range_indexes,
 )
 from randbf._sources.formats.parquet_layout import BYTE_ARRAYS, Leaf, Path, Settings, make_layout
-from randbf._spec.errors import InputError
+from randbf._spec.errors import InputError, Message
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
 from randbf._values.casts import flags, plain
 from randbf._values.kinds import (
     WEIGHT_ROLES,
+    agree,
     has_wide_values,
     is_wide,
     may_be_wide,
     plain_type,
     with_kind,
 )
+from randbf._values.weight_types import column_weight_kind
 
 EXTENSION = re.compile(r"\.(parquet|parq|pq)$")
 ROW_NOUN, IS_ONE_GRAPH = "row", False
@@ -83,8 +86,14 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
     for leaf in layout.settings.leaves:
         if leaf.type != pa.int64():
             layout = _refined(layout, leaf, file, reader, found.entry.location)
+    if request.options.weight_type and not request.is_query:
+        layout = _with_weight_type(layout, reader, request.options.weight_type, found.label)
+    warnings = (
+        tuple(_label_warnings(layout, reader, found, request)) if layout.selection.hints else ()
+    )
     details = Details(found.deleted, indexes) if found.deleted or indexes else None
-    return FileDescription(layout, _segments(metadata, layout, found.deleted), details)
+    segments = _segments(metadata, layout, found.deleted)
+    return FileDescription(layout, segments, details, warnings=warnings)
 
 
 def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
@@ -164,6 +173,33 @@ def _refined(
         in_micros = settings._replace(int96_unit="us")
         return layout._replace(has_far_timestamps=True, settings=in_micros)
     return layout
+
+
+def _with_weight_type(
+    layout: FileLayout, reader: pq.ParquetReader, weight_type: str, location: str
+) -> FileLayout:
+    names = {name for role, name in layout.selection.roles if role in WEIGHT_ROLES}
+    each = []
+    for leaf in (leaf for leaf in layout.settings.leaves if leaf.name in names):
+        batches = reader.iter_batches(1 << 20, range(reader.num_row_groups), [leaf.number], False)
+        values = (_field(batch, leaf.path) for batch in batches)
+        kind = column_weight_kind(weight_type, leaf.cast_to or leaf.type, values, location)
+        each.append((Kinds(weight=kind), location))
+    kinds = layout.declared_kinds._replace(weight=agree(each).weight)
+    return layout._replace(declared_kinds=kinds)
+
+
+def _label_warnings(
+    layout: FileLayout, reader: pq.ParquetReader, found: FoundFile, request: ReadRequest
+) -> Iterator[Message]:
+    """Check a column such as Gephi's Type, by its least and greatest value in each row group."""
+    for name in label_columns(layout.selection.hints):
+        labels = [found.partition.get(name)]
+        if [name] in (paths := reader.column_paths):
+            number, groups = paths.index([name]), range(reader.num_row_groups)
+            chunks = (reader.metadata.row_group(group).column(number) for group in groups)
+            labels += [label for chunk in chunks for label in _bounds(chunk) or ()]
+        yield from check_labels(name, labels, request.options, found.label)
 
 
 def _has_wide_ids(reader: pq.ParquetReader, leaf: Leaf) -> bool:

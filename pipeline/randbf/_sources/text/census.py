@@ -1,9 +1,11 @@
-"""Go through all of a text file, to count its rows and to learn what its columns hold."""
+"""Go through all of a text file, to count its rows and to learn what its columns hold.
+
+No type is settled from a sample: the last row of a file may be the only one with a fraction.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -12,146 +14,196 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._sources.files import Segment
-from randbf._sources.text.coding import TextError, blocks
-from randbf._sources.text.fields import Dialect, Fields, parse
-from randbf._sources.text.numbers import forms_of, plain_integers
-from randbf._sources.text.pieces import Piece, pieces
-from randbf._spec.errors import InputError
-from randbf._spec.schemas import WIDE_INTEGER
-from randbf._values.numerals import PLAIN_INTEGER
+from randbf._sources.text.cells import TEXT, Column, Rows
+from randbf._sources.text.footers import (
+    PROSE_AS_VERTEX,
+    EdgePlaces,
+    note_doubtful_rows,
+    without_footers,
+)
+from randbf._sources.text.ids import Example, IdCensus, survey_ids
+from randbf._sources.text.numbers import MARKS, spelling_of, standard
+from randbf._sources.text.pieces import Piece, Syntax, split_piece
+from randbf._values.numerals import decimal_places
 
-# Bytes. A piece is the least that a worker reads, and this many stay in a core's cache.
-PIECE = 1 << 20
-ID_KINDS = (None, "int64", WIDE_INTEGER, "string")  # each holds those before it
+ESCAPED_ID, WRAPPED_ID = "id with a backslash escape", "id in marks that are no quotes"
 
 _MOST_THREADS = 8  # One thread cuts the pieces, and cannot feed more.
+_MOST_LABELS = 16  # distinct values that are kept of a column of labels
+_ODD_IDS = {ESCAPED_ID: r'\\[\\"]', WRAPPED_ID: "^('.*'|=\".*\"|\u201c.*\u201d)$"}
 
-Example = tuple[int, str]  # a line, and a value on it
 
-
-class Columns(NamedTuple):
-    """What to look at, by place in a row."""
+class Questions(NamedTuple):
+    """What a census looks at, by place in a row."""
 
     ids: tuple[int, ...]
     numbers: tuple[int, ...]
-    graph: int | None = None
+    graph: int | None = None  # each segment gets the bounds of these ids
+    ends: EdgePlaces | None = None  # given if the file may have totals and footers
+    markers: tuple[str, ...] = ()  # the texts that may stand for null
+    decimals: tuple[int, ...] = ()  # the numbers whose decimal places are counted
+    labels: tuple[int, ...] = ()  # the columns whose first distinct values are kept
+    others: tuple[int, ...] = ()  # the columns that only the caller's check looks at
+
+    @property
+    def places(self) -> list[int]:
+        return sorted(
+            {*self.ids, *self.numbers, *self.labels, *self.others, *[0] * bool(self.ends)}
+        )
+
+
+class Sighting(NamedTuple):
+    """How often an oddity occurs, and the first line with it."""
+
+    times: int
+    line: int
+    text: str
 
 
 @dataclass
 class Census:
     segments: list[Segment] = field(default_factory=list)
-    seen: dict[str, tuple[int, int]] = field(default_factory=dict)
-    kinds: dict[int, str | None] = field(default_factory=dict)  # of ids
-    texts: dict[int, Example] = field(default_factory=dict)  # the first id that is no integer
-    plain: dict[int, set[Any]] = field(default_factory=dict)  # of numbers, as in `Forms`
-    fractional: dict[int, set[str]] = field(default_factory=dict)
-    proofs: dict[str, Example] = field(default_factory=dict)
+    oddities: dict[str, Sighting] = field(default_factory=dict)
+    ids: dict[int, IdCensus] = field(default_factory=dict)
+    # Of the columns of numbers: (place, mark) if some are fractions under that decimal mark;
+    fractional: set[tuple[int, str]] = field(default_factory=set)
+    proofs: dict[str, Example] = field(default_factory=dict)  # as in `Spelling`;
+    scales: dict[str, int] = field(default_factory=dict)  # the decimal places under each mark;
+    irregular: set[int] = field(default_factory=set)  # the places with more than simple numbers.
+    labels: dict[int, set[str]] = field(default_factory=dict)
 
     @property
     def rows(self) -> int:
         return sum(segment.rows for segment in self.segments)
 
+    def times(self, *oddities: str) -> int:
+        return sum(self.oddities[one].times for one in oddities if one in self.oddities)
+
     def add(self, later: "Census") -> None:
         self.segments += later.segments
-        for what, (count, line) in later.seen.items():
-            before, first = self.seen.get(what, (0, line))
-            self.seen[what] = before + count, first
-        for place, kind in later.kinds.items():
-            self.kinds[place] = max(kind, self.kinds.get(place), key=ID_KINDS.index)
-        for place in later.plain:
-            self.plain.setdefault(place, set()).update(later.plain[place])
-            self.fractional.setdefault(place, set()).update(later.fractional[place])
-        self.texts, self.proofs = later.texts | self.texts, later.proofs | self.proofs
-
-
-@contextmanager
-def naming(location: str) -> Iterator[None]:
-    try:
-        yield
-    except TextError as error:
-        raise InputError(f"{location}: {error}") from None
-
-
-def pieces_of(
-    file: pa.NativeFile, dialect: Dialect, start: int, line: int, stop: int | None = None
-) -> Iterator[Piece]:
-    return pieces(blocks(file, dialect.coding, PIECE, start, stop), dialect.delimiter, start, line)
+        if later.segments:  # Only the last row of a file can be its footer.
+            self.oddities.pop(PROSE_AS_VERTEX, None)
+        for oddity, sighting in later.oddities.items():
+            first = self.oddities.get(oddity, sighting._replace(times=0))
+            self.oddities[oddity] = first._replace(times=first.times + sighting.times)
+        for place, ids in later.ids.items():
+            self.ids.setdefault(place, IdCensus()).add(ids)
+        self.fractional |= later.fractional
+        self.irregular |= later.irregular
+        self.proofs = later.proofs | self.proofs
+        for mark, scale in later.scales.items():
+            self.scales[mark] = max(scale, self.scales.get(mark, 0))
+        for place, labels in later.labels.items():
+            if len(known := self.labels.setdefault(place, set())) < _MOST_LABELS:
+                known |= labels
 
 
 def take_census(
-    found: Iterable[Piece],
-    dialect: Dialect,
-    columns: Columns,
-    check: Callable[[Fields], None] | None = None,
+    pieces: Iterable[Piece],
+    syntax: Syntax,
+    questions: Questions,
+    check: Callable[[Rows], None] | None = None,
 ) -> Census:
-    """`check` sees all rows, from several threads, with the columns in the order of the file."""
+    """Make a segment of each piece that has rows. `check` sees all rows, from several threads."""
     census = Census()
-    for one in _in_threads(lambda piece: _of_piece(piece, dialect, columns, check), found):
-        census.add(one)
-    if census.segments and not dialect.coding.can_seek:
-        each = [segment.graphs for segment in census.segments if segment.graphs]
-        is_known = len(each) == len(census.segments) and len({type(low) for low, _ in each}) == 1
-        graphs = (min(low for low, _ in each), max(high for _, high in each)) if is_known else None
-        stop = census.segments[-1].stop
-        census.segments = [census.segments[0]._replace(stop=stop, rows=census.rows, graphs=graphs)]
+    for later in _in_threads(lambda piece: _of_piece(piece, syntax, questions, check), pieces):
+        census.add(later)
+    if census.segments and not syntax.coding.can_seek:
+        census.segments = [_joined(census.segments)]
     return census
 
 
-def _in_threads(function: Callable[[Piece], Census], found: Iterable[Piece]) -> Iterator[Census]:
-    """In order, and with few pieces in memory."""
-    found = iter(found)
-    first = list(islice(found, 3))
+def _joined(segments: list[Segment]) -> Segment:
+    bounds = [segment.graphs for segment in segments if segment.graphs]
+    graphs = None
+    if len(bounds) == len(segments) and len({type(low) for low, _ in bounds}) == 1:
+        graphs = min(low for low, _ in bounds), max(high for _, high in bounds)
+    rows = sum(segment.rows for segment in segments)
+    return segments[0]._replace(stop=segments[-1].stop, rows=rows, graphs=graphs)
+
+
+def _in_threads(function: Callable[[Piece], Census], pieces: Iterable[Piece]) -> Iterator[Census]:
+    """Map in order, with few pieces in memory."""
+    pieces = iter(pieces)
+    first = list(islice(pieces, 3))
     if len(first) < 3:
         yield from map(function, first)
         return
     threads = min(pa.cpu_count(), _MOST_THREADS)
     waiting: deque[Future[Census]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        for piece in chain(first, found):
+        for piece in chain(first, pieces):
             waiting.append(pool.submit(function, piece))
             if len(waiting) > 2 * threads:
                 yield waiting.popleft().result()
-        yield from (one.result() for one in waiting)
+        yield from (future.result() for future in waiting)
 
 
 def _of_piece(
-    piece: Piece, dialect: Dialect, columns: Columns, check: Callable[[Fields], None] | None
+    piece: Piece, syntax: Syntax, questions: Questions, check: Callable[[Rows], None] | None
 ) -> Census:
-    places = sorted({*columns.ids, *columns.numbers})
-    parts, seen = parse(piece, dialect, places)
-    census, graphs = Census(seen=seen), None
-    for part in parts:
-        if check:
-            check(part)
-        if part.fault:  # Its fields may be in the wrong columns, so they decide nothing.
-            graphs = None
-            continue
-        texts = dict(zip(places, part.columns, strict=True))
-        for place in columns.ids:
-            ids = _note_ids(texts[place], place, part, census)
-            if place == columns.graph and not ids.null_count:
-                graphs = tuple(pc.min_max(ids).as_py().values())
-        for place in columns.numbers:
-            forms = forms_of(texts[place])
-            census.plain[place], census.fractional[place] = {forms.plain}, forms.fractional
-            for mark, row in forms.proofs.items():
-                census.proofs.setdefault(mark, (part.line(row), texts[place][row].as_py()))
-    if rows := sum(len(part.columns[0]) for part in parts):
-        census.segments = [
-            Segment(piece.start, piece.start + len(piece.data), piece.line, rows, graphs)
-        ]
+    rows = split_piece(piece, syntax, questions.places)
+    if questions.ends:
+        rows = without_footers(rows, questions.ends)
+    if check:
+        check(rows)
+    census, graphs = Census(), None
+    # The fields of a faulty row may be in the wrong columns, so they decide nothing.
+    good = rows[rows.faults == 0] if rows.faults.any() else rows
+    if len(good):
+        graphs = _survey_ids(good, questions, census, b"\\" in piece.data)
+        _survey_numbers(good, questions, census)
+        for place in questions.labels:
+            labels = pc.unique(good.columns[place].text).drop_null()
+            census.labels[place] = set(labels[:_MOST_LABELS].to_pylist())
+        if questions.ends:
+            note_doubtful_rows(good, questions.ends, piece.data)
+    if len(rows):
+        stop, graphs = piece.start + len(piece.data), graphs if good is rows else None
+        census.segments = [Segment(piece.start, stop, piece.line, len(rows), graphs)]
+    texts = piece.line_texts([line for _, line in rows.oddities.values()])
+    for (oddity, (times, line)), text in zip(rows.oddities.items(), texts, strict=True):
+        census.oddities[oddity] = Sighting(times, line, text)
     return census
 
 
-def _note_ids(text: pa.Array, place: int, part: Fields, census: Census) -> pa.Array:
-    """Returns the ids as int64, if they are that."""
-    if (integers := plain_integers(text)) is not None:
-        census.kinds[place] = "int64" if text.null_count < len(text) else None
-        return integers
-    census.kinds[place] = WIDE_INTEGER
-    for some in (text[:1], text):
-        row = pc.index(pc.match_substring_regex(some, PLAIN_INTEGER), False).as_py()
-        if row >= 0:
-            census.kinds[place], census.texts[place] = "string", (part.line(row), text[row].as_py())
-            break
-    return text
+def _survey_ids(
+    rows: Rows, questions: Questions, census: Census, has_backslash: bool
+) -> tuple[Any, Any] | None:
+    """Returns the lowest and the highest graph id, if they are known."""
+    graphs = None
+    for place in questions.ids:
+        column = rows.columns[place]
+        census.ids[place], ids = survey_ids(column, rows.lines, questions.markers)
+        if place == questions.graph and ids is not None and not ids.null_count:
+            graphs = tuple(pc.min_max(ids).as_py().values())
+        if column.all_forms & TEXT:
+            _note_odd_id(rows, WRAPPED_ID, column.text[:1])  # A writer wraps all ids, or none.
+            if has_backslash:
+                _note_odd_id(rows, ESCAPED_ID, column.text)
+    return graphs
+
+
+def _note_odd_id(rows: Rows, oddity: str, ids: pa.Array) -> None:
+    row = pc.index(pc.match_substring_regex(ids, _ODD_IDS[oddity]), True).as_py()
+    if row >= 0:
+        rows.oddities.setdefault(oddity, (1, int(rows.lines[row])))
+
+
+def _survey_numbers(rows: Rows, questions: Questions, census: Census) -> None:
+    for place in questions.numbers:
+        column = rows.columns[place]
+        spelling = spelling_of(column)
+        census.fractional |= {(place, mark) for mark in spelling.fractional}
+        for what, row in spelling.proofs.items():
+            census.proofs.setdefault(what, (int(rows.lines[row]), _cell(column, row)))
+        if column.all_forms & TEXT:
+            census.irregular.add(place)
+        if place in questions.decimals:
+            for mark in spelling.fractional.intersection(MARKS):
+                scale = decimal_places(standard(pc.unique(column.text), mark))
+                census.scales[mark] = max(scale, census.scales.get(mark, 0))
+
+
+def _cell(column: Column, row: int) -> str:
+    return str(column[row : row + 1].text[0].as_py())

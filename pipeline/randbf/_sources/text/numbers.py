@@ -1,19 +1,21 @@
-"""Numbers as people write them: with a decimal comma, thousands marks or a typeset minus."""
+"""Numbers as people write them: with a decimal comma, thousands marks, or an accountant's minus."""
 
 import re
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._values.numerals import EXACT_DOUBLES, INFINITY
+from randbf._sources.text.cells import DECIMAL, LONG_DECIMAL, MAYBE_GROUPED, TEXT, Column
+from randbf._values.numerals import INFINITY
 
 MARKS = (".", ",")
 EITHER = "either"
 
 _MINUS = "[\u2212\u2013]"
 _GAPS = " '\u2019\u00a0\u202f\u2009"  # These part thousands, whatever the decimal mark.
+# Accounting exports write -3.25 as (3.25) or as 3.25-.
+_ACCOUNTING = rf"^\( *([\d.,][^()]*?) *\)$|^([\d.,].*?) ?(?:-|{_MINUS})$"
 
 
 def _pattern(mark: str, fraction: bool) -> str:
@@ -28,46 +30,40 @@ _WHOLE = {mark: _pattern(mark, fraction=False) for mark in MARKS}
 _ANY = re.compile("|".join([*_NUMBER.values(), INFINITY.removeprefix("(?i)")]), re.IGNORECASE)
 
 
-class Forms(NamedTuple):
+class Spelling(NamedTuple):
     """How the numbers of a column are written."""
 
-    plain: pa.DataType | None  # the type that Arrow can cast them to as they stand, if any
-    fractional: set[str]  # the decimal marks under which some are no integers
-    # For each mark, the first row in which it must be the decimal mark; after EITHER, may be.
+    fractional: set[str]  # the decimal marks under which some of them are no integers
+    # For each mark, the first row in which it must be the decimal mark. Under EITHER + mark, the
+    # first row in which it may be the decimal mark or may part thousands.
     proofs: dict[str, int]
 
 
 def is_number(text: str) -> bool:
-    return _ANY.match(text) is not None
+    return _ANY.match(re.sub(_ACCOUNTING, r"-\1\2", text)) is not None
 
 
-def plain_integers(text: pa.Array) -> pa.Array | None:
-    """As int64, if each is written as it would be printed."""
-    numbers = _cast(text, pa.int64())
-    if numbers is None or text.null_count == len(text):
-        return numbers
-    _, offsets, data = (text := text.drop_null()).buffers()
-    ends = np.frombuffer(offsets, np.int32)[text.offset : text.offset + len(text) + 1]
-    letters = np.frombuffer(data, np.uint8)
-    first = letters.take(ends[:-1])
-    if ((first == ord("0")) & (np.diff(ends) > 1)).any():
-        return None
-    return None if (letters[ends[:-1][first == ord("-")] + 1] == ord("0")).any() else numbers
+def spelling_of(column: Column) -> Spelling:
+    """The tokenizer has read the simple numbers, so only the other cells need patterns."""
+    spelling = Spelling(set(), {})
+    for what, forms in ((".", DECIMAL | LONG_DECIMAL), (EITHER + ".", MAYBE_GROUPED)):
+        if column.all_forms & forms:
+            spelling.proofs[what] = int(column.has(forms).argmax())
+            spelling.fractional.add(".")
+    if column.all_forms & TEXT:
+        rows = column.has(TEXT).nonzero()[0]
+        cells = column[rows].text
+        distinct = pc.unique(cells)  # in the order in which they first occur
+        other = _spelling_of_text(distinct)
+        spelling.fractional.update(other.fractional)
+        for what, at in other.proofs.items():
+            row = int(rows[pc.index(cells, distinct[at]).as_py()])
+            spelling.proofs[what] = min(row, spelling.proofs.get(what, row))
+    return spelling
 
 
-def forms_of(text: pa.Array) -> Forms:
-    if plain_integers(text) is not None:
-        return Forms(pa.int64(), set(), {})
-    doubles = _cast(text, pa.float64())
-    if doubles is not None and (np.abs(doubles.drop_null().to_numpy()) < EXACT_DOUBLES).all():
-        start = _any_forms(text[:64])
-        forms = start if "." in start.proofs else _any_forms(text)
-        return forms._replace(plain=pa.float64() if "." in forms.fractional else None)
-    return _any_forms(text)
-
-
-def _any_forms(text: pa.Array) -> Forms:
-    text = pc.utf8_trim_whitespace(text)
+def _spelling_of_text(text: pa.Array) -> Spelling:
+    text = _with_leading_minus(pc.utf8_trim_whitespace(text))
     point, comma = fits = [pc.match_substring_regex(text, _NUMBER[mark]) for mark in MARKS]
     proofs = {".": pc.and_not(point, comma), ",": pc.and_not(comma, point)}
     for mark in MARKS:
@@ -79,39 +75,37 @@ def _any_forms(text: pa.Array) -> Forms:
         if has_infinity or pc.match_substring_regex(text.filter(fit), _WHOLE[mark]).false_count
     }
     rows = {what: pc.index(rows, True).as_py() for what, rows in proofs.items() if rows.true_count}
-    return Forms(None, fractional, rows)
-
-
-def _has(text: pa.Array, pattern: str) -> bool:
-    return pc.match_substring_regex(_with_minus(text), pattern).true_count > 0
+    return Spelling(fractional, rows)
 
 
 def standard(text: pa.Array, mark: str) -> pa.Array:
-    """Numbers in the form that programs write. What is none under this mark stays none."""
-    text = pc.utf8_trim_whitespace(text)
+    """Rewrite numbers as programs write them. What is no number under this mark stays none."""
+    encoded = text.dictionary_encode()
+    text = _with_leading_minus(pc.utf8_trim_whitespace(encoded.dictionary))
     numbers = pc.replace_substring(text, MARKS[mark == "."], "")
     if not _is_ascii(text) or _has(text, "[ ']"):
         numbers = pc.replace_substring_regex(numbers, f"[{_GAPS}]", "")
     fits = pc.match_substring_regex(text, _NUMBER[mark])
     if mark == ",":
-        numbers, text = (
-            pc.replace_substring(numbers, ",", "."),
-            pc.replace_substring(text, ".", ","),
-        )
-    return _with_minus(pc.if_else(fits, numbers, text))
+        numbers = pc.replace_substring(numbers, ",", ".")
+        text = pc.replace_substring(text, ".", ",")
+    return _with_ascii_minus(pc.if_else(fits, numbers, text)).take(encoded.indices)
 
 
-def _with_minus(text: pa.Array) -> pa.Array:
+def _with_leading_minus(text: pa.Array) -> pa.Array:
+    is_negative = pc.or_(pc.ends_with(text, ")"), pc.ends_with(_with_ascii_minus(text), "-"))
+    if not is_negative.true_count:
+        return text
+    return pc.replace_substring_regex(text, _ACCOUNTING, r"-\1\2")
+
+
+def _with_ascii_minus(text: pa.Array) -> pa.Array:
     return text if _is_ascii(text) else pc.replace_substring_regex(text, _MINUS, "-")
 
 
+def _has(text: pa.Array, pattern: str) -> bool:
+    return bool(pc.match_substring_regex(_with_ascii_minus(text), pattern).true_count)
+
+
 def _is_ascii(text: pa.Array) -> bool:
-    return pc.string_is_ascii(text).false_count == 0
-
-
-def _cast(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
-    try:
-        text[:16].cast(kind)  # Arrow words an error for each value that fails, which is slow.
-        return text.cast(kind)
-    except pa.ArrowInvalid:
-        return None
+    return bool(pc.string_is_ascii(text).false_count == 0)

@@ -1,56 +1,84 @@
-"""Read a split of a text file, as its census says it should be read."""
+"""Read a split of a text file on a worker, as its layout says."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._sources.files import RowBatch, Split
-from randbf._sources.text.census import naming, pieces_of
-from randbf._sources.text.fields import Dialect, parse
+from randbf._sources.text.cells import Column
+from randbf._sources.text.errors import naming
+from randbf._sources.text.footers import without_footers
+from randbf._sources.text.ids import as_integers, with_nulls
+from randbf._sources.text.layout import Settings
 from randbf._sources.text.numbers import standard
+from randbf._sources.text.pieces import pieces, split_piece
 from randbf._spec.errors import InputError
-from randbf._spec.schemas import Kinds
+from randbf._spec.schemas import WIDE_INTEGER, Kinds
+from randbf._values.casts import cast_ids
 from randbf._values.ids import parse_ids
-from randbf._values.kinds import INTEGERS, kind_for
-from randbf._values.numerals import only, written_kind
-
-
-class Settings(NamedTuple):
-    dialect: Dialect
-    places: tuple[tuple[str, int], ...]  # of the selected columns, by name
-    # The columns of numbers, each with the type that it can simply be cast to, if there is one.
-    numbers: tuple[tuple[str, pa.DataType | None], ...]
-    mark: str
+from randbf._values.kinds import INTEGERS, WEIGHT_ROLES, kind_for
+from randbf._values.numerals import PLAIN_INTEGER, only
 
 
 def read_rows(file: pa.NativeFile, split: Split, kinds: Kinds) -> Iterator[RowBatch]:
-    settings, selection = split.layout.settings, split.layout.selection
-    places, numbers = dict(settings.places), dict(settings.numbers)
-    ids = {name: kind_for(kinds, role) for role, name in selection.roles if role != "weight"}
-    found = pieces_of(file, settings.dialect, split.start, split.first_row, split.stop)
+    """The rows of each piece. `kinds` are those that all files of the input agree on."""
+    settings: Settings = split.layout.settings
+    selection, nulls = split.layout.selection, dict(settings.nulls)
+    roles = {name: role for role, name in selection.roles}
+    places = sorted({*dict(settings.places).values(), *([0] if settings.ends else [])})
+
+    def converted(name: str, place: int, column: Column, is_faulty: bool) -> pa.Array:
+        role = roles.get(name)
+        if is_faulty and name not in selection.graph_columns:
+            column = column.emptied(np.ones(len(column), bool))
+        column = with_nulls(column, nulls.get(place, frozenset()))
+        if place in settings.numbers:
+            are_floats = role in WEIGHT_ROLES and kinds.weight == "float64"
+            return _numbers(column, settings.decimal_mark, are_floats)
+        if role is None:
+            return column.text
+        return _ids(column, kind_for(kinds, role), place in settings.whole_floats, is_faulty)
+
     with naming(split.location):
-        for piece in found:
-            for texts, lines, fault in parse(piece, settings.dialect, list(places.values())).parts:
-                columns, length = dict(zip(places, texts, strict=True)), len(texts[0])
-                for name, text in columns.items():
-                    if fault:
-                        is_graph = name in selection.graph_columns
-                        text = (
-                            _fitting(text, ids[name]) if is_graph else pa.nulls(length, text.type)
-                        )
-                    if name in numbers:
-                        kind = numbers[name]
-                        text = text.cast(kind) if kind else standard(text, settings.mark)
-                    columns[name] = text.cast(pa.int64()) if ids.get(name) == "int64" else text
-                yield RowBatch(columns, length, lines, fault)
+        for piece in pieces(file, settings.syntax, split.start, split.first_row, split.stop):
+            rows = split_piece(piece, settings.syntax, places)
+            if settings.ends:
+                rows = without_footers(rows, settings.ends)
+            for fault, part in rows.by_fault():
+                columns = {
+                    name: converted(name, place, part.columns[place], fault is not None)
+                    for name, place in settings.places
+                }
+                yield RowBatch(columns, len(part), part.line_numbers(), fault)
+
+
+def _numbers(column: Column, decimal_mark: str, are_floats: bool) -> pa.Array:
+    """Numbers if the tokenizer has read them all, and otherwise text in the standard form."""
+    if (integers := column.integers()) is not None:
+        return integers
+    if are_floats and decimal_mark == "." and column.is_simple:
+        return column.doubles()
+    return standard(column.text, decimal_mark)
+
+
+def _ids(column: Column, kind: str | None, has_floats: bool, is_faulty: bool) -> pa.Array:
+    if kind == "int64" and (integers := column.integers()) is not None:
+        return integers
+    text = as_integers(column.text, has_floats and kind in INTEGERS)
+    if is_faulty:
+        text = _fitting(text, kind)
+    return text.cast(pa.int64()) if kind == "int64" else text
 
 
 def _fitting(text: pa.Array, kind: str | None) -> pa.Array:
-    """The graph ids of rows with too few or too many fields. Null for what cannot be one."""
+    """The graph ids of faulty rows, which the census did not see. Null for what cannot be one."""
     if kind in (None, "string"):
         return text if kind else pa.nulls(len(text), text.type)
+    if kind in ("int64", WIDE_INTEGER):
+        text = only(pc.match_substring_regex(text, PLAIN_INTEGER), text)
+        return only(cast_ids(text.cast(pa.decimal128(38, 0)), kind).is_valid(), text)
     fitting = [one for one in pc.unique(text).drop_null().to_pylist() if _is_id(one, kind)]
     return only(pc.is_in(text, pa.array(fitting, text.type)), text)
 
@@ -60,4 +88,4 @@ def _is_id(text: str, kind: str | None) -> bool:
         parse_ids([text], kind, "")
     except InputError:
         return False
-    return kind not in INTEGERS or written_kind(text) != "string"
+    return kind not in INTEGERS or text.lstrip("-").isdecimal()

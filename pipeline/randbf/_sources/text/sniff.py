@@ -1,268 +1,246 @@
-"""Find a text file's delimiter, its header and its first row, from its first lines."""
+"""Find the dialect of delimited text, its header and its first row, from its first lines.
 
-import csv
+This module knows nothing of graphs. Its caller says which names a header is expected to have, and
+whether a reading of the file is of any use, through `Expectations`.
+"""
+
 import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
 
-import pyarrow as pa
-
-from randbf._edges.columns import Names, Selection, named_columns, usual_names
-from randbf._sources.files import FoundFile, ReadRequest
-from randbf._sources.text.coding import BOM, LEGACY, Coding, TextError, head
-from randbf._sources.text.fields import Dialect
+from randbf._sources.text.dialect import (
+    BLANKS,
+    DELIMITERS,
+    USUAL_COMMENT_MARKS,
+    Dialect,
+    named_delimiter,
+)
+from randbf._sources.text.errors import TextError
 from randbf._sources.text.numbers import is_number
-from randbf._sources.text.pieces import BLANKS, LONGEST_ROW, check_lengths
-from randbf._spec.errors import InputError
+from randbf._sources.text.sample import Line, Record, records
+from randbf._spec.errors import Flag
 
-DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", BLANKS: "blanks"}
-
-_SPELLED = {"\\t": "\t", "tab": "\t", "space": BLANKS}
-_LINE = re.compile(rb"[^\r\n]*(\r\n?|\n)|[^\r\n]+")
-_COMMENT = re.compile(r"\s*[#%]([\s#%]|$)")
-_MARKS = "#%"
-_SAMPLE = 100  # lines that are no comments
+_SAMPLE_ROWS = 100
+_MOST_COMMENTS = 200  # Of more than twice this many comments, the first and the last are kept.
+_RULER = re.compile(r"[-=+|:,;\s]*[-=]{3}[-=+|:,;\s]*")
+_SEPARATOR_LINE = re.compile(r'"?sep=([ -~\t])"?\s*')  # Excel's
 
 
-class Line(NamedTuple):
-    number: int
-    start: int
-    stop: int
-    text: str
+class Given(NamedTuple):
+    """What options have settled. The rest is found from the content."""
+
+    dialect: Dialect  # with the coding, the comment mark and the escape
+    delimiters: tuple[str, ...]  # those to try first
+    tries_others: bool
+    has_header: bool | None
+    may_have_titles: bool
+    doubts_header: bool = False  # A first record of words may well be a row.
 
 
-class Record(NamedTuple):
-    first: Line
-    last: Line
-    cells: list[str]  # without the empty ones at the end
-    width: int  # with those
-
-    @property
-    def has_number(self) -> bool:
-        return any(map(is_number, self.cells))
-
-
-class Shape(NamedTuple):
+class Reading(NamedTuple):
     """One way to read a file."""
 
     dialect: Dialect
-    names: tuple[str, ...]
-    selection: Selection | InputError
+    names: tuple[str, ...]  # of the columns: the header's, or else "1", "2", "3" and so on
     header: Record | None
     titles: list[Record]  # what is skipped above the rows, beside comments
-    rows: list[Record]
-    start: int  # of what follows the titles and the header
-    line: int
+    comments: list[Line]  # above the rows
+    rows: list[Record]  # the first of them
+    start: int  # the offset of what follows the titles and the header
+    line: int  # its line number
+    has_row_names: bool = False  # Each row starts with a field that the header does not name.
 
     @property
     def regularity(self) -> float:
-        """The share of its first rows that have the right number of fields."""
+        """The share of the first rows that have the right number of fields."""
         least, width = self.dialect.least, self.dialect.width
         fitting = sum(row.width >= least and len(row.cells) <= width for row in self.rows)
         return fitting / len(self.rows) if self.rows else 1
 
-    @property
-    def fits(self) -> bool:
-        if isinstance(self.selection, InputError):
-            return False
-        weight = dict(self.selection.roles).get("weight")
-        if self.header or weight not in self.names:
-            return True
-        at = self.names.index(weight)
-        return any(is_number(cell) for row in self.rows for cell in row.cells[at : at + 1])
+
+class Expectations(Protocol):
+    """What the caller knows of the table that the file should hold."""
+
+    def header_among(self, candidates: list[Record]) -> Record | None:
+        """The record that names the expected columns, if one does."""
+
+    def is_usable(self, reading: Reading) -> bool:
+        """Whether this reading gives the expected columns."""
 
 
-def first_lines(file: pa.NativeFile, coding: Coding, size: int = LONGEST_ROW + 1) -> Iterator[Line]:
-    data = head(file, coding, size)
-    check_lengths(data, 1)
-    for number, found in enumerate(_LINE.finditer(data, len(BOM) * data.startswith(BOM)), 1):
-        if found.end() < size or number == 1:
-            try:
-                text = found[0].decode((not coding.is_transcoded and coding.encoding) or "utf-8")
-            except UnicodeDecodeError:
-                text = found[0].decode(LEGACY, "replace")
-            yield Line(number, found.start(), found.end(), text)
-
-
-def sniff(
-    lines: Iterator[Line], coding: Coding, found: FoundFile, request: ReadRequest
-) -> Shape | None:
-    """None if the file has nothing but comments and empty lines."""
-    sample, rows = [], 0
+def take_sample(lines: Iterable[Line], dialect: Dialect) -> list[Line]:
+    """The first lines, up to a number of rows that is enough to tell the dialect."""
+    rows: list[Line] = []
+    comments: list[Line] = []
     for line in lines:
-        sample.append(line)
-        rows += bool(line.text.strip()) and not _COMMENT.match(line.text)
-        if rows == _SAMPLE:
+        (comments if _is_no_record(line, dialect) else rows).append(line)
+        if len(comments) > 3 * _MOST_COMMENTS:
+            del comments[_MOST_COMMENTS:-_MOST_COMMENTS]
+        if len(rows) == _SAMPLE_ROWS:
             break
-    given = delimiter_named(request.options.delimiter)
-    if sample and (declared := re.fullmatch(r'"?sep=([ -~\t])"?\s*', sample[0].text)):
-        given, sample = delimiter_named(declared[1]), sample[1:]
-    text = "".join(line.text for line in sample)
-    tried = [one for one in DELIMITERS if one in text or one in (",", BLANKS)]
-    if given:  # The flag is about the edges, and a table of sources may differ.
-        tried = list(dict.fromkeys([given, *tried])) if request.is_query else [given]
-    each = (_shape(sample, Dialect(coding, one, 0, 0), found, request) for one in tried)
-    shapes = [shape for shape in each if shape]
-    return _best(shapes) if shapes else None
+    return sorted(rows + comments)
 
 
-def delimiter_named(name: str | None) -> str | None:
-    found = name and _SPELLED.get(name, name)
-    if found is not None and (len(found) != 1 or not found.isascii() or found in '"\r\n\0'):
-        raise InputError(f"--delimiter must be one ASCII character, tab or space, not {name!r}")
-    return found
+def comment_block(dialect: Dialect) -> re.Pattern[bytes]:
+    """A pattern for a block of lines that are all comments, rulers or blank."""
+    comment = _comment_pattern(dialect).encode()
+    return re.compile(rb"(?:\s*+(?:%s[^\r\n]*+|[-=+|,;]++(?=[\r\n])))*+\s*+" % comment)
 
 
-def _best(shapes: list[Shape]) -> Shape:
-    def rank(shape: Shape) -> tuple[bool, ...]:
-        is_table = shape.regularity > 0.5 and shape.dialect.least > 1
-        return shape.fits, shape.fits and bool(shape.header), is_table
+def sniff(sample: list[Line], given: Given, expected: Expectations) -> Reading | None:
+    """The best reading, or None if the sample has nothing but comments.
 
-    best, *others = [one for one in shapes if rank(one) == max(map(rank, shapes))]
-    for other in others if best.fits else ():
+    Raises TextError if two delimiters give different readings that are as good.
+    """
+    tried = list(given.delimiters)
+    if sample and (declared := _SEPARATOR_LINE.fullmatch(sample[0].text)):
+        tried, sample = [str(named_delimiter(declared[1]))], sample[1:]
+    if given.tries_others or not tried:
+        text = "".join(line.text for line in sample)
+        tried += [one for one in DELIMITERS if one in text or one in (",", BLANKS)]
+    dialects = [given.dialect._replace(delimiter=one) for one in dict.fromkeys(tried)]
+    readings = [_reading(sample, dialect, given, expected) for dialect in dialects]
+    found = [reading for reading in readings if reading]
+    return _best(found, expected) if found else None
+
+
+def uncommented(line: Line, dialect: Dialect) -> Line:
+    """A line without the comment marks at its start."""
+    return line._replace(text=line.text.lstrip(_marks(dialect) + " \t"))
+
+
+def _marks(dialect: Dialect) -> str:
+    return USUAL_COMMENT_MARKS if dialect.comment is None else dialect.comment
+
+
+def _comment_pattern(dialect: Dialect) -> str:
+    if dialect.comment is None:
+        return rf"[{USUAL_COMMENT_MARKS}]+(?=\s|$)"
+    return re.escape(dialect.comment) or "(?!)"
+
+
+def _is_no_record(line: Line, dialect: Dialect) -> bool:
+    """Whether a line is a comment, a ruler or bare delimiters, whatever the delimiter is."""
+    text = line.text.strip()
+    is_comment = re.match(_comment_pattern(dialect), text)
+    return bool(is_comment or _RULER.fullmatch(text) or not text.strip(",;|"))
+
+
+def _best(readings: list[Reading], expected: Expectations) -> Reading:
+    def rank(reading: Reading) -> tuple[bool, ...]:
+        is_usable = expected.is_usable(reading)
+        is_table = reading.regularity > 0.5 and reading.dialect.least > 1
+        return is_usable, is_usable and bool(reading.header), is_table
+
+    ranks = list(map(rank, readings))
+    best, *others = [one for one, own in zip(readings, ranks, strict=True) if own == max(ranks)]
+    for other in others if max(ranks)[0] else ():
         if other.dialect.delimiter == BLANKS:
             if best.dialect.delimiter == "\t":  # Tabs that line columns up vary in number.
                 return other if other.regularity > best.regularity else best
             if best.header or other.dialect.least <= best.dialect.least:
                 continue
         if other.names != best.names or not (best.header or best.dialect.least == 1):
-            first, second = (DELIMITERS.get(s.dialect.delimiter, "others") for s in (best, other))
+            first, second = best.dialect.delimiter_name, other.dialect.delimiter_name
             raise TextError(
-                f"its fields may be parted by {first} or by {second}; say which with --delimiter"
+                f"its fields may be parted by {first} or by {second}; say which with ",
+                Flag("delimiter"),
             )
     return best
 
 
-def _records(lines: list[Line], delimiter: str) -> Iterator[Record]:
-    texts = [line.text for line in lines]
-    if delimiter == BLANKS:
-        texts = [text.replace("\t", " ").strip() for text in texts]
-    reader, first = csv.reader(texts, delimiter=delimiter, skipinitialspace=True), 0
-    with suppress(csv.Error):  # A field too long for it ends the sample.
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Record(lines[first], lines[reader.line_num - 1], cells, len(row))
-            first = reader.line_num
-
-
-def _shape(
-    lines: list[Line], dialect: Dialect, found: FoundFile, request: ReadRequest
-) -> Shape | None:
-    delimiter = dialect.delimiter
-    records = list(_records([one for one in lines if not _COMMENT.match(one.text)], delimiter))
+def _reading(
+    sample: list[Line], dialect: Dialect, given: Given, expected: Expectations
+) -> Reading | None:
+    """The reading under one delimiter."""
+    found = list(records([line for line in sample if not _is_no_record(line, dialect)], dialect))
     # Of two widths that are as common, the wider is the table's, and the other a title's.
-    widths = Counter(len(record.cells) for record in records[len(records) > 2 :])
+    widths = Counter(len(record.cells) for record in found[len(found) > 2 :])
     width = max(widths, key=lambda one: (widths[one], one), default=0)
-    body = next((i for i, one in enumerate(records) if _is_row(one, width)), len(records))
-    full = next((i for i, one in enumerate(records) if _is_full(one, width)), 0)
+    marks = tuple(_marks(dialect))
+    first_row = next((i for i, one in enumerate(found) if _is_row(one, width, marks)), None)
+    first_full = next((i for i, one in enumerate(found) if _is_full(one, width, marks)), 0)
 
-    above = [one for one in lines if body == len(records) or one.stop <= records[body].first.start]
-    marked = [one for one in above if one.text.lstrip()[:1] in tuple(_MARKS)]
-    bare = [one._replace(text=one.text.lstrip(_MARKS + " \t")) for one in reversed(marked)]
-    in_comments = [record for one in bare for record in _records([one], delimiter)]
-    candidates = [*records, *(one for one in in_comments if len(one.cells) == width or not width)]
-    has_header = None if request.is_query else request.options.header
-    header = None if has_header is False else _named_header(candidates, found, request)
-    if not records and not header:
+    above = sample
+    if first_row is not None:
+        above = [line for line in sample if line.stop <= found[first_row].first.start]
+    comments = [line for line in above if line.text.lstrip().startswith(marks)]
+    bare = [uncommented(line, dialect) for line in reversed(comments)]
+    in_comments = [record for line in bare for record in records([line], dialect)]
+    in_comments = [record for record in in_comments if len(record.cells) == width or not width]
+
+    header = None
+    if given.has_header is not False:
+        header = expected.header_among(
+            (found if given.may_have_titles else found[:1]) + in_comments
+        )
+    if not found and not header:
         return None
-    if header is None and has_header is not False:
-        is_doubted = full == body or (request.options.header is False and request.is_query)
-        if has_header or not (is_doubted or records[full].has_number):
-            header = records[full]
+    if not given.may_have_titles:
+        first_row, first_full = 0 if first_row == 0 else None, 0
+    if header is None and given.has_header is not False:
+        is_doubted = first_full == first_row or given.doubts_header
+        if given.has_header or not (is_doubted or found[first_full].has_number):
+            header = found[first_full]
     if header:
-        titles = [one for one in records if one.last.number < header.first.number]
-        rows = [one for one in records if one.first.number > header.last.number]
-        start, line = header.last.stop, header.last.number + 1
-        names = tuple(header.cells)
-        words = "" if header.first in bare else header.first.text.rstrip("\r\n")
-        dialect = dialect._replace(least=len(names), width=header.width, header=words.encode())
-    else:
-        begin = full if body == len(records) or has_header is False else body
-        while begin and _declares_vertex(records[begin - 1], width):
-            begin -= 1
-        titles, rows = records[:begin], records[begin:]
-        start, line = rows[0].first.start, rows[0].first.number
-        names = tuple(str(place + 1) for place in range(width))
-        dialect = dialect._replace(least=width, width=width)
-    selection = _select(names, found, request, bool(header))
-    return Shape(dialect, names, selection, header, titles, rows, start, line)
+        return _with_header(
+            dialect, header, found, comments, is_repeatable=header.first not in bare
+        )
+
+    begin = first_full if first_row is None or given.has_header is False else first_row
+    while begin and _is_sparse_row(found[begin - 1], width, marks):
+        begin -= 1
+    first, names = found[begin].first, tuple(str(place + 1) for place in range(width))
+    comments = [line for line in comments if line.number < first.number]
+    dialect = dialect._replace(least=width, width=width)
+    titles, rows = found[:begin], found[begin:]
+    return Reading(dialect, names, None, titles, comments, rows, first.start, first.number)
 
 
-def _is_full(record: Record, width: int) -> bool:
-    return _is_row(record, width) or (
-        len(record.cells) == width and record.cells[0][:1] not in tuple(_MARKS)
-    )
+def _with_header(
+    dialect: Dialect, header: Record, found: list[Record], comments: list[Line], is_repeatable: bool
+) -> Reading:
+    titles = [record for record in found if record.last.number < header.first.number]
+    rows = [record for record in found if record.first.number > header.last.number]
+    has_row_names = _has_row_names(header, rows, dialect)
+    names = ("",) * has_row_names + tuple(header.cells)
+    dialect = dialect._replace(least=len(names), width=header.width + has_row_names)
+    # A line that equals a header of numbers is more likely a row than the header again.
+    if is_repeatable and header.first == header.last and not all(map(is_number, header.cells)):
+        dialect = dialect._replace(header=header.first.text.rstrip("\r\n"))
+    start, line = header.last.stop, header.last.number + 1
+    return Reading(dialect, names, header, titles, comments, rows, start, line, has_row_names)
 
 
-def _is_row(record: Record, width: int) -> bool:
-    """Whether it can be the first row of a table with no header."""
-    if record.cells[0][:1] in tuple(_MARKS) or len(record.cells) > width:
+def _has_row_names(header: Record, rows: list[Record], dialect: Dialect) -> bool:
+    """Whether each row starts with a name of its own that has no column, as R's tables do."""
+    names = [row.cells[0] for row in rows]
+    is_one_longer = all(row.width == header.width + 1 for row in rows)
+    if not rows or not is_one_longer or len(set(names)) < len(names):
+        return False
+    if not any(len(row.cells) == row.width for row in rows):  # They just end with a delimiter.
+        return False
+    is_quoted = all(record.first.text.lstrip().startswith('"') for record in (header, *rows))
+    if dialect.delimiter == ",":  # The extra field may come from a decimal comma.
+        return is_quoted and all(map(str.isdecimal, names))
+    return is_quoted or names == [str(number + 1) for number in range(len(names))]
+
+
+def _is_full(record: Record, width: int, marks: tuple[str, ...]) -> bool:
+    """Whether a record can be the header or the first row."""
+    is_marked = record.cells[0].startswith(marks)
+    return _is_row(record, width, marks) or (len(record.cells) == width and not is_marked)
+
+
+def _is_row(record: Record, width: int, marks: tuple[str, ...]) -> bool:
+    """Whether a record can be the first row of a table with no header."""
+    if record.cells[0].startswith(marks) or len(record.cells) > width:
         return len(record.cells) >= width and all(map(is_number, record.cells[width - 1 :]))
     return len(record.cells) == width and record.has_number
 
 
-def _declares_vertex(record: Record, width: int) -> bool:
+def _is_sparse_row(record: Record, width: int, marks: tuple[str, ...]) -> bool:
     """A row such as `7,,` is no title, though a spreadsheet pads titles so too."""
-    is_short = len(record.cells) < width <= record.width and record.cells[0][:1] not in tuple(
-        _MARKS
-    )
+    is_short = len(record.cells) < width <= record.width and not record.cells[0].startswith(marks)
     return is_short and (record.has_number or len(record.cells) > 1)
-
-
-def _named_header(records: list[Record], found: FoundFile, request: ReadRequest) -> Record | None:
-    """The first record that names two columns that are wanted, or all that are."""
-    options = request.options
-    names = [*usual_names(), *named_columns(options)]
-    known = {name.casefold() for name in names if not is_number(name)}
-    near = None
-    for record in records:
-        hits = sum(cell.casefold() in known for cell in record.cells)
-        if hits:
-            is_marked = record.cells[0].lstrip(_MARKS).casefold() in known
-            if is_marked and record.cells[0][0] in _MARKS:
-                continue  # It comes again, among the comments, without its mark.
-            if not isinstance(_select(tuple(record.cells), found, request, True), InputError):
-                if hits > 2 or not record.has_number or not options.unweighted:
-                    return record
-            elif hits > 1 and not record.has_number and record is records[0]:
-                near = record
-    return near
-
-
-def _select(
-    names: tuple[str, ...], found: FoundFile, request: ReadRequest, has_header: bool
-) -> Selection | InputError:
-    options, where = request.options, found.entry.location
-    if not has_header and request.is_query:
-        ends = ("source",) if request.query_table == "sources" else ("source", "target")
-        graph = (options.graph_columns or ["graph_id"]) * (len(names) > len(ends))
-        if len(usual := (*graph, *ends)) == len(names):
-            chosen = _select(usual, found, request, True)
-            if isinstance(chosen, Selection):
-                place = dict(zip(usual, names, strict=True))
-                return Selection(tuple((role, place.get(one, one)) for role, one in chosen.roles))
-    elif not has_header and len(names) in (2, 3):
-        flags = ("src_column", "dst_column", "weight_column")
-        by_place: dict[str, Any] = dict(zip(flags, names, strict=False))
-        if options.unweighted:
-            by_place.pop("weight_column", None)
-        others = [
-            options.graph_column,
-            options.edge_id_column,
-            *(options.graph_columns or ()),
-        ]
-        is_free = all(getattr(options, flag) in (None, name) for flag, name in by_place.items())
-        if is_free and not set(others) & set(by_place.values()):
-            request = replace(request, options=replace(options, **by_place))
-            is_spare = options.unweighted and "3" not in str([others, options.where])
-            names = names[:2] if is_spare else names
-    try:
-        return request.select(Names(names, (), tuple(found.partition)), where)
-    except InputError as error:
-        return error

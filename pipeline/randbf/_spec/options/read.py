@@ -1,5 +1,6 @@
 """The options that say how a table's rows become edges."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +47,11 @@ class ReadOptions(Group):
     )
 
     # What a row means.
+    weight_type: str | None = option(
+        None,
+        ("integer", "decimal", "float"),
+        "the type of weights that are held as text; decimal is exact (default: from the values)",
+    )
     undirected: bool = switch("each row is an edge both ways")
     weight_transform: str = option(
         "none",
@@ -84,6 +90,50 @@ class ReadOptions(Group):
     header: bool | None = option(
         None, bool, "text names its columns; or --no-header", needs_files=True
     )
+    comment: str | None = option(
+        None,
+        str,
+        "the character that starts a comment line in text, or none (default: from the content)",
+        "CHAR",
+        needs_files=True,
+    )
+    skip_rows: int | None = option(
+        None,
+        int,
+        "skip this many lines at the top of text, and guess no titles",
+        "N",
+        needs_files=True,
+    )
+    null: list[str] | None = option(
+        None,
+        Kind.TEXTS,
+        "what stands for a missing value in text, such as NULL, or none; may be repeated",
+        "TEXT",
+        needs_files=True,
+    )
+    escape: str | None = option(
+        None,
+        str,
+        "the character that escapes quotes and delimiters in text, or none",
+        "CHAR",
+        needs_files=True,
+    )
+
+    def __post_init__(self) -> None:
+        if self.null in ("", [""]):  # An empty field is always null.
+            object.__setattr__(self, "null", "none")
+        super().__post_init__()
+        if self.skip_rows is not None and self.skip_rows < 0:
+            raise InputError(Flag("skip_rows"), f" must be at least 0, not {self.skip_rows}")
+        for name, others in (("comment", ()), ("escape", ('"',))):
+            letter = getattr(self, name)
+            is_letter = letter and re.fullmatch("[!#-~]", letter)
+            if not is_letter and letter not in (None, "none", *others):
+                raise InputError(
+                    Flag(name), f" must be one ASCII character or none, not {letter!r}"
+                )
+            if is_letter and letter == self.delimiter:
+                raise InputError(Flag(name), " and ", Flag("delimiter"), " must differ")
 
     def check_meaning(self) -> None:
         """Raise InputError if the options do not say how to turn a row into edges.

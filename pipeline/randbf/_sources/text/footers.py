@@ -1,0 +1,100 @@
+"""Tell the totals and footers of a report from the rows of an edge list.
+
+`Grand Total: 2,,` has the form of a row that declares a vertex, and `(3 rows)` that of a short row.
+A line that cannot be an edge, and reads like a total, is skipped. Any other doubtful line is kept.
+Each of these cases leaves an oddity, from which a warning is made.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from randbf._sources.text.cells import EMPTY, TEXT, Column, Mask, Rows
+from randbf._values.casts import flags
+
+ROW_COUNT = "row count"  # as a database client prints it below a result
+FOOTER = "total or footer"
+TOTAL_AS_EDGE = "edge that reads like a total"
+PROSE_AS_VERTEX = "vertex that reads like a footer"
+
+_ROW_COUNT = (
+    r"(?i)^\(?\d[\d,.]* (rows?|row\(s\)|records?|lines?|edges?|zeilen?|lignes?|filas?)"
+    r"( (affected|selected|returned|exported|in set)\b.*)?[.)]*$"
+)
+_TOTAL = (
+    r"(grand[ -]?|sub[ -]?|sous-)?totals?|totaal|totale|totalt|(gesamt|zwischen)?summe|gesamt"
+    r"|insgesamt|summa|suma|razem|итого|всего|合计|总计|小计|合計|総計|小計|합계"
+)
+# "Total", "Total: 2", "Total edges", Excel's "Basel Total", and "Count: 2" but not "Count".
+_FOOTER = (
+    rf"(?i)^[*= -]*({_TOTAL})($|[ :(=*])|\s({_TOTAL}):?$"
+    r"|^(sum|count|average|mean|rows|records) ?[:=]"
+    r"|^end of (file|data|report|list)|^\\\.$"
+)
+_TOTAL_ID = r"^((Grand |Sub-?|.+ )?Total|Sub-?total|Grand total|(GRAND |SUB-?)?TOTAL)(:.*)?$"
+_PROSE = re.compile(
+    r"\S\s+\S+\s+\S|:(\s|$)|^[`*(<\[©]|^(Sum|SUM|Average|Count|Mean|END|EOF|Notes?)$"
+)
+
+
+class EdgePlaces(NamedTuple):
+    """Where in a row the ends of an edge are."""
+
+    src: int
+    dst: int
+
+
+def without_footers(rows: Rows, ends: EdgePlaces) -> Rows:
+    """Leave out the rows that are no edges and read like totals. Needs the column at place 0."""
+    src, dst, first = rows.columns[ends.src], rows.columns[ends.dst], rows.columns[0]
+    forms = src.all_forms | dst.all_forms | first.all_forms
+    if not forms & TEXT or not (forms & EMPTY or rows.faults.any()):
+        return rows
+    no_start = src.has(EMPTY) | (rows.faults > 0)
+    labels = [(src, no_start | dst.has(EMPTY))]
+    if ends.src != 0:  # The label of a total is mostly in the first column.
+        labels.append((first, no_start))
+    is_skipped = np.zeros(len(rows), bool)
+    for oddity, pattern in ((ROW_COUNT, _ROW_COUNT), (FOOTER, _FOOTER)):
+        found = np.logical_or.reduce([_matches(*label, pattern) for label in labels]) & ~is_skipped
+        _note(rows, oddity, found)
+        is_skipped |= found
+    return rows[~is_skipped] if is_skipped.any() else rows
+
+
+def note_doubtful_rows(rows: Rows, ends: EdgePlaces, data: bytes) -> None:
+    """Note the well-formed rows that may be totals or a footer all the same."""
+    src, dst = rows.columns[ends.src], rows.columns[ends.dst]
+    labels = [one for one in (src, dst, rows.columns[0]) if one.all_forms & TEXT]
+    if labels and (b"otal" in data or b"OTAL" in data):
+        everywhere = np.ones(len(rows), bool)
+        found = np.logical_or.reduce([_matches(one, everywhere, _TOTAL_ID) for one in labels])
+        _note(rows, TOTAL_AS_EDGE, found)
+    if dst.forms[-1] & EMPTY and src.forms[-1] & TEXT and _is_prose(src, dst):
+        rows.oddities[PROSE_AS_VERTEX] = 1, int(rows.lines[-1])
+
+
+def _is_prose(src: Column, dst: Column) -> bool:
+    """Whether the vertex that the last row declares reads like a remark, and is in no edge."""
+    last, is_edge = src.text[-1].as_py(), ~dst.has(EMPTY)
+    names = pa.concat_arrays([src.text.filter(is_edge), dst.text.filter(is_edge)])
+    if pc.index(names, last).as_py() >= 0:
+        return False
+    has_odd_blank = " " in last and not pc.match_substring(names, " ").true_count
+    return has_odd_blank or _PROSE.search(last) is not None
+
+
+def _matches(column: Column, among: Mask, pattern: str) -> Mask:
+    found = among & column.has(TEXT)
+    if found.any():
+        text = column[found].text.dictionary_encode()
+        found[found] = flags(pc.match_substring_regex(text.dictionary, pattern).take(text.indices))
+    return found
+
+
+def _note(rows: Rows, oddity: str, found: Mask) -> None:
+    if found.any():
+        rows.oddities[oddity] = int(found.sum()), int(rows.lines[found.argmax()])

@@ -1,0 +1,189 @@
+"""Settle, from the census of a whole text file, the kind of each column and how to read it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from randbf._edges.columns import Selection
+from randbf._edges.hints import label_columns
+from randbf._sources.files import FileLayout
+from randbf._sources.text.census import Census, Questions
+from randbf._sources.text.coding import LEGACY
+from randbf._sources.text.errors import TextError
+from randbf._sources.text.footers import EdgePlaces
+from randbf._sources.text.ids import DOUBTFUL_NULL, DUMP_NULL, ID_KINDS, USUAL_NULLS, Marker
+from randbf._sources.text.numbers import EITHER, MARKS
+from randbf._sources.text.pieces import Syntax
+from randbf._spec.errors import Flag
+from randbf._spec.options import ReadOptions
+from randbf._spec.schemas import Kinds
+from randbf._values.kinds import WEIGHT_ROLES, kind_for, with_kind
+from randbf._values.weight_types import named_weight_kind
+
+
+class TextColumns(NamedTuple):
+    """The selected columns of a text file."""
+
+    selection: Selection
+    places: dict[str, int]  # in a row, by name. A column that comes from the path has none.
+
+    @classmethod
+    def of(cls, selection: Selection, names: Iterable[str]) -> "TextColumns":
+        wanted = {*selection.names, *label_columns(selection.hints)}
+        return cls(selection, {name: at for at, name in enumerate(names) if name in wanted})
+
+    @property
+    def roles(self) -> dict[str, int]:
+        """The place of each role."""
+        return {
+            role: self.places[name] for role, name in self.selection.roles if name in self.places
+        }
+
+    def questions(self, options: ReadOptions, has_footers: bool = False) -> Questions:
+        """What the census must find out."""
+        roles, places = self.roles, self.places
+        ids = tuple(place for role, place in roles.items() if role not in WEIGHT_ROLES)
+        weights = tuple(place for role, place in roles.items() if role in WEIGHT_ROLES)
+        conditions = [one for one in self.selection.conditions if one.column in places]
+        compared = [places[one.column] for one in conditions if one.is_number]
+        has_ends = has_footers and {"src", "dst"} <= roles.keys()
+        return Questions(
+            ids,
+            numbers=tuple(sorted({*weights, *compared}.difference(ids))),
+            graph=roles.get("graph_id"),
+            ends=EdgePlaces(roles["src"], roles["dst"]) if has_ends else None,
+            markers=USUAL_NULLS if options.null is None else _named_nulls(options),
+            decimals=weights if options.weight_type == "decimal" else (),
+            labels=tuple(places[n] for n in label_columns(self.selection.hints) if n in places),
+        )
+
+
+class Settings(NamedTuple):
+    """All that a worker needs to read a text file."""
+
+    syntax: Syntax
+    places: tuple[tuple[str, int], ...]  # of the selected columns, by name
+    numbers: tuple[int, ...]  # the places that hold numbers
+    decimal_mark: str
+    ends: EdgePlaces | None  # given if there are footers to skip
+    nulls: tuple[tuple[int, frozenset[Marker]], ...]  # by place
+    whole_floats: tuple[int, ...]  # the places where some ids are written as 2.0
+
+
+def check_encoding(census: Census) -> None:
+    """Raise TextError for a file that is only partly UTF-8."""
+    if LEGACY in census.oddities and "utf-8" in census.oddities:
+        good, bad = census.oddities["utf-8"].line, census.oddities[LEGACY].line
+        cause = f"line {good} is UTF-8, but line {bad} is not"
+        cause = cause if good != bad else f"line {bad} is only partly UTF-8"
+        raise TextError(f"{cause}; mend it, or name the file's ", Flag("encoding"))
+
+
+def decimal_mark(census: Census, delimiter: str) -> str:
+    """The file's decimal mark. Raises TextError if its numbers do not settle that."""
+
+    def shown(proof: str) -> str:
+        return "line {} has {!r}".format(*census.proofs[proof])
+
+    proven = [mark for mark in MARKS if mark in census.proofs]
+    if len(proven) > 1:
+        raise TextError(f"{shown('.')}, but {shown(',')}; say which is the ", Flag("decimal_mark"))
+    # Commas between fields go with decimal points.
+    unsure = [EITHER + mark for mark in MARKS[delimiter == "," :] if EITHER + mark in census.proofs]
+    if unsure and not proven:
+        raise TextError(
+            f"{shown(unsure[0])}, in which the mark may part thousands or decimals; "
+            "say which with ",
+            *(Flag("decimal_mark", "."), " or ", Flag("decimal_mark", ",")),
+        )
+    return proven[0] if proven else "."
+
+
+def null_markers(
+    columns: TextColumns, census: Census, options: ReadOptions, has_tabs: bool
+) -> dict[int, frozenset[Marker]]:
+    """The markers that stand for null, at each place.
+
+    Quotes make a marker plain text, as PostgreSQL and R mean them to. But a marker that the user
+    names, and that the file never writes bare, comes from a program that quotes everything.
+    """
+    seen = {marker for ids in census.ids.values() for marker in ids.markers}
+    if options.null is not None:
+        named = {Marker(text, False) for text in _named_nulls(options)}
+        named |= {Marker(one.text, True) for one in named if one not in seen}
+        return dict.fromkeys(columns.places.values(), frozenset(named))
+    nulls: dict[int, frozenset[Marker]] = {}
+    kinds, sure = (
+        _id_kinds(columns, census, None),
+        {Marker(DUMP_NULL, False)} if has_tabs else set(),
+    )
+    for role, place in columns.roles.items():
+        if place in census.ids:
+            own = set(census.ids[place].markers)
+            has_doubt = any(marker.text == DOUBTFUL_NULL for marker in own)
+            # Among integers, a word such as NULL is no id.
+            is_numbered = kind_for(kinds, role) not in (None, "string") and not has_doubt
+            nulls[place] = frozenset(own if is_numbered else own & sure)
+    in_ids = frozenset(sure.union(*nulls.values()))
+    return dict.fromkeys(columns.places.values(), in_ids) | nulls
+
+
+def text_layout(
+    format: str,
+    syntax: Syntax,
+    columns: TextColumns,
+    census: Census,
+    options: ReadOptions,
+    mark: str,
+) -> FileLayout:
+    """The layout of a file whose decimal mark is `mark`."""
+    selection, questions = (
+        columns.selection,
+        columns.questions(options, has_footers=format == "csv"),
+    )
+    nulls = null_markers(columns, census, options, getattr(syntax, "delimiter", "") == "\t")
+    kinds = _id_kinds(columns, census, nulls)
+    weights = [place for role, place in columns.roles.items() if role in WEIGHT_ROLES]
+    if weights:
+        has_fractions = any((place, mark) in census.fractional for place in weights)
+        weight_type = options.weight_type or ("float" if has_fractions else "integer")
+        kind = named_weight_kind(weight_type, census.scales.get(mark, 0))
+        kinds = with_kind(kinds, "weight", kind)
+    places = {name: place for name, place in columns.places.items() if name in selection.names}
+    settings = Settings(
+        syntax,
+        tuple(places.items()),
+        questions.numbers,
+        mark,
+        questions.ends,
+        tuple(nulls.items()),
+        tuple(place for place, ids in census.ids.items() if ids.first_whole_float),
+    )
+    # Text has no types, so a condition on a number compares numbers.
+    conditions = tuple(one._replace(is_untyped=True) for one in selection.conditions)
+    return FileLayout(
+        format,
+        selection._replace(conditions=conditions),
+        constants=tuple(name for name in selection.names if name not in places),
+        inferred_kinds=kinds,
+        settings=settings,
+        needs_format_2=True,
+    )
+
+
+def _named_nulls(options: ReadOptions) -> tuple[str, ...]:
+    return tuple(text for text in options.null or () if text != "none")
+
+
+def _id_kinds(
+    columns: TextColumns, census: Census, nulls: dict[int, frozenset[Marker]] | None
+) -> Kinds:
+    """The kinds of the ids, if these markers are null. With no `nulls`, all markers are."""
+    kinds = Kinds()
+    for role, place in columns.roles.items():
+        if role not in WEIGHT_ROLES:
+            ids = census.ids.get(place)
+            kind = ids and ids.kind
+            if ids and nulls is not None and not nulls[place].issuperset(ids.markers):
+                kind = "string"
+            kinds = with_kind(kinds, role, max(kind, kind_for(kinds, role), key=ID_KINDS.index))
+    return kinds
