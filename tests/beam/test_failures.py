@@ -1,5 +1,7 @@
 """A worker's error reaches the launcher with its class and its flags."""
 
+from contextlib import nullcontext
+
 import pytest
 
 from randbf._beam.runners import choose_runner
@@ -19,17 +21,19 @@ def fail_elsewhere(failures, error):
     def fail(_):
         raise error
 
-    with pytest.raises(type(error)):
+    with nullcontext() if isinstance(error, InputError) else pytest.raises(type(error)):
         list(failures.recording(Step("Fail", To.END, fail))((END, [])))
 
 
-@pytest.mark.parametrize("errors", [[BAD_ROW], [StoreError("busy"), BAD_ROW, MemoryError()]])
+@pytest.mark.parametrize("errors", [[BAD_ROW], [StoreError("busy"), MemoryError(), BAD_ROW]])
 def test_an_input_error_from_another_process(errors, tmp_path):
     failures = Failures(f"{tmp_path}/failures", "out")
     for error in errors:
         fail_elsewhere(failures, error)
     with pytest.raises(InputError) as raised, failures.raising():
-        raise RuntimeError("Pipeline failed in state FAILED")
+        later = failures.recording(Step("Later", To.END, lambda group: [group]))
+        emitted = list(later((END, [])))
+    assert emitted == []
     assert raised.value.message == BAD_ROW.message
     assert for_command(raised.value).endswith("pass --on-bad-row drop-row")
 
@@ -37,9 +41,9 @@ def test_an_input_error_from_another_process(errors, tmp_path):
 def test_any_other_error_is_named(tmp_path):
     failures = Failures(f"{tmp_path}/failures", "out")
     fail_elsewhere(failures, KeyError("lost"))
-    with pytest.raises(RunError, match="out: the job failed with KeyError: 'lost'"):  # noqa: SIM117
-        with failures.raising():
-            raise RuntimeError("Pipeline failed in state FAILED")
+    named = pytest.raises(RunError, match="out: the job failed with KeyError: 'lost'")
+    with named, failures.raising():
+        raise RuntimeError("Pipeline failed in state FAILED")
 
 
 def test_results_and_errors_come_back_from_beam(tmp_path):

@@ -3,6 +3,10 @@
 Most runners hand back only the text of a traceback, wrapped in their own. So a step that fails
 first writes its error to the job's scratch folder, which all workers share, and the launcher reads
 it there. The error keeps its class and its flags.
+
+An InputError is then not raised in the worker at all. A runner would print pages of traceback and
+try the step again, to no purpose. Instead, every later step sees the record and does nothing, so
+the pipeline ends at once. Other errors are raised, because trying again may get over them.
 """
 
 import json
@@ -21,6 +25,7 @@ from randbf._spec.errors import Flag, InputError, RunError, StoreError, UserErro
 # If workers failed in several ways, the launcher reports the first of these. A bad input explains
 # a failure best, since the runner may have got over a store's fault by trying the step again.
 _KINDS = (InputError, StoreError, RunError)
+_STOP = "stop.error"
 # The errors of workers in the launcher's own process, by folder. Those arrive even if the disk
 # is full.
 _IN_THIS_PROCESS: dict[str, list[UserError]] = {}
@@ -34,15 +39,17 @@ class Failures:
     output: str  # the job's output folder, for messages
 
     def recording(self, step: Step) -> Step:
-        """Return a step that does the same, and records its error before it raises it."""
+        """Return a step that does the same, and records its error for the launcher."""
         return replace(step, function=_Recording(step.function, self))
 
     @contextmanager
     def raising(self) -> Iterator[None]:
-        """In the launcher: raise a worker's error in place of the runner's."""
+        """In the launcher, around a pipeline: raise a worker's error in place of the runner's."""
         _IN_THIS_PROCESS[self.folder] = []
         try:
             yield
+            if self.has_stopped():
+                raise RunError(f"{self.output}: a worker stopped the job, and its reason is lost")
         except Exception as error:
             recorded = _IN_THIS_PROCESS[self.folder] or self._read()
             recorded.sort(key=lambda one: _KINDS.index(_kind_of(one)))
@@ -51,16 +58,21 @@ class Failures:
         finally:
             del _IN_THIS_PROCESS[self.folder]
 
-    def record(self, error: Exception) -> None:
-        """In a worker: leave the error where the launcher looks."""
+    def has_stopped(self) -> bool:
+        """Whether some worker has recorded an InputError."""
+        return storage.look(f"{self.folder}/{_STOP}") is not None
+
+    def record(self, error: Exception) -> bool:
+        """In a worker: leave the error where the launcher looks. Return whether the job stops."""
         explained = as_user_error(error, self.output)
-        if (nearby := _IN_THIS_PROCESS.get(self.folder)) is not None:
-            nearby.append(explained)
-            return
-        with suppress(OSError, UserError):  # The runner's own report must do, then.
+        _IN_THIS_PROCESS.get(self.folder, []).append(explained)
+        name = _STOP if isinstance(explained, InputError) else f"{uuid.uuid4().hex}.error"
+        with suppress(OSError, UserError):  # Then the runner's own report must do.
             if storage.look(self.folder.rpartition("/")[0]):  # Else the job has ended already.
                 storage.make_folder(self.folder)
-                storage.write_bytes(f"{self.folder}/{uuid.uuid4().hex}.error", _encode(explained))
+                storage.write_bytes(f"{self.folder}/{name}", _encode(explained))
+                return name == _STOP
+        return False
 
     def _read(self) -> list[UserError]:
         errors = []
@@ -78,10 +90,11 @@ class _Recording:
 
     def __call__(self, group: Group) -> Iterator[Element]:
         try:
-            yield from self.function(group)
+            if not self.failures.has_stopped():
+                yield from self.function(group)
         except Exception as error:
-            self.failures.record(error)
-            raise
+            if not self.failures.record(error):
+                raise
 
 
 def as_user_error(error: Exception, output: str) -> UserError:
