@@ -64,5 +64,5 @@ def test_the_page_fits_and_runs_nothing(width, browser, tmp_path, out, cli):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.locator("#found").bounding_box()["y"] < 300
     assert MARKUP[1] in page.locator("#found").inner_text()
-    assert (page.locator("#cycles svg").count(), page.locator("img").count()) == (6, 1)
-    assert page.locator("#cycles svg").evaluate_all(MISPLACED) == []
+    assert (page.locator("#best-cycles svg").count(), page.locator("img").count()) == (6, 1)
+    assert page.locator("#best-cycles svg").evaluate_all(MISPLACED) == []

@@ -64,7 +64,7 @@ def test_cycles_are_in_the_users_units(report):
     options = {"weight_transform": "neg-log", "best_cycle": True, "edge_id_column": "pool"}
     page = report(table(rows, (*COLUMNS, "pool")), **options)
     assert "The best cycle gains 1%" in page["found"]
-    assert {"EUR", "2.02", "y", "USD", "0.5", "x"} <= set(page.texts["cycles"])
+    assert {"EUR", "2.02", "y", "USD", "0.5", "x"} <= set(page.texts["best-cycles"])
 
 
 def test_a_failed_graph_is_explained(report):

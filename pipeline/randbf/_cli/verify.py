@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from randbf._results.stored import Stored
+from randbf._results.summary import result_warnings
 from randbf._spec.errors import counted, printable
 from randbf._verify.folder import Verdict, verify
 
@@ -18,10 +19,15 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _lines(stored: Stored, verdict: Verdict) -> Iterator[str]:
     manifest = stored.manifest
-    statuses, warnings = manifest["statuses"], manifest["warnings"]
+    statuses = manifest["statuses"]
     solved = statuses["ok"] + statuses["negative_cycle"]
     # `verify` reads the input as the job did, so it shares any guess that the job warned about.
-    condition = ", if the input was read as you meant it" if warnings else ""
+    is_guessed = manifest["warnings"] or manifest.get("bucket_warnings")
+    condition = ", if the input was read as you meant it" if is_guessed else ""
+    warnings = [
+        *manifest["warnings"],
+        *(w.message.for_command() for w in result_warnings(manifest)),
+    ]
     yield (
         f"{stored.output}: no fault in {counted(manifest['totals']['graphs'], 'graph')}; "
         f"{counted(solved, 'answer')} {'checked' if verdict.unproven else 'proven'} "
@@ -43,7 +49,6 @@ def _lines(stored: Stored, verdict: Verdict) -> Iterator[str]:
         f"{', '.join(column for _, column in own)} in {table}"
         for table, own in groupby(columns, key=lambda name: name[0])
     ]
-    places += [f"{', '.join(verdict.unchecked_in_manifest)} in the manifest"] * bool(
-        verdict.unchecked_in_manifest
-    )
+    if verdict.unchecked_in_manifest:
+        places.append(f"{', '.join(verdict.unchecked_in_manifest)} in the manifest")
     yield f"Not checked, as they only describe the run: {'; '.join(places)}."

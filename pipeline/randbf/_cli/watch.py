@@ -10,10 +10,10 @@ from datetime import UTC, datetime
 
 from randbf._beam import watch
 from randbf._beam.watch import Event, Watcher
-from randbf._cli.run import best_find, by_status
+from randbf._cli.summary import one_line
 from randbf._cli.terminal import compile_notice, warn
 from randbf._results.claim import held
-from randbf._spec.errors import InputError, counted, printable
+from randbf._spec.errors import InputError, printable
 from randbf._spec.options import Options
 
 
@@ -64,14 +64,7 @@ def _collect_garbage() -> None:
 def _log(event: Event, options: Options) -> None:
     """One line for each delivery: on stdout if all is well, and otherwise on stderr."""
     summary = event.summary
-    if summary:
-        text = (
-            f"{counted(summary.graphs, 'graph')} ({by_status(summary)}) in {summary.seconds:.2f} s"
-        )
-        best = [f"best cycle: {best_find(summary, options)}"] if options.query.best_cycle else []
-        text = "; ".join([text, *best, *summary.warnings])
-    else:
-        text = str(event.reason)
+    text = one_line(summary) if summary else str(event.reason)
     line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {event.kind} {event.name}: {text}"
     if options.run.json:
         record = {"delivery": event.name, "event": event.kind, "reason": event.reason}

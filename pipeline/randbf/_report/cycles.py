@@ -1,94 +1,117 @@
-"""A result's top cycles, each laid out as a ring."""
+"""Pick a result's leading cycles, and lay each of them out as a ring."""
 
 import math
-from decimal import localcontext
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._report.samples import exact_sum, units_of
 from randbf._results.stored import Stored
+from randbf._spec.errors import printable
 from randbf._values.ids import id_texts, stored_ids
 from randbf._values.keys import graph_texts
-from randbf._values.units import Units
 
-TOP = 6
-_MOST_PLACES = 6  # on a ring. In a longer cycle, the last stands for all the rest.
-# In a picture of 320 by 252 around (0, 0): the ring, and the room on it that a vertex takes.
-_WIDTH, _HEIGHT, _LABEL = 112, 100, (46, 17)
+_CYCLES_SHOWN = 6
+_MOST_STOPS = 6  # on a ring. In a longer cycle, the last stop stands for all the rest.
+# In a picture of 320 by 252 around (0, 0): the ring's radii, and the room that a vertex takes.
+_WIDTH, _HEIGHT, _VERTEX_ROOM = 112, 100, (46, 17)
+# The width that a label may take, in units of its font's size.
+_VERTEX_EMS, _EDGE_EMS = 6.5, 6.5
 
 
-class Place(NamedTuple):
-    """A vertex, and the edge that leaves it."""
+class Stop(NamedTuple):
+    """A vertex on a ring, and the edge that leaves it."""
 
     x: float
     y: float
     vertex: str
+    vertex_label: str  # shortened to fit
     arrow: str  # the points of a line along the ring
-    middle: tuple[float, float]
+    middle: tuple[float, float]  # where the edge's labels go
     weight: str
     edge_id: str
+    edge_label: str  # shortened to fit
 
 
-class Cycle(NamedTuple):
-    rank: float
+class Ring(NamedTuple):
+    score: float  # the cycle's weight, or its mean; the least comes first
     graph: str
     edges: int
     outcome: str
-    places: list[Place]
+    stops: list[Stop]
 
 
-def top_cycles(stored: Stored, units: Units) -> list[Cycle]:
-    """The best cycles by their mean, if the job looked for them; or the most negative listed."""
-    by_mean = "best_cycles" in stored.layout.tables
-    top: list[Cycle] = []
-    for table in filter(None, stored.each("best_cycles" if by_mean else "negative_cycles")):
+def leading_cycles(stored: Stored, table: str) -> list[Ring]:
+    """Return a table's least cycles over all graphs: by mean in `best_cycles`, else by weight."""
+    leading: list[Ring] = []
+    for rows in filter(None, stored.each(table)):
         # A part lists each cycle's edges together, from position 0.
-        starts = np.flatnonzero(table["position"].to_numpy() == 0)
-        lengths = np.diff(starts, append=len(table))
-        sums = np.add.reduceat(table["weight"].cast(pa.float64(), safe=False).to_numpy(), starts)
-        ranks = sums / lengths if by_mean else sums
-        order = np.argsort(ranks, kind="stable")
-        is_new = np.diff(ranks[order], prepend=-np.inf) != 0  # Many sources list the same cycle.
-        for name in ("graph_id", "src"):
-            ids = stored_ids(table[name]).take(starts[order])
-            is_new[1:] |= np.asarray(pc.not_equal(ids[1:], ids[:-1]))
-        for i in order[is_new][:TOP]:
-            cycle = _cycle(table.slice(starts[i], lengths[i]), float(ranks[i]), stored, units)
-            top += [cycle] * (cycle not in top)
-        top = sorted(top)[:TOP]
-    return top
+        starts = np.flatnonzero(rows["position"].to_numpy() == 0)
+        lengths = np.diff(starts, append=len(rows))
+        sums = np.add.reduceat(rows["weight"].cast(pa.float64(), safe=False).to_numpy(), starts)
+        scores = sums / lengths if table == "best_cycles" else sums
+        order = np.argsort(scores, kind="stable")
+        if table == "negative_cycles":  # Many sources may list the same cycle.
+            is_new = np.diff(scores[order], prepend=-np.inf) != 0
+            for name in ("graph_id", "src"):
+                ids = stored_ids(rows[name]).take(starts[order])
+                is_new[1:] |= np.asarray(pc.not_equal(ids[1:], ids[:-1]))
+            order = order[is_new]
+        for i in order[:_CYCLES_SHOWN]:
+            ring = _ring(rows.slice(starts[i], lengths[i]), float(scores[i]), stored)
+            if table != "negative_cycles" or ring not in leading:
+                leading.append(ring)
+        leading = sorted(leading, key=lambda ring: ring[:2])[:_CYCLES_SHOWN]
+    return leading
 
 
-def _cycle(rows: pa.Table, rank: float, stored: Stored, units: Units) -> Cycle:
-    weights, shown = rows["weight"].to_pylist(), rows.slice(0, _MOST_PLACES)
-    vertices, texts = id_texts(shown["src"]), list(map(units.short, weights[:_MOST_PLACES]))
+def _ring(rows: pa.Table, score: float, stored: Stored) -> Ring:
+    units, shown = units_of(stored), rows.slice(0, _MOST_STOPS)
+    vertices, weights = id_texts(shown["src"]), list(map(units.short, shown["weight"].to_pylist()))
     ids = id_texts(shown["edge_id"]) if "edge_id" in rows.column_names else [""] * len(shown)
     if len(rows) > len(shown):
-        vertices[-1], texts[-1], ids[-1] = f"{len(rows) - len(shown) + 1:,} more", "", ""
-    places = [
-        _place(i, len(shown), *one) for i, one in enumerate(zip(vertices, texts, ids, strict=True))
-    ]
-    with localcontext(prec=60):
-        outcome = units.cycle(sum(weights))
-    return Cycle(
-        rank, graph_texts(rows["graph_id"][:1], stored.kinds)[0], len(rows), outcome, places
-    )
+        vertices[-1], weights[-1], ids[-1] = f"{len(rows) - len(shown) + 1:,} more", "", ""
+    labels = zip(vertices, weights, ids, strict=True)
+    stops = [_stop(number, len(shown), *texts) for number, texts in enumerate(labels)]
+    graph = graph_texts(rows["graph_id"][:1], stored.kinds)[0]
+    return Ring(score, graph, len(rows), units.cycle(exact_sum(rows["weight"])), stops)
 
 
-def _place(number: int, count: int, vertex: str, weight: str, edge_id: str) -> Place:
-    def point(turn: float) -> tuple[float, float]:
-        angle = 2 * math.pi * (number + turn) / count
+def _stop(number: int, count: int, vertex: str, weight: str, edge_id: str) -> Stop:
+    def point(along: float) -> tuple[float, float]:
+        angle = 2 * math.pi * (number + along) / count
         return round(_WIDTH * math.sin(angle), 1), round(-_HEIGHT * math.cos(angle), 1)
 
     def is_clear(x: float, y: float) -> bool:
         ends = (point(0), point(1))
-        return all(abs(x - a) > _LABEL[0] or abs(y - b) > _LABEL[1] for a, b in ends)
+        return all(abs(x - a) > _VERTEX_ROOM[0] or abs(y - b) > _VERTEX_ROOM[1] for a, b in ends)
 
-    along = [point(step / 48) for step in range(49)]
-    arrow = " ".join(f"{x},{y}" for x, y in along if is_clear(x, y))
+    points = [point(step / 48) for step in range(49)]
+    arrow = " ".join(f"{x},{y}" for x, y in points if is_clear(x, y))
     x, y = point(0.5)
     # A full ring has no room for a label inside its top and its bottom.
     across, down = (1.65, 1.13) if count > 4 and abs(y) > _HEIGHT / 2 else (0.66, 0.66)
-    return Place(*point(0), vertex, arrow, (round(x * across), round(y * down)), weight, edge_id)
+    middle = round(x * across), round(y * down)
+    vertex_label, edge_label = _shortened(vertex, _VERTEX_EMS), _shortened(edge_id, _EDGE_EMS)
+    return Stop(*point(0), vertex, vertex_label, arrow, middle, weight, edge_id, edge_label)
+
+
+def _shortened(text: str, ems: float) -> str:
+    """Cut a label to about this width. SVG cannot, and the reader's font is not known here."""
+    text = printable(text[:40])
+    widths = np.cumsum([0, *map(_width, text)])
+    if widths[-1] <= ems:
+        return text
+    return text[: np.searchsorted(widths, ems - 1, side="right") - 1] + "…"
+
+
+def _width(character: str) -> float:
+    """A generous guess at a character's width, in units of the font's size."""
+    if character in "MWmw@%&" or unicodedata.east_asian_width(character) in "WF":
+        return 1.0
+    if character in "fijlrtI.,:;'!|()[]/- ":
+        return 0.4
+    return 0.76 if character.isupper() or not character.isascii() else 0.64

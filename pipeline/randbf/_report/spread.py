@@ -1,4 +1,4 @@
-"""How the values of one column are spread, in two passes that hold one row group each."""
+"""A histogram of one column, made in two passes that each hold one row group at a time."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ _MOST_BARS = 12
 def spread(
     stored: Stored, table: str, column: str, text: Callable[[Any], str]
 ) -> list[tuple[str, str, int]]:
-    """For each bar: the texts of the least and the greatest value in it, and its count."""
+    """Return, for each bar, the texts of its least and its greatest value, and its count."""
 
     def pieces() -> Iterator[NDArray[Any]]:
         for piece in stored.columns(table, column):

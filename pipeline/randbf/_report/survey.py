@@ -1,4 +1,4 @@
-"""Boil a result's statistics down to a few small tables, one part at a time."""
+"""Count a result's queries, failures and paths into a few small tables, one part at a time."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from randbf._results.stored import Stored
 from randbf._values.ids import id_texts
 from randbf._values.keys import graph_texts
 
-TOP, EXAMPLES = 10, 3
+_COSTLIEST_SHOWN, _EXAMPLES_SHOWN = 10, 3
 _CELLS_PER_DECADE = 24
 
 Row = dict[str, Any]
@@ -24,11 +24,14 @@ Cells = Counter[tuple[float, float]]
 class Survey:
     # Searches by (vertices, iterations), on a logarithmic grid; without and with a negative cycle.
     cells: tuple[Cells, Cells] = field(default_factory=lambda: (Counter(), Counter()))
+    # The rows of graph_stats with the most relaxations.
     costliest: list[Row] = field(default_factory=list)
-    failures: Counter[tuple[str, str]] = field(default_factory=Counter)  # by status and message
-    examples: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # of such graphs
-    vertices: Counter[str] = field(default_factory=Counter)  # of solved queries, by status
-    rejected: Counter[str] = field(default_factory=Counter)
+    # Unsolved queries by (status, message), and a few of the graphs for each such reason.
+    failures: Counter[tuple[str, str]] = field(default_factory=Counter)
+    examples: dict[tuple[str, str], list[str]] = field(default_factory=dict)
+    # The sums of vertices, reached and unbounded over all solved queries.
+    vertices: Counter[str] = field(default_factory=Counter)
+    rejected: Counter[str] = field(default_factory=Counter)  # rows, by reason
     paths: Counter[str] = field(default_factory=Counter)  # by status
 
 
@@ -40,7 +43,7 @@ def survey(stored: Stored) -> Survey:
         for counter, chosen in zip(found.cells, (~cyclic, cyclic), strict=True):
             counter.update(_cells(searched.filter(chosen)))
         costliest = [*found.costliest, *_costliest(searched, stored)]
-        found.costliest = sorted(costliest, key=lambda row: -row["relaxations"])[:TOP]
+        found.costliest = sorted(costliest, key=lambda row: -row["relaxations"])[:_COSTLIEST_SHOWN]
         solved = stats.filter(stats["reached"].is_valid())
         for name in ("vertices", "reached", "unbounded"):
             found.vertices[name] += pc.sum(solved[name], min_count=0).as_py()
@@ -64,7 +67,7 @@ def _add_failures(found: Survey, failed: pa.Table, stored: Stored) -> None:
         reason = own["status"][0].as_py(), message
         found.failures[reason] += count
         graphs = [*found.examples.get(reason, ()), *graph_texts(own["graph_id"], stored.kinds)]
-        found.examples[reason] = list(dict.fromkeys(graphs))[:EXAMPLES]
+        found.examples[reason] = list(dict.fromkeys(graphs))[:_EXAMPLES_SHOWN]
 
 
 def _cells(stats: pa.Table) -> dict[tuple[float, float], int]:
@@ -79,7 +82,7 @@ def _on_grid(values: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def _costliest(stats: pa.Table, stored: Stored) -> list[Row]:
-    top = stats.take(np.argsort(-stats["relaxations"].to_numpy(), kind="stable")[:TOP])
+    top = stats.take(np.argsort(-stats["relaxations"].to_numpy(), kind="stable")[:_COSTLIEST_SHOWN])
     columns = ["status", "vertices", "edges", "algorithm", "iterations", "relaxations"]
     names = zip(graph_texts(top["graph_id"], stored.kinds), id_texts(top["source"]), strict=True)
     return [

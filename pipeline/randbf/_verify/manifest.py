@@ -22,7 +22,7 @@ _COUNTS = ("statuses", "rows", "source_rows", "totals")
 # Counts that only the same search could confirm.
 _UNCHECKED_COUNTS = ("totals.avoidable_relaxations", "totals.handed_over")
 # What the manifest records of the run that wrote it, and no answer rests on.
-_UNCHECKED_KEYS = ("example", "files_left_out")
+_UNCHECKED_KEYS = ("example", "files_left_out", "bucket_warnings")
 # Each cycle that the manifest singles out: its table, and the column in which it is least.
 _SINGLED_OUT = {
     "best_cycle": ("best_cycles", "mean_weight"),

@@ -1,0 +1,82 @@
+"""The summary that `run` prints, and the short form of it in the log of `watch`."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from randbf._report.headlines import Headline, headlines
+from randbf._results.stored import Stored
+from randbf._results.summary import Summary
+from randbf._spec.errors import UserError, counted
+from randbf._spec.options import QueryOptions
+
+_ANSWERS_SHOWN = 3  # for each question
+_LABEL_WIDTH = 12
+
+
+def summary_lines(summary: Summary) -> Iterator[str]:
+    """Yield the counts, then the answers, then how the job went."""
+    queries = sum(summary.statuses.values())
+    rows = {"Graphs": [f"{summary.graphs:,}: {_by_status(summary)}"]}
+    if queries != summary.graphs:
+        rows = {
+            "Graphs": [f"{summary.graphs:,}"],
+            "Queries": [f"{queries:,}: {_by_status(summary)}"],
+        }
+    edges = f"{summary.edges:,} distinct, from {counted(summary.rows['read'], 'row')}"
+    left_out = summary.rows.get("left_out")
+    rows["Edges"] = [f"{edges}, of which {left_out:,} left out" if left_out else edges]
+    rows |= _headlines(summary, _ANSWERS_SHOWN)
+    if mapped := [
+        f"{role} = {' or '.join(map(repr, names))}"
+        for role, names in summary.columns.items()
+        if names != [role]
+    ]:
+        rows["Columns"] = [", ".join(mapped)]
+    if summary.mean_iterations is not None:
+        rows["Iterations"] = [f"{summary.mean_iterations:,.1f} on average"]
+    reused = f", reusing {counted(summary.reused_buckets, 'bucket')} of an earlier run"
+    rows["Time"] = [f"{summary.seconds:,.1f} s{reused if summary.reused_buckets else ''}"]
+    rows["Output"] = [summary.output]
+    for label, lines in rows.items():
+        for number, line in enumerate(lines):
+            yield ("" if number else label).ljust(_LABEL_WIDTH) + line
+    yield from summary.notes
+
+
+def one_line(summary: Summary) -> str:
+    """Return the counts, the first answer to each question, and the warnings."""
+    counts = (
+        f"{counted(summary.graphs, 'graph')} ({_by_status(summary)}) in {summary.seconds:.2f} s"
+    )
+    answers = (f"{label.lower()}: {', '.join(lines)}" for label, lines in _headlines(summary, 1))
+    return "; ".join([counts, *answers, *summary.warnings])
+
+
+def next_command(output: str, manifest: Mapping[str, Any], query: QueryOptions) -> str:
+    """Return a command that shows more of the result."""
+    output, example = f"./{output}" if output.startswith("-") else output, manifest.get("example")
+    for table in ("top_cycles", "slack"):
+        if table in query.written:
+            return shlex.join(["randbf", "show", output, table])
+    if not example or not {"distances", "predecessors"} <= set(query.written):
+        return shlex.join(["randbf", "verify", output])
+    flags = (
+        [("--graph", part) for part in example["graph"]] if manifest["totals"]["graphs"] > 1 else []
+    )
+    if query.has_many_sources:
+        flags.append(("--source", example["source"]))
+    words = [f"{name}={shlex.quote(value)}" for name, value in [*flags, ("--to", example["to"])]]
+    return " ".join(["randbf path", shlex.quote(output), *words])
+
+
+def _by_status(summary: Summary) -> str:
+    return ", ".join(f"{n:,} {status}" for status, n in summary.statuses.items() if n) or "none"
+
+
+def _headlines(summary: Summary, most: int) -> list[Headline]:
+    try:
+        return list(headlines(Stored(summary.output), most))
+    except (UserError, OSError) as error:
+        # The job has succeeded, even if another run is already replacing its result.
+        return [Headline("Answers", [f"could not be read back: {error}"])]
