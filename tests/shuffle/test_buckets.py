@@ -9,7 +9,7 @@ import pytest
 import randbf
 from randbf._beam.runners import choose_runner
 from randbf._job.chain import Chain, deal
-from randbf._job.run import JobDesign
+from randbf._job.session import JobDesign
 from randbf._shuffle import buckets, sorter
 from randbf._spec.options import Options
 from sources.made_up import made_up_plan

@@ -48,6 +48,7 @@ class Clean(NamedTuple):
     rows: pa.Table
     faults: pa.Table | None  # file, row, graph_id, reason, fault
     kinds: Kinds
+    faulty: NDArray[np.int64] | None = None  # the index in the block of each faulty row
 
 
 def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
@@ -89,7 +90,8 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
         if options.on_bad_row == "fail" and bad.any():
             raise _failure(listed[0], metadata)
         rows = rows.filter(~bad)
-    return Clean(rows, pa.concat_tables(listed) if listed else None, kinds)
+    faulty = np.flatnonzero(faults.first >= 0) if faults.reasons else None
+    return Clean(rows, pa.concat_tables(listed) if listed else None, kinds, faulty)
 
 
 def _check_way_back(weight_roles: list[str], options: ReadOptions) -> None:

@@ -1,8 +1,9 @@
 """Run the chain in this process's threads, for work that needs no runner, such as `verify`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -41,18 +42,42 @@ def for_each_bucket(
     return dict(value for _, value in elements)
 
 
-def in_threads(function: Callable[[Any], Outcome], items: Iterable[Any]) -> list[Outcome]:
+@dataclass(frozen=True)
+class ThreadRunner:
+    """A `Runner` for work so small that starting a pipeline would take most of the time."""
+
+    threads: int | None = None
+    is_local: bool = True
+    groups_in_memory: bool = True
+
+    def hands(self, tasks: int) -> int:
+        return tasks
+
+    def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
+        elements = list(start)
+        for step in steps:
+            elements = _run_step(step, elements, self.threads)
+
+
+def in_threads(
+    function: Callable[[Any], Outcome], items: Iterable[Any], threads: int | None = None
+) -> list[Outcome]:
     """Like `map`, with a thread for each core. Raises the error of the first item that has one."""
-    pool = ThreadPoolExecutor(usable_cores())
+    pool, waits = ThreadPoolExecutor(threads or usable_cores()), True
     try:
         return list(pool.map(function, items))
+    except KeyboardInterrupt:
+        waits = False  # A search may take hours.
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(waits, cancel_futures=True)
 
 
-def _run_step(step: Step, elements: list[Element]) -> list[Element]:
+def _run_step(step: Step, elements: list[Element], threads: int | None = None) -> list[Element]:
     groups: dict[Address, list[Any]] = defaultdict(list)
     for address, value in elements:
         groups[address].append(value)
-    outputs = in_threads(lambda address: list(step((address, groups[address]))), sorted(groups))
+    outputs = in_threads(
+        lambda address: list(step((address, groups[address]))), sorted(groups), threads
+    )
     return [element for output in outputs for element in output]

@@ -58,18 +58,20 @@ class PartRecord(TypedDict):
     bucket: int
     edges: int
     graphs: list[Any] | None  # its lowest and highest graph id, if those are integers or text
+    has_graphless_rows: bool  # whether it has rejected rows that name no graph
     highlights: dict[str, Any]
 
 
 class Update(TypedDict):
     """The place of an incremental result in its history."""
 
-    lineage: str  # the run id of the history's first result
+    lineage: str  # the run id of the folder's first result
     number: int  # of this result in the history, from 0
     previous_run: str | None
     changes: dict[str, int]  # graphs added, changed and removed
     input_types: dict[str, Any]  # the kinds as they were read, before any weight transform
-    next_bucket: int
+    algorithm: str | None  # as it was given; `options` names the default
+    inputs: list[int]  # a fingerprint of each input file
     parts: list[PartRecord]
     files: list[FileRecord]  # under changes/ and _index/
 

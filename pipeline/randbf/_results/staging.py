@@ -19,6 +19,8 @@ from randbf._solve.results import Results
 
 # How the names of receipts and tickets end, and how those of two kinds of folder begin.
 RECEIPT, TICKET, ATTEMPT, SCRATCH = ".json", ".ticket", "commit-", "scratch-"
+# Not a table of the result: the graph_id and the claim of each case of a part's warnings.
+WARNED = "warned"
 
 
 class Receipt(TypedDict):
@@ -49,6 +51,7 @@ class Stage:
 
     output: str
     key: str = "parts"
+    keeps_warned: bool = False  # whether a part's WARNED table is staged, as an update needs it
 
     @property
     def root(self) -> str:
@@ -68,6 +71,8 @@ class Stage:
             if first := next(pieces, None):
                 location = self.staged(name, table)
                 files[table] = write_file(location, chain([first], pieces), layout.key_names)
+        if self.keeps_warned and results._warned:
+            files[WARNED] = write_file(self.staged(name, WARNED), [results._warned], [])
         receipt = {**vars(part), "name": name + RECEIPT, "kinds": layout.kinds, "files": files}
         storage.write_bytes(f"{self.folder}/{receipt['name']}", json.dumps(receipt).encode())
         return cast(PartReceipt, receipt)

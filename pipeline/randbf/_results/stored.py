@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from randbf import _storage as storage
 from randbf._results.manifest import CHANGES, MANIFEST, SUCCESS, is_finished, read_manifest
+from randbf._results.placement import Placement, graph_ids, with_graph_id
 from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Part, Results
@@ -19,8 +20,7 @@ from randbf._spec.errors import InputError, RunError
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
 from randbf._spec.spelling import naming_arguments
-from randbf._values.ids import stored_ids
-from randbf._values.keys import pack
+from randbf._values.ids import storage_type
 
 
 @naming_arguments()
@@ -56,12 +56,24 @@ class Stored(Results):
             self.layout = ResultLayout.of(self.kinds, self.options)
             self.layout.public_schema("graph_stats")
             ranges = tuple((above, below) for above, below in manifest.get("ranges", ()))
-            self.division = Division(int(manifest["buckets"]), ranges)
+            self.division = self._with_later_buckets(Division(int(manifest["buckets"]), ranges))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{self.output}/{MANIFEST}: is damaged ({error!r})") from None
         self.files = {file["path"]: file for file in manifest["files"]}
         pieces = {table: _Each(self, table) for table in self.layout.tables}
         super().__init__(pieces, self.layout, Part())
+
+    def _with_later_buckets(self, first: Division) -> Division:
+        parts = self.manifest["update"]["parts"] if "update" in self.manifest else []
+        if not (later := [part for part in parts if part["bucket"] >= len(first)]):
+            return first
+        return Placement(first.hashed, first.ranges, later_parts=later, read_ids=cache(self._ids))
+
+    def _ids(self, part: str) -> pa.Array:
+        """Return the ids of the graphs that have a query in a part."""
+        pieces = self._public_row_groups("graph_stats", part, self.layout.key_names)
+        ids = [graph_ids(piece, self.layout) for piece in pieces]
+        return pc.unique(pa.chunked_array(ids, storage_type(self.kinds.graph)))
 
     def parts(self, bucket: int) -> list[str]:
         return sorted(self._parts.get(bucket, ()))
@@ -98,30 +110,17 @@ class Stored(Results):
 
     def rows_of(self, table: str, keys: pa.Table) -> Iterator[pa.Table]:
         """A table's rows for some graphs, in pieces. `keys` has the columns that name a graph."""
-        names = self.layout.key_names
-
-        def graph_ids(rows: pa.Table) -> pa.Array:
-            columns = [rows[name].combine_chunks() for name in names]
-            return pack(columns, self.kinds) if len(columns) > 1 else columns[0]
-
-        wanted = graph_ids(keys)
+        wanted = graph_ids(keys, self.layout)
         for bucket in sorted(set(self.division.bucket_of(wanted).tolist())):
             for part in self.parts(bucket):
-                for piece in self._public_row_groups(table, part):
-                    if len(piece):
-                        yield piece.filter(
-                            pc.is_in(stored_ids(graph_ids(piece)), stored_ids(wanted))
-                        )
+                for piece in filter(None, self._public_row_groups(table, part)):
+                    yield piece.filter(pc.is_in(graph_ids(piece, self.layout), wanted))
 
     def row_groups(self, table: str, part: str) -> Iterator[pa.Table]:
         """As they were within the job, with one graph_id."""
         for piece in self._public_row_groups(table, part):
-            if self.kinds.key:
-                keys = self.layout.key_names
-                graph = pack([piece[name] for name in keys], self.kinds)
-                piece = piece.drop_columns(keys).append_column("graph_id", graph)
-                piece = piece.select(self.layout.schema(table).names)
-            yield piece.cast(self.layout.schema(table))
+            schema = self.layout.schema(table)
+            yield with_graph_id(piece, self.layout).select(schema.names).cast(schema)
 
     def _readers(self, graph_id: pa.Array) -> list[Reader]:
         parts = self.parts(int(self.division.bucket_of(graph_id)[0]))

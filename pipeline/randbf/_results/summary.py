@@ -34,6 +34,7 @@ class Summary:
     top_cycle: dict[str, Any] | None = None  # of all graphs, under `top_cycles`
     # False if a query is unsolved, if no graph has a target, or if there was nothing to solve.
     all_answered: bool = True
+    changes: dict[str, int] | None = None  # graphs added, changed and removed, under `incremental`
 
 
 def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: float) -> Summary:
@@ -62,6 +63,7 @@ def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: flo
         best_cycle=manifest.get("best_cycle"),
         top_cycle=manifest.get("top_cycle"),
         all_answered=not any(one.is_unanswered for one in found),
+        changes=manifest["update"]["changes"] if "update" in manifest else None,
     )
 
 

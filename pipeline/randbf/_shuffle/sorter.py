@@ -34,7 +34,7 @@ class Sorter:
     def read(self, task: Task, lane: int, keep: int | None) -> tuple[list[Element], KeptBlocks]:
         """Read a task. Return the rows that it sends on, and those of the bucket `keep`."""
         sent, kept = [], KeptBlocks()
-        for clean in self.read_clean(task):
+        for clean in self.read_clean(task, lane):
             for block in blocks_of(clean):
                 if keep is not None:
                     own, block = _parted(block, self.division.holds(keep, block["graph_id"]))
@@ -43,8 +43,8 @@ class Sorter:
                 sent += self.send(block, lane)
         return sent, kept
 
-    def read_clean(self, task: Task) -> Iterator[Clean]:
-        """Read a task's rows and clean them. A subclass may watch or filter the rows here."""
+    def read_clean(self, task: Task, number: int) -> Iterator[Clean]:
+        """Read and clean the rows of the task with this number. A subclass may filter them."""
         return (normalise(table, self.options.read, self.kinds) for table in read_blocks(task))
 
     def clean(self, table: pa.Table) -> list[pa.RecordBatch]:

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +21,9 @@ from randbf._edges.columns import Names, QueryTable, Selection, edge_columns, qu
 from randbf._spec.errors import InputError, Message
 from randbf._spec.options import ReadOptions
 from randbf._spec.schemas import Kinds
+
+if TYPE_CHECKING:
+    from randbf._sources.remembered import Remembered
 
 NO_PARTITION: Mapping[str, Any] = MappingProxyType({})
 
@@ -90,6 +93,7 @@ class ReadRequest:
     # For edges: the input is one file or one table. For a query table: the edges are one graph.
     # In both cases, the files need no column of graph ids.
     is_lone: bool = False
+    remembered: "Remembered | None" = None  # the descriptions that an earlier plan made
     memo: dict[Any, Any] = field(default_factory=dict)  # what a format learnt from earlier files
 
     @property

@@ -12,6 +12,7 @@ from randbf._sources.discover import discover, hive_keys
 from randbf._sources.files import FoundFile, InputFile, Origin, ReadRequest
 from randbf._sources.formats.tables import location_of
 from randbf._sources.merged import merged_folders
+from randbf._sources.remembered import Remembered
 from randbf._sources.survey import describe_again, survey
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import Kind, Options, ReadOptions, listed
@@ -70,22 +71,25 @@ class Plan:
         }
 
 
-def make_plan(edges: Inputs | None, options: Options) -> Plan:
+def make_plan(edges: Inputs | None, options: Options, remembered: Remembered | None = None) -> Plan:
     """Plan to read `edges`, and the table of sources or pairs that the options may name.
 
-    `edges` is None if they come from a user's own pipeline.
+    `edges` is None if they come from a user's own pipeline. A file that is `remembered`, and has
+    not changed, is not opened.
     Raises InputError if an input cannot be read as asked, and StoreError if its store fails.
     """
-    plan = Plan() if edges is None else _with_files(Plan(), edges, ReadRequest(options.read))
-    plan = with_queries(plan, options)
+    request = ReadRequest(options.read, remembered=remembered)
+    plan = Plan() if edges is None else _with_files(Plan(), edges, request)
+    plan = with_queries(plan, options, remembered)
     plan.notes += merged_folders(plan.edges, plan.kinds)
     return plan
 
 
-def with_queries(plan: Plan, options: Options) -> Plan:
+def with_queries(plan: Plan, options: Options, remembered: Remembered | None = None) -> Plan:
     """Add the table of sources or pairs, if any, to a plan for edges, and settle the kinds."""
     if options.query.query_table is not None:
-        plan = _with_files(plan, options.query.query_table, _query_request(plan.edges, options))
+        request = replace(_query_request(plan.edges, options), remembered=remembered)
+        plan = _with_files(plan, options.query.query_table, request)
     plan = replace(plan, kinds=_agreed_kinds(plan))
     _check_ids_from_paths(plan, options.read)
     check_ids(options, transformed(plan.kinds, options.read.weight_transform))

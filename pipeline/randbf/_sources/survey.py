@@ -99,10 +99,14 @@ def _describe_all(found: list[FoundFile], request: ReadRequest) -> list[_Describ
 def _describe(found: FoundFile, request: ReadRequest) -> _Described:
     """The one place where a plan opens a file. An error is returned, to be raised in order."""
     name = "parquet" if found.snapshot else None if request.is_query else request.options.format
+    if request.remembered and (known := request.remembered.recall(found, request)):
+        return _Described(found, known.format, known.version, known.description)
     try:
         with opened(found.entry.location) as (file, version):
             name = name or formats.recognise(file)
             description = formats.FILES[name].describe(file, found, request)
+            if request.remembered:
+                request.remembered.remember(found, request, version, name, description)
             return _Described(found, name, version, description)
     except InputError as error:
         return _Described(found, name, "", _relabelled(error, found))

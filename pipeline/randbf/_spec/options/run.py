@@ -18,6 +18,7 @@ class RunOptions(Group):
         None, str, "where the local runner sorts edges (default: the temporary folder)", "DIR"
     )
     overwrite: bool = switch("replace a finished result, once the new one is ready")
+    incremental: bool = switch("update the result, and solve only the graphs that have changed")
     load: str | None = option(
         None,
         str,

@@ -1,0 +1,269 @@
+"""The steps of an incremental run, in order."""
+
+import json
+import math
+import uuid
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from randbf._job.chain import Routing
+from randbf._job.session import JobDesign, Session, Show, code_digest
+from randbf._job.threads import ThreadRunner
+from randbf._job.update.compare import Difference, compare
+from randbf._job.update.digests import fingerprints, is_among
+from randbf._job.update.files import NewFiles, read_file
+from randbf._job.update.index import ENTRIES, IndexTable
+from randbf._job.update.parts import Rewriter
+from randbf._job.update.reading import Digester, DigestingSorter, SelectingSorter, only_files
+from randbf._job.update.revision import Revision
+from randbf._job.update.standing import DESCRIPTIONS, Standing, key_schema
+from randbf._job.workers import Runner, Workers
+from randbf._results.claim import check_output
+from randbf._results.commit import Publication, is_published, rows_lost
+from randbf._results.manifest import CHANGES, INDEX, Job, Manifest, Update
+from randbf._results.pending import finish_pending, publish_recoverably
+from randbf._results.placement import graph_ids
+from randbf._results.staging import Stage
+from randbf._results.tally import accounts_for_input, types_record
+from randbf._shuffle.buckets import Division
+from randbf._shuffle.transport import pack
+from randbf._solve.layout import ResultLayout
+from randbf._sources.plan import Plan
+from randbf._sources.read import read_tasks
+from randbf._sources.remembered import Remembered
+from randbf._spec.errors import RunError
+from randbf._spec.options import Options
+from randbf._values.ids import storage_type
+from randbf._values.keys import unpack
+from randbf._values.kinds import transformed
+
+# On the local runner, a step with up to this many rows runs in threads, without a pipeline.
+SMALL_STEP = 1 << 22
+# Small parts are merged up to the size of a fresh run's buckets, and at least up to this size.
+MERGED_SIZE = 1 << 18
+
+
+class Updater:
+    """Brings one output folder up to date, any number of times. The caller holds the folder.
+
+    For each update: call `prepare`, make a plan with what it returns, and pass that to `update`.
+    """
+
+    def __init__(
+        self, output: str, options: Options, runner: Runner, show: Show | None = None
+    ) -> None:
+        self._output, self._options, self._runner, self._show = output, options, runner, show
+        self._standing = Standing(output, None, False)
+        self._remembered: Remembered | None = None
+        self._has_recovered = False
+
+    def prepare(self) -> Remembered:
+        """Look at the folder, and return what it remembers of the input files.
+
+        A commit that was killed halfway is finished first. Raises InputError if the folder holds
+        files that randbf did not write.
+        """
+        self._has_recovered |= finish_pending(self._output)
+        check_output(self._output, overwrite=True)
+        self._standing = Standing.at(self._output)
+        if self._remembered is None:
+            context = json.dumps([code_digest(), self._options.record()])
+            stored = None if self._options.run.overwrite else self._standing.descriptions()
+            self._remembered = Remembered(context, stored)
+        self._remembered.start_plan()
+        return self._remembered
+
+    def is_current(self, plan: Plan) -> bool:
+        """Whether the standing result is of exactly this input, and was not just recovered."""
+        return not self._has_recovered and self._has_same_input(plan)
+
+    def update(self, plan: Plan) -> tuple[Manifest, int]:
+        """Publish the plan's result. Return its manifest, and the number of reused buckets.
+
+        Raises InputError if the job cannot be done as asked, and RunError if it fails. The result
+        that stood before then still stands, unless the commit itself failed.
+        """
+        standing, options = self._standing, self._options
+        has_recovered, self._has_recovered = self._has_recovered, False
+        if has_recovered and standing.manifest and self._has_same_input(plan):
+            return standing.manifest, 0  # Its changes are those that the caller is waiting for.
+        obstacle = standing.obstacle(options, plan.kinds)
+        design = JobDesign(plan, options, self._output) if obstacle else None
+        stage = design.stage if design else Stage(self._output, uuid.uuid4().hex, True)
+        with Session.begin(stage, self._runner, options.run.scratch_dir, self._show) as session:
+            assert self._remembered is not None
+            run = _Run(session, plan, options, standing, self._remembered)
+            publication = run.solve_all(design, str(obstacle)) if design else run.solve_changes()
+            session.end_work()
+            publish_recoverably(stage, session.receipts, publication)
+        return publication.manifest, len(session.skipped)
+
+    def _has_same_input(self, plan: Plan) -> bool:
+        manifest = self._standing.manifest
+        if manifest is None or "update" not in manifest:
+            return False
+        is_same = manifest["update"]["inputs"] == sorted(fingerprints(plan).values())
+        is_same &= manifest.get("snapshots", []) == plan.snapshots
+        return is_same and not self._standing.obstacle(self._options, plan.kinds)
+
+
+class _Run:
+    """One update, up to the point where all its files are staged."""
+
+    def __init__(
+        self,
+        session: Session,
+        plan: Plan,
+        options: Options,
+        standing: Standing,
+        remembered: Remembered,
+    ) -> None:
+        self._session, self._plan, self._options = session, plan, options
+        self._standing, self._remembered = standing, remembered
+        self._files = NewFiles(session.stage, session.receipts[0])
+        self._inputs = fingerprints(plan)
+        kinds = transformed(plan.kinds, options.read.weight_transform)
+        self._layout, self._graph_type = ResultLayout.of(kinds, options), storage_type(kinds.graph)
+
+    def solve_all(self, design: JobDesign, reason: str) -> Publication:
+        """Solve every graph as a plain run does, and digest the rows on their way."""
+        session, job, digester = self._session, design.job, self._digester()
+        if self._standing.is_there:
+            notes = [*self._plan.notes, f"Every graph was solved, because {reason}."]
+            job = replace(job, read=job.read | {"notes": notes})
+        workers = self._workers(self._plan.rows)
+        plain = design.sorter(workers.runner, workers.scratch, session.skipped)
+        sorter = DigestingSorter(**vars(plain), digester=digester)
+        session.solve(workers, design.routing, sorter, self._plan.rows)
+        entries, revision = IndexTable(ENTRIES, self._files, ()), Revision(job, self._files, None)
+        entries.add([digester.location(one.number) for one in design.routing.readings])
+        revision.add_solved(session.receipts, renumbers=False)
+
+        new, old = self._graphs_of(revision), self._standing.graphs(self._layout)
+        known = new[:0] if old is None else old
+        was_there = is_among(new, known)
+        changes = {
+            "added": new.filter(~was_there),
+            "changed": new.filter(was_there),
+            "removed": known.filter(~is_among(known, new)) if len(known) else known,
+        }
+        return self._publication(revision, entries, changes, follows=old is not None)
+
+    def solve_changes(self) -> Publication:
+        """Find the stale graphs, take them out of the standing result, and solve them again."""
+        base, output = self._standing.manifest, self._standing.output
+        if base is None or not is_published(output, base["run"]):
+            raise RunError(f"{output}: another run has replaced the result that was to be updated")
+        ranges = tuple((above, below) for above, below in base.get("ranges", ()))
+        division = Division(base["buckets"], ranges)
+        job = Job(self._options.record(), self._layout, division, self._plan.record())
+        revision = Revision(job, self._files, base)
+        entries = self._digest_changed_files(base["update"])
+        difference = compare(entries, self._graph_type)
+        if len(difference.stale):
+            self._drop(revision, difference)
+        if difference.inputs:
+            self._solve(revision, difference)
+        counts, rows = revision.counts, sum(file.rows for file in self._plan.edges)
+        if self._options.read.where:  # The entries do not count the rows that a filter leaves out.
+            counts["left_out"] = max(rows - counts["good"] - counts["rejected"], 0)
+        return self._publication(revision, entries, difference.changes, follows=True)
+
+    def _digest_changed_files(self, before: Update) -> IndexTable:
+        known = set(before["inputs"])
+        entries = IndexTable(ENTRIES, self._files, before["files"])
+        entries.remove("input", pa.array(known.difference(self._inputs.values()), pa.int64()))
+        changed = {location for location, number in self._inputs.items() if number not in known}
+        plan, digester = only_files(self._plan, changed), self._digester()
+        tasks = list(enumerate(read_tasks(plan.edges + plan.sources, plan)))
+        self._workers(plan.rows).map(digester.digest, tasks)
+        entries.add([digester.location(number) for number, _ in tasks])
+        return entries
+
+    def _drop(self, revision: Revision, difference: Difference) -> None:
+        limit = max(self._plan.task_rows, MERGED_SIZE)
+        rewrites = revision.drop(difference, self._options.search, limit)
+        workers = self._workers(sum(rewrite.size for rewrite in rewrites))
+        rewriter = Rewriter(self._layout, pack([difference.replaced], workers.scratch)[0])
+        for rewrite, part in zip(rewrites, workers.map(rewriter, rewrites), strict=True):
+            revision.add_rewritten(rewrite, part)
+
+    def _solve(self, revision: Revision, difference: Difference) -> None:
+        holders = {name for name, number in self._inputs.items() if number in difference.inputs}
+        plan, rows = (
+            only_files(self._plan, holders, difference.stale),
+            difference.new_counts.total(),
+        )
+        # Few graphs get few buckets, however many rows must be read to find them.
+        division = Division(max(1, math.ceil(rows / self._plan.task_rows)))
+        is_most = rows > max(self._plan.rows // 2, SMALL_STEP)
+        routing = Routing.of(plan, self._options, None if is_most else division)
+        workers = self._workers(plan.rows)
+        sorter = SelectingSorter(
+            self._options,
+            plan.kinds,
+            routing.division,
+            routing.rounds,
+            workers.scratch if workers.runner.groups_in_memory else None,
+            graphs=pack([difference.stale], workers.scratch)[0],
+        )
+        self._session.solve(workers, routing, sorter, plan.rows)
+        counts = revision.add_solved(self._session.receipts, renumbers=True)
+        if any(counts[key] != expected for key, expected in difference.new_counts.items()):
+            raise rows_lost(self._standing.output)
+
+    def _publication(
+        self, revision: Revision, entries: IndexTable, changes: dict[str, pa.Array], follows: bool
+    ) -> Publication:
+        """`follows` says whether the changes are relative to the standing result."""
+        files, manifest, before = self._files, revision.manifest(), self._standing.manifest
+        if not accounts_for_input(manifest):
+            raise rows_lost(self._standing.output)
+        own = [
+            files.write(files.new_path(CHANGES, "part"), [self._changes_table(changes)]),
+            files.write(files.new_path(INDEX, DESCRIPTIONS), [self._remembered.table()]),
+            *entries.save(),
+            *revision.warned.save(),
+        ]
+        lineage, number = before["run"] if before else files.run, int(before is not None)
+        if before and "update" in before:
+            lineage, number = before["update"]["lineage"], before["update"]["number"] + 1
+        manifest["update"] = Update(
+            lineage=lineage,
+            number=number,
+            previous_run=before["run"] if before and follows else None,
+            changes={change: len(graphs) for change, graphs in changes.items()},
+            input_types=types_record(self._plan.kinds),
+            algorithm=self._options.search.algorithm,
+            inputs=sorted(self._inputs.values()),
+            parts=[revision.parts[name].record for name in sorted(revision.parts)],
+            files=own,
+        )
+        return Publication(manifest, files.staged)
+
+    def _changes_table(self, changes: dict[str, pa.Array]) -> pa.Table:
+        graphs = pa.concat_arrays(list(changes.values()))
+        which = pa.concat_arrays([pa.repeat(name, len(ids)) for name, ids in changes.items()])
+        order = pc.sort_indices(graphs)
+        change = pa.field("change", pa.string(), nullable=False)
+        columns = [*unpack(graphs.take(order), self._layout.kinds), which.take(order)]
+        return pa.table(columns, key_schema(self._layout).append(change))
+
+    def _graphs_of(self, revision: Revision) -> pa.Array:
+        places = [revision.locations(part).get("graph_stats") for part in revision.parts.values()]
+        pieces = (read_file(place, self._layout.key_names) for place in places if place)
+        ids = [pc.unique(graph_ids(piece, self._layout)) for piece in pieces]
+        return pc.unique(pa.chunked_array(ids, self._graph_type))
+
+    def _digester(self) -> Digester:
+        inputs = pack([self._inputs], self._session.workers.scratch)[0]
+        prefix = self._files.staging_location(ENTRIES)
+        return Digester(self._options.read, self._plan.kinds, self._standing.output, prefix, inputs)
+
+    def _workers(self, rows: int) -> Workers:
+        workers = self._session.workers
+        if workers.runner.is_local and rows <= SMALL_STEP:
+            return replace(workers, runner=ThreadRunner(self._options.run.workers))
+        return workers

@@ -1,0 +1,62 @@
+"""Let the next incremental run finish a commit that was killed halfway.
+
+Such a commit leaves a folder with some files of each result, and no _SUCCESS. A plain run would
+solve everything again. An incremental run first writes down what it is about to publish, so that
+the next one can publish the same thing.
+"""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+
+from randbf import _storage as storage
+from randbf._results.commit import Publication, publish
+from randbf._results.manifest import PART_PATH, is_finished, listed_paths
+from randbf._results.staging import Receipt, Stage
+from randbf._spec.errors import RunError, StoreError
+
+_LABEL = "pending"
+
+
+def publish_recoverably(stage: Stage, receipts: Sequence[Receipt], what: Publication) -> None:
+    """Replace the standing result. The first of the `receipts` is the run's ticket."""
+    names = [receipt["name"] for receipt in receipts]
+    # With no folders in it, the record stays true if the output folder is moved.
+    staged = {path: location.rpartition("/")[2] for path, location in what.staged.items()}
+    record = {"receipts": names, "manifest": what.manifest, "staged": staged}
+    location = stage.staged(names[0], _LABEL)
+    storage.write_bytes(location, json.dumps(record).encode())
+    for one in (location, stage.folder, stage.root):
+        storage.sync(one)
+    publish(stage, receipts, lambda _: what, overwrite=True, output=stage.output)
+
+
+def finish_pending(output: str) -> bool:
+    """Finish any commit that left this folder unfinished, and return whether there was one."""
+    if is_finished(output):
+        return False
+    for entry in storage.listing(Stage(output).root, recursive=True):
+        if entry.location.endswith(f".{_LABEL}.staged"):
+            # The record may be cut short, or another run may have removed some of its files.
+            with suppress(ValueError, KeyError, TypeError):
+                if _finish(Stage(output, entry.location.split("/")[-2]), entry.location):
+                    return True
+    return False
+
+
+def _finish(stage: Stage, location: str) -> bool:
+    record = json.loads(storage.read_bytes(location))
+    staged = {
+        path: f"{stage.folder}/{name.rpartition('/')[2]}" for path, name in record["staged"].items()
+    }
+    if not all(map(PART_PATH.fullmatch, [*staged, *listed_paths(record["manifest"])])):
+        return False
+    what = Publication(record["manifest"], staged)
+    receipts = [Receipt(name=name) for name in record["receipts"]]
+    try:
+        publish(stage, receipts, lambda _: what, overwrite=True, output=stage.output)
+    except StoreError:
+        raise
+    except RunError:
+        return False
+    return True
