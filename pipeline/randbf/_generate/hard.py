@@ -24,7 +24,7 @@ def _bfct(n: int) -> list[Run]:
 
 
 def _mbfct(n: int) -> list[Run]:
-    """The same, and feeders that improve the path's start and its middle by turns."""
+    """As `_bfct`, with extra vertices that improve the path's start and its middle by turns."""
     k = (n + 1) // 6
     start = 3 * k - 3
     feeders: Run = (2 * k, lambda i: (4 * k - 1 + i, start >> (i % 2), -2 - 4 * i))
@@ -44,7 +44,7 @@ def _gor(n: int) -> list[Run]:
 
 
 def _af(n: int) -> list[Run]:
-    """The same, but each vertex of the path reaches the hub through a vertex of its own."""
+    """As `_gor`, but each vertex of the path reaches the hub through a vertex of its own."""
     k = (n - 2) // 3
     return [
         (1, lambda i: (0, 1, -3 * k)),
@@ -62,7 +62,7 @@ def _rd1(n: int) -> list[Run]:
 
 
 def _rd2(n: int) -> list[Run]:
-    """The same, and each vertex that a shortcut skips improves a hub."""
+    """As `_rd1`, and each vertex that a shortcut skips improves a hub."""
     k = (n - 1) // 3
     return [*_rd1(2 * k), (k, lambda i: (2 * i + 1, 2 * k, -1)), _fan(2 * k, k)]
 
@@ -72,41 +72,48 @@ def _size(runs: list[Run]) -> int:
 
 
 def _bad(runs: Callable[[int], list[Run]]) -> Family:
-    return Family(lambda draw: draw.among(*runs(draw.n)), lambda n: _size(runs(n)), False, 8)
+    return Family(
+        lambda draw: draw.from_runs(*runs(draw.n)), lambda n: _size(runs(n)), fewest_vertices=8
+    )
 
 
 def _augmented(runs: Callable[[int], list[Run]]) -> Family:
-    """Five heavy random edges for each of a graph's own, and random ids, hide its shape."""
+    """Hide a graph's shape, with random ids and five heavy random edges for each of its own."""
 
     def edges(draw: Draw) -> Edges:
         n, own = draw.n, runs(draw.n)
-        noise: Run = (5 * _size(own), lambda i: (draw.below(n, 1, i), draw.below(n, 2, i), 3 * n))
-        src, dst, weight = draw.among(*own, noise)
-        return draw.renumbered(src), draw.renumbered(dst), weight
+        noise: Run = (
+            5 * _size(own),
+            lambda i: (draw.random_below(n, 1, i), draw.random_below(n, 2, i), 3 * n),
+        )
+        src, dst, weight = draw.from_runs(*own, noise)
+        return draw.shuffled(src), draw.shuffled(dst), weight
 
-    return Family(edges, lambda n: 6 * _size(runs(n)), False, 8)
+    return Family(edges, lambda n: 6 * _size(runs(n)), fewest_vertices=8)
 
 
 def _complete_dag(draw: Draw) -> Edges:
+    """An acyclic graph with an edge of weight -1 between each pair of vertices."""
     # Each vertex is paired with the next n/2 round a circle, which lists each pair once.
     step, one = np.divmod(draw.edge, draw.n)
     other = (one + step + 1) % draw.n
     src, dst = np.minimum(one, other), np.maximum(one, other)
-    return draw.renumbered(src), draw.renumbered(dst), np.full(len(src), -1)
+    return draw.shuffled(src), draw.shuffled(dst), np.full(len(src), -1)
 
 
 def _random_dag(draw: Draw) -> Edges:
+    """A path and random edges that lead forward along it, all of weight -1."""
     on_path = draw.edge < draw.n - 1
-    src = np.where(on_path, draw.edge, draw.below(draw.n - 1, 1, draw.edge))
-    dst = src + 1 + np.where(on_path, 0, draw.below(draw.n - 1 - src, 2, draw.edge))
-    return draw.renumbered(src), draw.renumbered(dst), np.full(len(src), -1)
+    src = np.where(on_path, draw.edge, draw.random_below(draw.n - 1, 1, draw.edge))
+    dst = src + 1 + np.where(on_path, 0, draw.random_below(draw.n - 1 - src, 2, draw.edge))
+    return draw.shuffled(src), draw.shuffled(dst), np.full(len(src), -1)
 
 
 _SHAPES = {"bfct": _bfct, "mbfct": _mbfct, "gor": _gor, "af": _af, "rd1": _rd1, "rd2": _rd2}
 
 HARD_FAMILIES = {
     "comp-dag": Family(_complete_dag, lambda n: n * (n - 1) // 2),
-    "rand-dag": Family(_random_dag, lambda n: n - 1, free=True),
+    "rand-dag": Family(_random_dag, lambda n: n - 1, allows_more_edges=True),
     **{f"bad-{name}": _bad(runs) for name, runs in _SHAPES.items()},
     **{f"aug-{name}": _augmented(runs) for name, runs in _SHAPES.items()},
 }

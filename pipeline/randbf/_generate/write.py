@@ -7,34 +7,37 @@ import pyarrow.parquet as pq
 from randbf import _storage as storage
 from randbf._generate.draw import Draw, Ints
 from randbf._generate.families import FAMILIES
-from randbf._spec.errors import InputError, unknown
+from randbf._spec.errors import Flag, InputError, unknown
 
 _GROUP_ROWS, _FILE_ROWS = 1 << 19, 1 << 24
 
 
 def edge_count(family: str, vertices: int, edges: int | None) -> int:
-    """The edges of each graph. Raises InputError for a size that the family cannot have."""
+    """Return the number of edges in each graph. Raises InputError for an impossible size."""
     if family not in FAMILIES:
         raise InputError(f"{unknown('family', family, FAMILIES)} ({', '.join(FAMILIES)})")
     shape = FAMILIES[family]
     if not shape.fewest_vertices <= vertices < 2**31:
         raise InputError(
-            f"--vertices must be from {shape.fewest_vertices} to 2^31 - 1 for {family}, "
-            f"not {vertices}"
+            Flag("vertices"),
+            f" must be from {shape.fewest_vertices} to 2^31 - 1 for {family}, not {vertices}",
         )
-    fewest = shape.size(vertices)
+    fewest = shape.edge_count(vertices)
     if edges is None:
-        return 5 * vertices if shape.free else fewest
-    if edges < fewest or (edges > fewest and not shape.free):
+        return 5 * vertices if shape.allows_more_edges else fewest
+    if edges < fewest or (edges > fewest and not shape.allows_more_edges):
+        count = f"at least {fewest}" if shape.allows_more_edges else fewest
         raise InputError(
-            f"{family} with {vertices} vertices has {'at least ' * shape.free}{fewest} edges, "
-            f"not {edges}; leave --edges out"
+            f"{family} with {vertices} vertices has {count} edges, "
+            f"not {edges}; leave ",
+            Flag("edges"),
+            " out",
         )
     return edges
 
 
 def edge_table(family: str, vertices: int, edges: int, seed: int, rows: Ints) -> pa.Table:
-    """Some rows, by their numbers, of a collection whose graphs have `edges` rows each."""
+    """Return the rows with these numbers, of a collection whose graphs have `edges` rows each."""
     graph, edge = np.divmod(rows, edges)
     src, dst, weight = FAMILIES[family].edges(Draw(vertices, edges, seed, graph, edge))
     return pa.table({"graph_id": graph, "src": src, "dst": dst, "weight": weight})
@@ -43,12 +46,12 @@ def edge_table(family: str, vertices: int, edges: int, seed: int, rows: Ints) ->
 def generate(
     family: str, output: str, graphs: int, vertices: int, edges: int | None, seed: int
 ) -> int:
-    """Write Parquet files into an empty folder, and return their rows."""
+    """Write Parquet files into an empty folder, and return the number of rows."""
     each = edge_count(family, vertices, edges)
     if graphs < 1:
-        raise InputError(f"--graphs must be at least 1, not {graphs}")
+        raise InputError(Flag("graphs"), f" must be at least 1, not {graphs}")
     if not -(2**63) <= seed < 2**63:
-        raise InputError(f"--seed must fit in 64 signed bits, which {seed} does not")
+        raise InputError(Flag("seed"), f" must fit in 64 signed bits, which {seed} does not")
     entry = storage.look(output)
     if entry and (not entry.is_folder or storage.listing(output)):
         raise InputError(f"{output}: is not an empty folder; choose another")
