@@ -1,25 +1,19 @@
-"""Each name of Beam that we use and Beam does not promise. A failure here says which one broke."""
+"""What we use of Beam beyond its promises. A failure here says which part has changed."""
 
 import inspect
 from importlib import import_module
 
 import apache_beam as beam
 import pytest
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
-from randbf._beam import logs, unstable
+from randbf._beam import logs, runners, unstable
 from support import ROOT
 
 
 def test_the_flags_that_option_classes_declare():
-    flags = unstable.declared_flags()
+    flags = runners.beam_flags(with_dask=False)
     assert (flags["--runner"].nargs, flags["--streaming"].nargs) == (None, 0)
-
-
-def test_the_local_runner_without_the_round_trip(tmp_path):
-    pipeline = beam.Pipeline(unstable.LocalRunner())
-    pipeline | beam.Create([tmp_path / "ran"]) | beam.Map(lambda path: path.touch())
-    unstable.start(pipeline).wait_until_finish()
-    assert (tmp_path / "ran").exists()
 
 
 def test_the_period_of_the_state_sampler(tmp_path):
@@ -29,9 +23,8 @@ def test_the_period_of_the_state_sampler(tmp_path):
         (tmp_path / name).write_text(str(get_current_tracker().sampling_period_ms))
 
     def period(name):
-        pipeline = beam.Pipeline(unstable.LocalRunner())
-        pipeline | beam.Create([name]) | beam.Map(note)
-        unstable.start(pipeline)
+        with beam.Pipeline("FnApiRunner") as pipeline:
+            pipeline | beam.Create([name]) | beam.Map(note)
         return int((tmp_path / name).read_text())
 
     with unstable.short_sampling():
@@ -39,18 +32,24 @@ def test_the_period_of_the_state_sampler(tmp_path):
     assert within == unstable.SAMPLING_MS < period("after")
 
 
+def test_a_job_runs_if_the_samplers_period_has_another_name(edges, out, cli, monkeypatch):
+    monkeypatch.delattr("apache_beam.runners.worker.statesampler.DEFAULT_SAMPLING_PERIOD_MS")
+    assert cli("run", edges, "--output", out).status == 0
+
+
 def test_the_warning_about_threads():
-    assert logs.MISLEADING[1] in inspect.getsource(inspect.getmodule(unstable.LocalRunner))
+    assert logs.MISLEADING[1] in inspect.getsource(inspect.getmodule(FnApiRunner))
 
 
 @pytest.mark.cluster
 def test_the_dask_runner_and_its_result():
-    module, _, name = unstable.DASK_RUNNER.rpartition(".")
+    module, _, name = runners.DASK_RUNNER.rpartition(".")
     assert issubclass(getattr(import_module(module), name), beam.runners.PipelineRunner)
-    assert unstable.dask_job(import_module(module).DaskRunnerResult("a", "b")) == ("a", "b")
+    result = import_module(module).DaskRunnerResult("a", "b")
+    assert (result.client, result.futures) == ("a", "b")
 
 
-def test_no_other_module_uses_a_private_name():
+def test_no_other_module_imports_a_private_name():
     for path in (ROOT / "pipeline" / "randbf" / "_beam").glob("*.py"):
         lines = [line for line in path.read_text().splitlines() if "from apache_beam" in line]
         private = [line for line in lines if " _" in line or "._" in line or ".runners." in line]

@@ -5,7 +5,6 @@ from typing import Any
 
 from distributed import KilledWorker, wait
 
-from randbf._beam import unstable
 from randbf._spec.errors import RunError
 
 # Seconds for which nothing may run: with a worker paused, and with no worker at all.
@@ -18,7 +17,11 @@ _ADVICE = (
 
 
 def wait_for(result: Any) -> None:
-    client, futures = unstable.dask_job(result)
+    """Wait for the result of Beam's Dask runner. Raises RunError if the job can never end."""
+    client, futures = getattr(result, "client", None), getattr(result, "futures", None)
+    if client is None or futures is None:  # A later Beam may name these otherwise.
+        result.wait_until_finish()
+        return
     try:
         moving = time.monotonic()
         while not _is_done(futures):

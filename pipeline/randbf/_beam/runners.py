@@ -9,6 +9,7 @@ from contextlib import redirect_stderr, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
@@ -22,6 +23,8 @@ from randbf._shuffle.addresses import Element
 from randbf._spec.errors import Flag, InputError, unknown
 from randbf._spec.options import GROUPS, Options, declared_in, usable_cores
 
+# Beam knows this runner only by its full name.
+DASK_RUNNER = "apache_beam.runners.dask.dask_runner.DaskRunner"
 # These hand the job to a server, which has flags that the Python SDK does not declare.
 _PORTABLE = ("portable", "flink", "spark", "samza", "prism")
 
@@ -56,14 +59,12 @@ class BeamRunner:
         return pipeline
 
     def new_runner(self) -> PipelineRunner:
-        if self.is_local:
-            return unstable.LocalRunner()
-        return create_runner(unstable.DASK_RUNNER if self.is_dask else self.name)
+        return create_runner(DASK_RUNNER if self.is_dask else self.name)
 
     def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
         with quiet_beam():
             with unstable.short_sampling():  # The local runner does all its work in this call.
-                result = unstable.start(self.pipeline(steps, start))
+                result = self.pipeline(steps, start).run()
             if self.is_dask:
                 from randbf._beam.dask import wait_for
 
@@ -76,13 +77,35 @@ class BeamRunner:
                 raise
 
 
+class _FlagRecorder:
+    """Stands in for the parser to which Beam's option classes add their flags."""
+
+    def __init__(self) -> None:
+        self.actions: dict[str, argparse.Action] = {}
+        self._parser = argparse.ArgumentParser(add_help=False, conflict_handler="resolve")
+
+    def add_argument(self, *names: str, **settings: Any) -> None:
+        self.actions |= dict.fromkeys(names, self._parser.add_argument(*names, **settings))
+
+    add_value_provider_argument = add_argument
+
+    def add_argument_group(self, *_: Any, **__: Any) -> "_FlagRecorder":
+        return self
+
+    add_mutually_exclusive_group = add_argument_group
+
+
 @cache
 def beam_flags(with_dask: bool) -> dict[str, argparse.Action]:
     """Beam's flags. Dask's are declared in a module that is slow to import."""
     if with_dask:
         with suppress(ImportError, AttributeError):
-            import_module(unstable.DASK_RUNNER.rpartition(".")[0])
-    return unstable.declared_flags()
+            import_module(DASK_RUNNER.rpartition(".")[0])
+    recorder = _FlagRecorder()
+    for group in PipelineOptions.__subclasses__():
+        # Despite its underscore, this is Beam's documented way for a class to declare options.
+        group._add_argparse_args(recorder)
+    return recorder.actions
 
 
 def take_beam_flags(words: Sequence[str], ours: Sequence[str] = ()) -> tuple[list[str], list[str]]:

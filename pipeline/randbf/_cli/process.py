@@ -1,0 +1,58 @@
+"""Settings for a process that runs nothing but the command. Calls from Python get none of them.
+
+benchmarks/patches.py measures what each one gains.
+"""
+
+import ctypes
+import os
+import sys
+import threading
+from contextlib import suppress
+from typing import NoReturn
+
+# Beam and Numba import these if they are installed, although a local job uses none of them.
+_UNUSED_LOCALLY = (
+    *("boto3", "pandas", "pymongo", "scipy", "IPython"),
+    *("google.cloud", "apache_beam.io.gcp.bigquery"),
+)
+# The parameters of glibc's mallopt, from malloc.h, and the megabytes to set each to.
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_MALLOC_MEGABYTES = {_M_TRIM_THRESHOLD: 128, _M_TOP_PAD: 64, _M_MMAP_THRESHOLD: 32}
+_ORDERLY_EXIT_SECONDS = 5
+
+
+class _SkipUnused:
+    """An import hook, under which some packages look as if they were not installed."""
+
+    @staticmethod
+    def find_spec(name: str, *_: object) -> None:
+        if name in _UNUSED_LOCALLY:
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+
+def skip_unused_imports() -> None:
+    """Save the time that Beam and Numba would take to load packages that a local job never uses."""
+    sys.meta_path.insert(0, _SkipUnused)
+
+
+def keep_freed_memory() -> None:
+    """Have glibc keep freed arrays, or each bucket would fault the same memory in again.
+
+    With another C library, this does nothing.
+    """
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for parameter, megabytes in _MALLOC_MEGABYTES.items():
+            mallopt(parameter, megabytes << 20)
+
+
+def end(status: int) -> NoReturn:
+    """End the process without waiting for threads in compiled code, which Ctrl-C cannot reach."""
+    with suppress(OSError):
+        sys.stdout.flush()
+    if _SkipUnused in sys.meta_path:  # Then no flag has named another runner.
+        os._exit(status)
+    # Beam stops a job server that it has started from an exit handler, so those must run.
+    deadline = threading.Timer(_ORDERLY_EXIT_SECONDS, os._exit, [status])
+    deadline.daemon = True
+    deadline.start()
+    sys.exit(status)
