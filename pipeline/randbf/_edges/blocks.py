@@ -5,7 +5,7 @@ metadata says where its rows came from, so that a bad row can be reported by fil
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +80,28 @@ class BlockMetadata(NamedTuple):
         run = np.searchsorted(ends, rows, side="right")
         shift = np.array(firsts) - (ends - lengths)
         return pa.array(files, pa.string()).take(run), pa.array(rows + shift[run])
+
+
+def slice_block(block: pa.Table, rows: int) -> Iterator[pa.Table]:
+    """Cut a block into blocks of up to this many rows, which still know where each row is from."""
+    if len(block) <= rows:
+        yield block
+        return
+    metadata = BlockMetadata.of(block)
+    kept = None if metadata.present is None else np.flatnonzero(metadata.present)
+    for start in range(0, len(block), rows):
+        low, high, present = start, min(start + rows, len(block)), None
+        if kept is not None and metadata.present is not None:
+            low, high = int(kept[low]), int(kept[high - 1]) + 1
+            present = metadata.present[low:high]
+        origins, before = [], 0
+        for file, first, length in metadata.origins:
+            begin, end = max(low - before, 0), min(high - before, length)
+            origins += [(file, first + begin, end - begin)] * (begin < end)
+            before += length
+        left_out = 0 if start else metadata.left_out
+        own = metadata._replace(origins=origins, present=present, left_out=left_out)
+        yield own.attach_to(block.slice(start, rows))
 
 
 def make_block(

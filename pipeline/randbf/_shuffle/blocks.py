@@ -98,7 +98,7 @@ def _widened(kind: pa.DataType) -> pa.DataType:
 
 
 def _encode_within_limit(batch: pa.RecordBatch) -> Iterator[pa.Buffer]:
-    trimmed = pa.record_batch(list(map(_trim, batch.columns)), schema=batch.schema)
+    trimmed = pa.record_batch(list(map(trim_dictionary, batch.columns)), schema=batch.schema)
     block = encode(trimmed)
     if block.size <= MOST_BYTES or len(batch) == 1:
         yield block
@@ -107,7 +107,7 @@ def _encode_within_limit(batch: pa.RecordBatch) -> Iterator[pa.Buffer]:
         yield from _encode_within_limit(trimmed.slice(len(batch) // 2))
 
 
-def _trim(column: pa.Array) -> pa.Array:
+def trim_dictionary(column: pa.Array) -> pa.Array:
     """Drop a large dictionary's unused entries, or each bucket would carry a copy of them all."""
     if not pa.types.is_dictionary(column.type) or column.dictionary.nbytes <= len(column):
         return column

@@ -6,11 +6,9 @@ from typing import Any
 import pyarrow as pa
 
 from randbf._edges.columns import edge_columns, query_columns, query_table_name
-from randbf._edges.normalise import normalise
-from randbf._shuffle.blocks import blocks_of
 from randbf._solve.analyses import check_questions
-from randbf._solve.bucket import BucketSolver
 from randbf._solve.highlights import merge_highlights
+from randbf._solve.parallel import clean_blocks, solve_blocks
 from randbf._solve.results import Part, Results
 from randbf._solve.warnings import part_warnings, warn_caller
 from randbf._sources.frames import Frame
@@ -23,11 +21,22 @@ from randbf._values.kinds import agree
 
 
 def solve_table(edges: Any, **options: Any) -> Results:
-    """Solve every graph of an Arrow table, or of a pandas or Polars frame, on one core.
+    """Solve every graph of a table that is in memory, on all cores and with no runner.
 
-    Takes the reading and solving options of `randbf run`, with `sources` and `pairs` as tables
-    too, and gives the same rows. Raises InputError for a missing column or an option that makes
-    no sense.
+    Args:
+        edges: An Arrow table, a pandas or Polars frame, or a dict of columns.
+        **options: The reading and solving options of `randbf run` with underscores, such as
+            `source=0`. `sources` and `pairs` are tables here too.
+
+    Returns:
+        The rows that `randbf run` would write, by ascending graph.
+
+    Warns:
+        UserWarning: For each warning that the command would give, such as for a rejected row or
+            for a source that is not a vertex.
+
+    Raises:
+        InputError: A column is missing or has an unusable type, or an option makes no sense.
 
     >>> import pyarrow as pa
     >>> edges = pa.table({"src": [0, 1], "dst": [1, 2], "weight": [4, -1]})
@@ -37,14 +46,18 @@ def solve_table(edges: Any, **options: Any) -> Results:
     with naming_arguments():
         settings = _options(options)
         blocks, kinds = _blocks(edges, settings)
-        cleaned = [normalise(block, settings.read, kinds) for block in blocks]
+        cleaned = clean_blocks(blocks, settings.read, kinds)
+        del blocks
         kinds = agree((clean.kinds, "a table") for clean in cleaned)
         check_ids(settings, kinds)
-        batches = [batch for clean in cleaned for batch in blocks_of(clean)]
-        parts = list(BucketSolver(batches, settings, kinds).solve(0))
+        parts = solve_blocks(cleaned, settings, kinds)
     warn_caller(_warnings([part._part for part in parts]))
     layout = parts[0]._layout
     pieces = {name: [one for part in parts for one in part._pieces[name]] for name in layout.tables}
+    if len(rejected := pieces["rejected_rows"]) > 1:  # These go in the input's order.
+        schema = layout.schema("rejected_rows")
+        whole = pa.concat_tables(piece.cast(schema) for piece in rejected)
+        pieces["rejected_rows"] = [whole.sort_by([("file", "ascending"), ("row", "ascending")])]
     return Results(pieces, layout, Part())
 
 

@@ -1,6 +1,7 @@
 """The result tables of some graphs, on their way from the solver to a user or to files."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from randbf._shuffle.blocks import decode, encode
+from randbf._solve.display import FIRST_ROWS, NOT_SHOWN, Overview
 from randbf._solve.layout import ResultLayout
 from randbf._solve.route import (
     FoundQuery,
@@ -207,12 +209,40 @@ class Results:
             self._loaded[name] = pa.concat_tables(pieces or [schema.empty_table()])
         return self._loaded[name]
 
-    def _held(self) -> dict[str, list[pa.Table]]:
-        return {name: one for name, one in self._pieces.items() if isinstance(one, list)}
+    def _statuses(self) -> Mapping[str, int]:
+        counts: Counter[str] = Counter()
+        for piece in self._pieces.get("graph_stats", ()):
+            each = piece["status"].cast(pa.string()).value_counts().to_pylist()
+            counts.update({one["values"]: one["counts"] for one in each})
+        return counts
+
+    def _size(self, name: str) -> int | None:
+        """Return a table's rows, unless they would have to be made to be counted."""
+        pieces = self._pieces[name]
+        return sum(map(len, pieces)) if isinstance(pieces, list) else None
+
+    def _overview(self) -> Overview:
+        first_rows = {}
+        for name in self._pieces:
+            schema = self._layout.public_schema(name)
+            rows = schema.empty_table()
+            for piece in () if name in NOT_SHOWN else self._first_pieces(name):
+                rows = pa.concat_tables([rows, piece.cast(schema)])[:FIRST_ROWS]
+                if len(rows) == FIRST_ROWS:
+                    break
+            first_rows |= {name: rows} if rows else {}
+        sizes = {name: self._size(name) for name in self._pieces}
+        return Overview(self._statuses(), sizes, first_rows, self._layout.transform)
+
+    def _first_pieces(self, name: str) -> Iterator[pa.Table]:
+        """Yield the first rows of each piece of a table, as users see them."""
+        return (public(one[:FIRST_ROWS], self._layout) for one in self._pieces[name] if one)
 
     def __repr__(self) -> str:
-        sizes = {name: f": {sum(map(len, held))} rows" for name, held in self._held().items()}
-        return f"<Results {', '.join(name + sizes.get(name, '') for name in self._pieces)}>"
+        return self._overview().text()
+
+    def _repr_html_(self) -> str:
+        return self._overview().html()
 
     def __reduce__(self) -> tuple[Callable[..., "Results"], tuple[Any, ...]]:
         encoded = {
