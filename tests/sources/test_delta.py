@@ -161,3 +161,35 @@ def test_a_store_that_fails_under_the_library(bucket, monkeypatch):
     monkeypatch.setattr(storage.stores, "ATTEMPTS", 1)
     with pytest.raises(randbf.RunError, match="its store failed"):
         read_input(folder)
+
+
+def test_a_table_and_its_shallow_clone_keep_their_own_deletes(folder, tmp_path):
+    append(folder, table(ROWS[:4]), configuration=VECTORS)
+    clone, (added,) = str(tmp_path / "clone"), delta_actions(folder, "add")
+    DeltaTable.create(clone, table().schema, configuration=VECTORS)
+    shared = added | {"path": f"file:{folder}/{added['path']}"}
+    delta_commit(clone, {"add": shared})
+    delta_delete(folder, added, [0, 1])
+    delta_delete(clone, shared, [1, 2])
+    expected = ordered([ROWS[0], ROWS[2], ROWS[3], ROWS[3]])
+    assert read_input([folder, clone]).rows == read_input([clone, folder, clone]).rows == expected
+
+
+@pytest.mark.parametrize("mode", ["None", "Name"])
+def test_a_mapping_mode_in_capitals(mode, folder):
+    append(folder, configuration={"delta.columnMapping.mode": mode.lower()})
+    metadata = delta_actions(folder, "metaData")[0]
+    metadata["configuration"]["delta.columnMapping.mode"] = mode
+    delta_commit(folder, {"metaData": metadata})
+    assert read_input(folder).rows == ordered(ROWS)
+
+
+def test_a_timestamp_partition_with_no_zone_gets_a_note(folder):
+    rows = [(datetime(2030, 1, 1, 12, tzinfo=UTC), 0, 1, 1)]
+    append(folder, table(rows), partition_by=["graph_id"])
+    assert "no time zone" not in read_input(folder).said
+    (added,) = delta_actions(folder, "add")
+    delta_commit(folder, {"add": added | {"partitionValues": {"graph_id": "2030-01-01 12:00:00"}}})
+    found = read_input(folder)
+    assert found.rows == rows
+    assert "'graph_id' has timestamps with no time zone, which were read as UTC" in found.said

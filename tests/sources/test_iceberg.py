@@ -203,3 +203,16 @@ def test_which_metadata_file_is_the_newest(create, monkeypatch):
     assert "pyiceberg cannot read this table" in refusal(folder)
     monkeypatch.setitem(sys.modules, "pyiceberg", None)
     assert "pip install 'pyiceberg[pyarrow]'" in refusal(folder)
+
+
+def test_deletes_in_a_partition_whose_value_is_nan(create):
+    data = table().append_column("part", [[1.5] * len(ROWS)])
+    made = create(data, "part")
+    made.append(data)
+    (written,) = data_files(made)
+    made.delete()
+    written.partition[0] = float("nan")
+    with made.transaction() as change, change.update_snapshot().fast_append() as commit:
+        commit.append_data_file(written)
+    iceberg_add(made, written, position_deletes(written.file_path, [0, 1]))
+    assert read_input(made.location()).rows == ordered(ROWS[2:])

@@ -86,6 +86,8 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
     for leaf in layout.settings.leaves:
         if leaf.type != pa.int64():
             layout = _refined(layout, leaf, file, reader, found.entry.location)
+    if found.snapshot and layout.constants:
+        layout = _with_wide_partitions(layout, found)
     if request.options.weight_type and not request.is_query:
         layout = _with_weight_type(layout, reader, request.options.weight_type, found.label)
     warnings = (
@@ -172,6 +174,17 @@ def _refined(
     elif _has_far_timestamps(file, reader, leaf, settings, location):
         in_micros = settings._replace(int96_unit="us")
         return layout._replace(has_far_timestamps=True, settings=in_micros)
+    return layout
+
+
+def _with_wide_partitions(layout: FileLayout, found: FoundFile) -> FileLayout:
+    """Amend the kinds if an id among the file's partition values is beyond int64."""
+    types = dict(layout.types)
+    for role, name in layout.selection.roles:
+        is_id = name in layout.constants and role not in WEIGHT_ROLES
+        if is_id and may_be_wide(types[name]) and is_wide(found.partition[name]):
+            kinds = with_kind(layout.declared_kinds, role, WIDE_INTEGER)
+            layout = layout._replace(declared_kinds=kinds)
     return layout
 
 
