@@ -19,9 +19,12 @@ def main(arguments: argparse.Namespace) -> int:
     options = arguments.options
     loader = Loader.for_job(options, arguments.output)
     with compile_notice(options.run.quiet), ExitStack() as stack:
-        show = None if options.run.quiet else Display(stack).following
+        display = None if options.run.quiet else Display(stack)
+        show, report = (display.following, display.report) if display else (None, None)
         runner = choose_runner(arguments.beam_args, options)
-        summary, manifest = run_job(arguments.inputs, arguments.output, options, runner, show)
+        summary, manifest = run_job(
+            arguments.inputs, arguments.output, options, runner, show, report
+        )
     summary = replace(summary, seconds=round(time.monotonic() - arguments.started, 3))
     if options.run.json:
         print(json.dumps(asdict(summary)))

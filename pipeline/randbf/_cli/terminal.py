@@ -81,12 +81,16 @@ class Display:
     def _update(self, progress: Progress) -> None:
         with suppress(OSError):  # A store that fails is the job's to report.
             progress.look()
-        self._text = progress.describe()
         if progress.distances is not None and not self._has_announced:
             self._has_announced = True
             _say(
                 f"All pairs: {progress.distances:,} distances, each a row, and their predecessors."
             )
+        self.report(progress.describe())
+
+    def report(self, text: str) -> None:
+        """Show what the job is doing now."""
+        self._text = printable(text)
         if time.monotonic() - self._logged > _LOG_PAUSE:
             self._logged = time.monotonic()
             _say(self.__rich__())

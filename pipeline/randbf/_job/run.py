@@ -12,6 +12,8 @@ from randbf._results.manifest import Manifest, read_manifest
 from randbf._results.summary import Summary, summarise
 from randbf._solve.analyses import check_questions
 from randbf._sources.plan import Inputs, Plan, make_plan
+from randbf._sources.spool import Spool
+from randbf._sources.streams import Report, needs_spool, spool_streams
 from randbf._spec.options import Options
 
 
@@ -21,28 +23,39 @@ def run_job(
     options: Options,
     runner: Runner,
     show: Show | None = None,
+    report: Report | None = None,
 ) -> tuple[Summary, Manifest]:
     """Solve the graphs in `inputs`, and publish the result in `output`.
 
-    `show` is entered for as long as the workers run. Raises InputError if the job cannot be done
-    as asked, and RunError if it fails. After a RunError, the buckets that were finished stay in the
-    staging area for the next run.
+    `report` is told how much of a query or a pipe has been read, and `show` is then entered for as
+    long as the workers run. Raises InputError if the job cannot be done as asked, and RunError if
+    it fails. After a RunError, the buckets that were finished stay in the staging area for the next
+    run.
     """
     started = time.monotonic()
     check_questions(options)
     output = storage.absolute(output)
-    if options.run.incremental:
-        with held(output):
-            updater = Updater(output, options, runner, show)
-            plan = make_plan(inputs, options, updater.prepare())
-            check_overlap(output, plan.places)
-            manifest, reused = updater.update(plan)
-    else:
+    has_streams = needs_spool(inputs)
+    plan = None
+    if not has_streams and not options.run.incremental:  # Bad input is refused before the output.
         plan = make_plan(inputs, options)
         check_overlap(output, plan.places)
-        with held(output):
+    with held(output), Spool(output) as spool:
+        updater = Updater(output, options, runner, show) if options.run.incremental else None
+        remembered = updater.prepare() if updater else None
+        if not updater:
             check_output(output, options.run.overwrite)
+        if plan is None:
+            if has_streams:
+                inputs = spool_streams(inputs, options.read, spool, report)
+            plan = make_plan(inputs, options, remembered)
+            check_overlap(output, plan.places)
+        spool.is_worth_keeping = True
+        if updater:
+            manifest, reused = updater.update(plan)
+        else:
             manifest, reused = _solve_all(plan, output, options, runner, show)
+        spool.keep_only(manifest)
     return summarise(output, manifest, reused, time.monotonic() - started), manifest
 
 

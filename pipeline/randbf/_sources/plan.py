@@ -1,7 +1,7 @@
 """Check all input files before a pipeline starts, and decide how large its tasks are."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from randbf._sources.files import FoundFile, InputFile, Origin, ReadRequest
 from randbf._sources.formats.tables import location_of
 from randbf._sources.merged import merged_folders
 from randbf._sources.remembered import Remembered
+from randbf._sources.streams import Inputs, Spooled, listed_inputs, no_database, stream_label
 from randbf._sources.survey import describe_again, survey
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import Kind, Options, ReadOptions, listed
@@ -23,8 +24,6 @@ from randbf._values.kinds import KEY, from_slots, kind_for, settle, slots, trans
 from randbf._values.numerals import written_kind
 
 __all__ = ["InputFile", "Inputs", "Plan", "check_ids", "make_plan", "reopen_plan", "with_queries"]
-
-Inputs = storage.Location | Sequence[storage.Location]
 
 # A job aims at this many tasks, so that its workers finish together. But a task under the minimum
 # costs more to schedule than to solve, and one of the maximum takes about 300 MB to solve.
@@ -146,28 +145,41 @@ def _existing(location: str) -> storage.Entry:
     return entry
 
 
-def _locations(inputs: Inputs) -> list[str]:
-    named: Any = inputs if isinstance(inputs, list | tuple) else [inputs]
-    if not named or not all(isinstance(one, str) or hasattr(one, "__fspath__") for one in named):
-        raise InputError(f"expected a path or a list of paths, not {inputs!r}")
-    texts = map(os.fspath, named)
-    return [text if text.startswith(catalogs.SCHEME) else location_of(text) for text in texts]
+def _location(one: storage.Location, request: ReadRequest) -> str:
+    if label := stream_label(one):
+        if request.query_table:
+            raise InputError(
+                Flag(request.query_table), f" takes files or a lake table, not {label}"
+            )
+        raise InputError(
+            f"{label}: only run reads a database or a pipe, because it keeps a copy of the rows in "
+            "its output folder; use run, or export the rows to a file"
+        )
+    text = os.fspath(one)
+    return text if text.startswith(catalogs.SCHEME) else location_of(text)
 
 
 def _with_files(plan: Plan, inputs: Inputs, request: ReadRequest) -> Plan:
-    # The options `format` and `table_version` are about the edges only.
-    discovery = discover(_locations(inputs), ReadOptions() if request.is_query else request.options)
-    found = survey(discovery.groups, request)
+    named = listed_inputs(inputs)
+    spooled = [one for one in named if isinstance(one, Spooled)]
+    locations = [_location(one, request) for one in named if not isinstance(one, Spooled)]
+    # The options `format`, `table_version` and `query` are about the edges only.
+    options = ReadOptions() if request.is_query else request.options
+    if options.query is not None and not spooled:
+        raise no_database()
+    discovery = discover(locations, options)
+    found = survey(discovery.groups + [one.files for one in spooled], request)
+    notes = [note for snapshot in discovery.snapshots for note in snapshot.notes]
+    notes += [note for one in spooled for note in one.notes]
+    warnings = [warning for one in spooled for warning in one.warnings]
     holds = {"holds": "queries"} if request.is_query else {}
     return replace(
         plan,
         edges=plan.edges if request.is_query else found.files,
         sources=found.files if request.is_query else plan.sources,
         places=plan.places + discovery.places,
-        warnings=plan.warnings + found.warnings,
-        notes=plan.notes
-        + [note for one in discovery.snapshots for note in one.notes]
-        + found.notes,
+        warnings=plan.warnings + warnings + found.warnings,
+        notes=plan.notes + notes + found.notes,
         snapshots=plan.snapshots + [one.record() | holds for one in discovery.snapshots],
         files_left_out=plan.files_left_out + found.left_out,
     )

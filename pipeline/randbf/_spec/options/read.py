@@ -68,6 +68,9 @@ class ReadOptions(Group):
     )
 
     # How the input is stored.
+    query: str | None = option(
+        None, str, "the SQL that selects the edges from a database", "SQL", needs_files=True
+    )
     format: str | None = option(
         None, FORMATS, "the format of the edges (default: from the content)", needs_files=True
     )

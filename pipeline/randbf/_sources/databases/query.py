@@ -1,0 +1,131 @@
+"""Run the user's query, read-only, and stream the columns that the job uses."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import PurePath
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from randbf._edges.columns import Names, Selection, edge_columns, paths
+from randbf._edges.hints import label_columns
+from randbf._sources.databases import sqlite
+from randbf._sources.databases.values import as_file_column
+from randbf._spec.errors import InputError
+from randbf._spec.options import ReadOptions
+from randbf._storage.databases import Database
+from randbf._values.casts import plain
+from randbf._values.kinds import MOST_PLACES, WEIGHT_ROLES, is_text, kinds_of, plain_type
+
+# DuckDB would cache all that it scans, up to most of the machine's memory. A query that needs more
+# than this spills to disk, or can start with its own `SET memory_limit = ...;`.
+_DUCKDB_MEMORY = "512MB"
+
+# One token of SQL. The group matches those that are not a comment, a blank or a semicolon.
+_TOKEN = re.compile(r"""--[^\n]*|/\*.*?\*/|[\s;]+|('[^']*'|"[^"]*"|\$\$.*?\$\$|.)""", re.DOTALL)
+
+
+class Query:
+    """The query of `options`, on one database. `is_lone` says that it is the job's whole input."""
+
+    def __init__(self, database: Database, options: ReadOptions, is_lone: bool) -> None:
+        self.database, self._options, self._is_lone = database, options, is_lone
+        self._label = str(database)
+        # These fill while the rows are read.
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    @property
+    def graph_name(self) -> str:
+        """The name of the database, for the option `graph_per_file`."""
+        return PurePath(self._label.partition("?")[0]).stem
+
+    @contextmanager
+    def tables(self) -> Iterator[Iterator[pa.Table]]:
+        """Yield the rows as a stream of one table or more.
+
+        Columns that the job does not use keep their names, and are all null.
+        Raises InputError for a bad query or an unusable column, and StoreError if the server fails.
+        """
+        sql = _without_ending(self._options.query or "")
+        if not sql:
+            raise InputError(f"{self._label}: the query holds no statement")
+        with self.database.connect(read_only=True) as connection, connection.cursor() as cursor:
+            if self.database.kind == "sqlite":
+                names = sqlite.column_names(cursor, sql)
+                selection = self._select(Names(tuple(names)))
+                batches, notes = sqlite.typed_batches(cursor, sql, names, selection, self._label)
+                self.notes += notes
+            else:
+                if self.database.kind == "duckdb":
+                    cursor.execute(f"SET memory_limit = '{_DUCKDB_MEMORY}'")
+                cursor.execute(sql)
+                reader = cursor.fetch_record_batch()
+                names, batches = reader.schema.names, _at_least_one(reader)
+                fields = tuple(".".join(path) for path, _ in paths(reader.schema) if len(path) > 1)
+                selection = self._select(Names(tuple(names), fields))
+            try:
+                yield (self._table(batch, names, selection) for batch in self._fetched(batches))
+            except BaseException:
+                with suppress(Exception):  # Closing would first wait for all the remaining rows.
+                    cursor.adbc_cancel()
+                raise
+
+    def _select(self, names: Names) -> Selection:
+        return edge_columns(names, self._options, self._label, self._is_lone)
+
+    def _fetched(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        with self.database.explaining_errors(arrow=True):
+            yield from batches
+
+    def _table(self, batch: pa.RecordBatch, names: list[str], selection: Selection) -> pa.Table:
+        columns = dict.fromkeys(names, pa.nulls(len(batch)))
+        roles = {name: role for role, name in selection.roles}
+        found = {
+            ".".join(path): (path, field)
+            for path, field in sorted(paths(batch.schema), key=lambda pair: -len(pair[0]))
+        }
+        for name in selection.names:
+            (top, *inner), field = found[name]
+            values = pc.struct_field(batch[top], inner) if inner else batch[top]
+            where = f"{self._label}: the column {name!r}"
+            columns[name] = as_file_column(values, field, roles.get(name), where)
+            if roles.get(name) in WEIGHT_ROLES:
+                self._check_places(name, columns[name].type)
+        for name in label_columns(selection.hints):  # Planning looks at the values of these.
+            if (
+                name in batch.schema.names
+                and names.count(name) == 1
+                and is_text(plain_type(batch[name].type))
+            ):
+                columns[name] = plain(batch[name])
+        # A type that its role cannot have is refused now, and not after the last row.
+        kinds_of({role: columns[name].type for role, name in selection.roles}, self._label)
+        return pa.table(columns)
+
+    def _check_places(self, name: str, arrow: pa.DataType) -> None:
+        is_exact = (
+            self._options.weight_transform != "neg-log" and self.database.kind == "postgresql"
+        )
+        if is_exact and getattr(arrow, "scale", 0) > MOST_PLACES and not self.warnings:
+            self.warnings.append(
+                f"{self._label}: the column {name!r} has more than {MOST_PLACES} decimal places, "
+                "and a graph that needs them gets the status overflow; round the column in the "
+                "query, or cast it to float8"
+            )
+
+
+def _without_ending(sql: str) -> str:
+    """Drop final semicolons and comments, since the query is going to stand in parentheses."""
+    return sql[: max((token.end() for token in _TOKEN.finditer(sql) if token[1]), default=0)]
+
+
+def _at_least_one(reader: Any) -> Iterator[pa.RecordBatch]:
+    is_empty = True
+    for batch in reader:
+        is_empty = False
+        yield batch
+    if is_empty:
+        yield pa.RecordBatch.from_pylist([], schema=reader.schema)

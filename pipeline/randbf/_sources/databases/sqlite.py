@@ -1,0 +1,119 @@
+"""Read a SQLite query, in which each value has a type of its own, as columns of one type each.
+
+The driver guesses a column's type from its first rows. It rounds the values that do not fit the
+guess, or fails on them. So we run the query twice, in one transaction: first to learn which types
+each column holds, and then to read it as the one type that holds all its values exactly.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from randbf._edges.columns import Selection
+from randbf._edges.hints import label_columns
+from randbf._spec.errors import InputError
+from randbf._values.kinds import WEIGHT_ROLES
+
+_BATCH_ROWS = 1 << 16
+# For each type that a column is read as: a value of that type, and Arrow's type.
+_TYPES = {
+    "null": ("NULL", pa.int64()),
+    "integer": ("0", pa.int64()),
+    "real": ("0.0", pa.float64()),
+    "text": ("''", pa.string()),
+    "blob": ("x''", pa.binary()),
+}
+# The type of a value. An integer that a double would round is "long".
+_TYPE_OF = (
+    "CASE WHEN typeof({0}) = 'integer' AND {0} + 0 NOT BETWEEN -9007199254740992 AND "
+    "9007199254740992 THEN 'long' ELSE typeof({0}) END"
+)
+# A plain cast would keep 15 digits of a real, and would tell the id 2.0 from the id 2.
+_AS_TEXT = (
+    "CASE WHEN typeof({0}) != 'real' THEN CAST({0} AS TEXT) "
+    "WHEN {0} = CAST({0} AS INTEGER) AND abs({0}) < 9007199254740992 "
+    "THEN CAST(CAST({0} AS INTEGER) AS TEXT) ELSE quote({0}) END"
+)
+
+
+def column_names(cursor: Any, sql: str) -> list[str]:
+    """The names of the query's columns, without running it."""
+    cursor.execute(f"SELECT * FROM ({sql}) LIMIT 0")
+    names = cursor.fetch_arrow_table().column_names
+    # SQLite calls a second column named src "src:1". Undo that, so that it is seen to be ambiguous.
+    bases = [re.sub(r":\d+$", "", name) for name in names]
+    return [base if base in names else name for name, base in zip(names, bases, strict=True)]
+
+
+def typed_batches(
+    cursor: Any, sql: str, names: list[str], selection: Selection, label: str
+) -> tuple[Iterator[pa.RecordBatch], list[str]]:
+    """Return (one batch or more of the selected columns, notes on columns that were made text).
+
+    Raises InputError if no type can hold all the values of a column.
+    """
+    numbered = ", ".join(f"c{number}" for number in range(len(names)))
+    start = f'WITH "randbf query" ({numbered}) AS ({sql}) SELECT'
+    aliases = {name: f"c{names.index(name)}" for name in selection.names}
+    types = ", ".join(_TYPE_OF.format(alias) for alias in aliases.values())
+    cursor.execute(f'{start} DISTINCT {types} FROM "randbf query"')
+    seen = cursor.fetchall()
+    held = {name: {row[place] for row in seen} - {"null"} for place, name in enumerate(aliases)}
+
+    roles = {name: role for role, name in selection.roles}
+    ends = [name for name, role in roles.items() if role in ("src", "dst")]
+    chosen, expressions, notes = {}, [], []
+    for name, alias in aliases.items():
+        where = f"{label}: the column {name!r}"
+        together = set().union(*(held[end] for end in ends)) if name in ends else held[name]
+        chosen[name] = _common_type(together, where) if held[name] else "null"
+        if chosen[name] == "real" and held[name] == {"integer"}:
+            chosen[name] = "integer"
+        is_converted = chosen[name] == "text" and held[name] != {"text"}
+        if is_converted and name not in roles:
+            raise InputError(f"{where} mixes types, and cannot be compared; filter in the query")
+        if is_converted and roles[name] not in WEIGHT_ROLES:
+            notes.append(f"{where} was read as text, because the ids are not all of one type")
+        expressions.append(_AS_TEXT.format(alias) if is_converted else alias)
+
+    for name in label_columns(selection.hints):
+        if name not in chosen:
+            chosen[name] = "text"
+            expressions.append(
+                f"CASE WHEN typeof(c{names.index(name)}) = 'text' THEN c{names.index(name)} END"
+            )
+
+    # A first row of made-up values settles the driver's guess, and is then dropped.
+    examples = ", ".join(_TYPES[kind][0] for kind in chosen.values())
+    cursor.adbc_statement.set_options(**{"adbc.sqlite.query.batch_rows": _BATCH_ROWS})
+    cursor.execute(
+        f'{start} {examples} UNION ALL SELECT {", ".join(expressions)} FROM "randbf query"'
+    )
+    return _batches(cursor.fetch_record_batch(), chosen, label), notes
+
+
+def _common_type(held: set[str], where: str) -> str:
+    if held <= {"integer", "long"}:
+        return "integer"
+    if held <= {"integer", "real"}:
+        return "real"
+    if "blob" not in held:
+        return "text"
+    if held != {"blob"}:
+        raise InputError(f"{where} mixes blobs with other values; cast them to one type")
+    return "blob"
+
+
+def _batches(reader: Any, chosen: dict[str, str], label: str) -> Iterator[pa.RecordBatch]:
+    if reader.schema.types != [_TYPES[kind][1] for kind in chosen.values()]:
+        raise InputError(f"{label}: the query gave other types when it ran again; cast its columns")
+    for number, batch in enumerate(reader):
+        batch = batch[1:] if number == 0 else batch
+        batch.validate(full=True)  # SQLite does not check that text is UTF-8.
+        columns = [
+            pa.nulls(len(batch)) if kind == "null" else column
+            for column, kind in zip(batch.columns, chosen.values(), strict=True)
+        ]
+        yield pa.record_batch(columns, list(chosen))
