@@ -1,47 +1,83 @@
 # ruff: noqa: F401
-"""The one face that the core shows to `randbf`, for batches of graphs. It is not for users.
+"""Everything that the package `randbf` imports from the core. It is not for users.
 
-Each name loads its module on first use, so `randbf --help` needs no NumPy and `path` no Numba.
+A name that needs NumPy or Numba loads its module on first use, so `randbf --help` needs no NumPy
+and `randbf path` no Numba. Such a name is listed twice: for type checkers, and for run time.
 """
 
 from typing import TYPE_CHECKING
 
-from randbf_core._lazy import on_first_use
+from randbf_core._exports import lazy_exports
+from randbf_core._jit.notice import when_compiling
+from randbf_core._method import (
+    ALGORITHMS,
+    AUTO,
+    CYCLE_CHECKS,
+    DEEP,
+    DEEP_RELAXATIONS,
+    EPSILON,
+    FINISHERS,
+    INVALID,
+    LIMIT,
+    MAX_EDGES,
+    MAX_RELAXATIONS,
+    NEGATIVE_CYCLE,
+    OK,
+    OVERFLOW,
+    PROBABLE_NEGATIVE_CYCLE,
+    REACHED,
+    SOURCE_MISSING,
+    STATUSES,
+    UNBOUNDED,
+    UNREACHABLE,
+    VERTEX_STATUSES,
+    VIRTUAL,
+    Method,
+    default_tolerance,
+)
 
 if TYPE_CHECKING:
-    from randbf_core._batch import Batch, answer_sizes, make_queries, solve_batch
-    from randbf_core._best import best_cycles
-    from randbf_core._bounds import bounds
-    from randbf_core._build import Rows, both_ways, build_graphs
-    from randbf_core._graphs import Graphs, find_edges, find_vertices
-    from randbf_core._jit import inline, kernel, source_digest, step
-    from randbf_core._method import (
-        ALGORITHMS,
-        CYCLE_CHECKS,
-        DEEP,
-        DEEP_RELAXATIONS,
-        EPSILON,
-        FINISHERS,
-        INVALID,
-        LIMIT,
-        MAX_EDGES,
-        MAX_RELAXATIONS,
-        NEGATIVE_CYCLE,
-        OK,
-        OVERFLOW,
-        PROBABLE_NEGATIVE_CYCLE,
-        REACHED,
-        SOURCE_MISSING,
-        STATUSES,
-        UNBOUNDED,
-        UNREACHABLE,
-        VERTEX_STATUSES,
-        Method,
-        default_tolerance,
-    )
-    from randbf_core._paths import trace_paths
+    from randbf_core._compile import compile_all
+    from randbf_core._cycles.best import BestCycles, best_cycles
+    from randbf_core._cycles.top import TopCycles, top_cycles
+    from randbf_core._graph.build import build_graphs
+    from randbf_core._graph.graphs import Graphs, find_edges, find_vertices
+    from randbf_core._graph.reach import reachable
+    from randbf_core._graph.rows import Rows, both_ways
+    from randbf_core._graph.transpose import transpose
+    from randbf_core._graph.weights import exact_sums
+    from randbf_core._jit.decorators import inline, kernel, step
+    from randbf_core._jit.digest import source_digest
     from randbf_core._random import combine
-    from randbf_core._reach import reachable
-    from randbf_core._state import VIRTUAL, Answers
+    from randbf_core._search.answers import Answers, Batch, nearest_starts
+    from randbf_core._search.batch import solve_batch
+    from randbf_core._search.paper.bounds import bounds
+    from randbf_core._search.paths import trace_paths
+    from randbf_core._search.queries import answer_sizes, make_queries
+    from randbf_core._search.rounds.hops import solve_within_hops
+    from randbf_core._search.rounds.walks import Walks, trace_walks
 else:
-    __getattr__ = on_first_use(__file__)
+    __getattr__, __dir__ = lazy_exports(
+        __name__,
+        {
+            "randbf_core._compile": ["compile_all"],
+            "randbf_core._cycles.best": ["BestCycles", "best_cycles"],
+            "randbf_core._cycles.top": ["TopCycles", "top_cycles"],
+            "randbf_core._graph.build": ["build_graphs"],
+            "randbf_core._graph.graphs": ["Graphs", "find_edges", "find_vertices"],
+            "randbf_core._graph.reach": ["reachable"],
+            "randbf_core._graph.rows": ["Rows", "both_ways"],
+            "randbf_core._graph.transpose": ["transpose"],
+            "randbf_core._graph.weights": ["exact_sums"],
+            "randbf_core._jit.decorators": ["inline", "kernel", "step"],
+            "randbf_core._jit.digest": ["source_digest"],
+            "randbf_core._random": ["combine"],
+            "randbf_core._search.answers": ["Answers", "Batch", "nearest_starts"],
+            "randbf_core._search.batch": ["solve_batch"],
+            "randbf_core._search.paper.bounds": ["bounds"],
+            "randbf_core._search.paths": ["trace_paths"],
+            "randbf_core._search.queries": ["answer_sizes", "make_queries"],
+            "randbf_core._search.rounds.hops": ["solve_within_hops"],
+            "randbf_core._search.rounds.walks": ["Walks", "trace_walks"],
+        },
+    )

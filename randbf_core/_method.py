@@ -1,12 +1,14 @@
-"""How to search, and the names of the outcomes. Kernels know each name by its position."""
+"""The settings of a search, and the names of its outcomes. This module imports no NumPy.
+
+Compiled code knows an algorithm or a status by its index in the tuple of names.
+"""
 
 import math
 from dataclasses import dataclass
 
 ALGORITHMS = ("randomized-yen", "yen", "adaptive", "bellman-ford", "auto")
-# Of the searches under `auto`, only those that its deep method finishes bear its name.
-FINISHERS = ALGORITHMS
-RANDOMIZED_YEN, YEN, ADAPTIVE, BELLMAN_FORD, DEEP = range(5)
+RANDOMIZED_YEN, YEN, ADAPTIVE, BELLMAN_FORD, AUTO = range(5)
+FINISHERS, DEEP = ALGORITHMS, AUTO
 
 CYCLE_CHECKS = ("eager", "paper", "monte-carlo")
 
@@ -24,10 +26,12 @@ OK, NEGATIVE_CYCLE, PROBABLE_NEGATIVE_CYCLE, SOURCE_MISSING, INVALID, OVERFLOW, 
 VERTEX_STATUSES = ("reached", "unreachable", "unbounded")
 REACHED, UNREACHABLE, UNBOUNDED = range(3)
 
+# In place of a source: a root outside the graph, with an edge of weight 0 to each start.
+VIRTUAL = -1
+
 EPSILON = 2.0**-52
 
-# `auto` hands a search to the deep method after this many relaxations for each edge. Shallow
-# graphs finish within them.
+# About what `auto` spends on each edge before it turns to potentials.
 DEEP_RELAXATIONS = 4
 
 # About an hour of one core.
@@ -37,6 +41,7 @@ MAX_EDGES = 500_000_000
 
 
 def default_tolerance(narrow_floats: bool) -> float:
+    """Return the relative error that float weights are taken to carry: more if under 64 bits."""
     return 1e-6 if narrow_floats else 1e-9
 
 
@@ -44,7 +49,7 @@ def default_tolerance(narrow_floats: bool) -> float:
 class Method:
     """The settings of a search. Raises ValueError for those that make no sense."""
 
-    # None is randomized Yen, but a search that stalls goes on as under `auto`.
+    # None means randomized Yen, except that a search which stalls is handed over to `auto`.
     algorithm: str | None = None
     cycle_check: str = "eager"
     confidence: float = 2.0
@@ -86,6 +91,7 @@ class Method:
 
     @property
     def first_algorithm(self) -> int:
+        """The algorithm of the paper that a search starts with, unless it runs as `auto`."""
         if self.algorithm is None or self.algorithm == "auto":
             return RANDOMIZED_YEN
         return ALGORITHMS.index(self.algorithm)

@@ -1,4 +1,4 @@
-"""One graph, from arrays."""
+"""`shortest_paths`, the public function that solves one graph given as arrays."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,22 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from randbf_core._batch import Batch, make_queries, solve_batch
-from randbf_core._bounds import bounds
-from randbf_core._build import Rows, build_graphs
-from randbf_core._graphs import Graphs, find_vertices
+from randbf_core._graph.build import build_graphs
+from randbf_core._graph.graphs import Graphs, find_vertices
+from randbf_core._graph.rows import Rows
 from randbf_core._method import (
-    FINISHERS,
+    ALGORITHMS,
     MAX_EDGES,
     MAX_RELAXATIONS,
     NEGATIVE_CYCLE,
     REACHED,
     STATUSES,
     UNBOUNDED,
+    VIRTUAL,
     Method,
     default_tolerance,
 )
-from randbf_core._state import VIRTUAL, Answers
+from randbf_core._search.answers import Answers, Batch
+from randbf_core._search.batch import solve_batch
+from randbf_core._search.paper.bounds import bounds
+from randbf_core._search.queries import make_queries
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,13 +76,33 @@ def shortest_paths(
 ) -> Solution:
     """Find the shortest paths from `source`, and the negative cycles that it reaches.
 
-    Vertex ids are any 64-bit integers, and `source` is a vertex even if no edge touches it.
-    `None` is the virtual source, with an edge of weight 0 to every vertex. Parallel edges count
-    by their lightest, and a weight of +infinity is no edge. `order` lists every vertex once and
-    replaces the algorithm's own numbering; the source comes first wherever it is listed.
+    Takes O(n + m) memory, and on average at most mn/3 + m relaxations.
 
-    Takes O(n + m) memory and on average at most mn/3 + m relaxations. Raises ValueError for
-    arrays of unequal length, a NaN or -infinity weight, or settings that make no sense.
+    Args:
+        src: The vertex that each edge leaves. Vertex ids are any 64-bit integers.
+        dst: The vertex that each edge leads to.
+        weight: Integers or floats. Of parallel edges, the lightest counts. A weight of +infinity
+            means that there is no edge. Both of its vertices still exist.
+        source: A vertex, even if no edge touches it. None is the virtual source, which has an
+            edge of weight 0 to every vertex.
+        algorithm: "randomized-yen", "yen", "adaptive", "bellman-ford" or "auto". None is
+            randomized Yen, except that a search which stalls is handed over to "auto".
+        cycle_check: When to look for negative cycles: "eager", "paper" or "monte-carlo".
+        confidence: The constant c in the paper's bounds, above 1.
+        seed: Decides the random numbering of the vertices.
+        tolerance: A cycle of floats is negative only if its sum is below -tolerance times the sum
+            of its absolute weights. None is 1e-9, or 1e-6 for floats of fewer than 64 bits.
+        max_relaxations: A search that passes this many ends with the status "limit".
+        order: Every vertex once, to replace the numbering of an algorithm of the paper. The source
+            comes first wherever it is listed. "auto" numbers no vertices, and does not use it.
+        trace: Whether to record the counts of each iteration in `statistics.trace`.
+
+    Returns:
+        The distances, predecessors and negative cycles, with a status and statistics.
+
+    Raises:
+        ValueError: The arrays differ in length, a weight is NaN or -infinity, or the settings make
+            no sense.
 
     >>> solution = shortest_paths([0, 0, 2], [1, 2, 1], [4, 5, -3], source=0)
     >>> solution.distances.tolist(), solution.predecessors.tolist()
@@ -180,7 +203,7 @@ def _solution(graphs: Graphs, batch: Batch, method: Method) -> Solution:
         unbounded=unbounded,
         cycles=np.split(predecessors[on_cycle], starts)[1:],
         statistics=Statistics(
-            algorithm=FINISHERS[query["algorithm"]],
+            algorithm=ALGORITHMS[query["algorithm"]],
             iterations=int(query["iterations"]),
             relaxations=int(query["relaxations"]),
             improvements=int(query["improvements"]),

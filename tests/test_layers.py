@@ -3,11 +3,14 @@
 import ast
 import subprocess
 import sys
+from importlib import import_module
+from pathlib import Path
 
 import pytest
 
 import randbf
 import randbf_core
+from randbf_core import _internal
 from support import ROOT
 
 PACKAGE = ROOT / "pipeline" / "randbf"
@@ -30,7 +33,9 @@ def imports(path):
 
 def test_the_core_needs_only_numpy_and_numba():
     used = {
-        name.split(".")[0] for path in (ROOT / "randbf_core").glob("*.py") for name in imports(path)
+        name.split(".")[0]
+        for path in (ROOT / "randbf_core").rglob("*.py")
+        for name in imports(path)
     }
     assert used - sys.stdlib_module_names == {"llvmlite", "numba", "numpy", "randbf_core"}
 
@@ -55,7 +60,7 @@ def test_imports_point_down():
         ("show {}/out --graph 1", "apache_beam numba"),
         ("load {0}/out {0}/out.sqlite", "apache_beam numba"),
         ("report {}/out --html {}/page.html", "apache_beam numba"),
-        ("verify {}/out", "apache_beam randbf_core._search randbf_core._graphs"),
+        ("verify {}/out", "apache_beam randbf_core._search randbf_core._graph.build"),
     ],
 )
 def test_what_a_command_leaves_unloaded(words, absent, tmp_path, edges, out):
@@ -72,3 +77,14 @@ def test_what_a_command_leaves_unloaded(words, absent, tmp_path, edges, out):
 def test_each_public_name_loads(package):
     assert all(getattr(package, name) for name in package.__all__)
     assert not hasattr(package, "nonesuch")
+    assert {name for name in dir(package) if not name.startswith("__")} == {
+        name for name in package.__all__ if not name.startswith("__")
+    }
+
+
+@pytest.mark.parametrize("module", [randbf, randbf_core, _internal])
+def test_type_checkers_see_the_names_that_load_on_first_use(module):
+    for name in imports(Path(module.__file__)):
+        home, _, attribute = name.rpartition(".")
+        if home.startswith("randbf") and attribute != "VERSION":
+            assert getattr(module, attribute) is getattr(import_module(home), attribute)

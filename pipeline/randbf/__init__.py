@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from randbf._spec.errors import InputError, RunError
 from randbf._version import VERSION as __version__
-from randbf_core._internal import on_first_use
+from randbf_core._internal import lazy_exports
 
 if TYPE_CHECKING:
     from randbf._beam.job import run
@@ -18,7 +18,21 @@ if TYPE_CHECKING:
     from randbf._solve.in_memory import solve_table
     from randbf._solve.results import Results
 else:
-    __getattr__ = on_first_use(__file__)
+    __getattr__, __dir__ = lazy_exports(
+        __name__,
+        {
+            "randbf._beam.job": ["run"],
+            "randbf._beam.read_edges": ["ReadEdges"],
+            "randbf._beam.shortest_paths": ["ShortestPaths"],
+            "randbf._beam.to_rows": ["ToRows"],
+            "randbf._beam.write_results": ["WriteResults"],
+            "randbf._load.loader": ["load"],
+            "randbf._results.stored": ["open_results"],
+            "randbf._results.summary": ["Summary"],
+            "randbf._solve.in_memory": ["solve_table"],
+            "randbf._solve.results": ["Results"],
+        },
+    )
 
 __all__ = [
     "InputError",

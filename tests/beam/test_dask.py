@@ -76,9 +76,9 @@ def test_workers_that_share_only_a_store(bucket, cluster, large, tmp_path):
 
 def test_one_graphs_queries_reach_both_workers(dask, tmp_path, out):
     def has_searched():
-        from randbf_core._deep import answer_deeply
+        from randbf_core._search.potentials.search import _answer_each
 
-        return bool(answer_deeply.signatures)
+        return bool(_answer_each.signatures)
 
     generate("random", str(tmp_path / "in"), 1, 2000, 20_000, 0)
     done = spawn("run", tmp_path / "in", "-o", out, "--all-sources", *dask.flags)

@@ -5,14 +5,13 @@ import pytest
 
 import oracle
 from core.batches import check
-from randbf_core import _batch, shortest_paths
-from randbf_core._prefetch import UNCACHED
+from randbf_core import shortest_paths
+from randbf_core._jit.instructions import PREFETCH_FROM
+from randbf_core._search import queries
 
 
 @pytest.fixture(params=["randomized-yen", "auto"])
-def algorithm(request, monkeypatch):
-    """Here `auto` hands even the smallest graph to its deep method."""
-    monkeypatch.setattr(_batch, "DEEP_RELAXATIONS", -1)
+def algorithm(request, impatient):
     return request.param
 
 
@@ -32,12 +31,12 @@ class TestEverySureMethod:
         for seed in range(12):
             edges = [(u, v, w * scale) for u, v, w in oracle.deep_graph(rng)]
             finishers.add(check(edges, 0, seed=seed, **method).statistics.algorithm)
-        expected = {"eager": {"auto", "randomized-yen"}, "paper": {"randomized-yen"}}
+        expected = {"eager": {"auto"}, "paper": {"randomized-yen"}}
         name = method["algorithm"]
         assert finishers == (expected[method["cycle_check"]] if name == "auto" else {name})
 
 
-def test_the_deep_method_on_many_graphs():
+def test_auto_on_deep_graphs():
     rng, outcomes = random.Random(3), set()
     for seed in range(150):
         solution = check(oracle.deep_graph(rng), rng.choice([0, None]), algorithm="auto", seed=seed)
@@ -47,7 +46,7 @@ def test_the_deep_method_on_many_graphs():
 
 @pytest.mark.parametrize("algorithm", ["auto"], indirect=True)
 @pytest.mark.parametrize("scale", [1, 0.25, 2**52], ids=["integers", "floats", "past-floats"])
-def test_the_deep_method_on_random_multigraphs(algorithm, scale):
+def test_potentials_on_random_multigraphs(algorithm, scale):
     rng, outcomes = random.Random(7), set()
     for _ in range(600):
         edges = oracle.random_graph(rng, 20)
@@ -60,7 +59,7 @@ def test_the_deep_method_on_random_multigraphs(algorithm, scale):
 def test_only_a_search_with_no_named_algorithm_is_handed_over_when_it_stalls(monkeypatch):
     edges = [(u, u + 1, -1) for u in range(999)]
     ordinary = check(edges, None).statistics
-    monkeypatch.setattr(_batch, "_STALLED", 1000)
+    monkeypatch.setattr(queries, "STALLED", 1000)
     stalled = check(edges, None, trace=True).statistics
     assert (ordinary.algorithm, stalled.algorithm) == ("randomized-yen", "auto")
     assert stalled.trace[:, 1].sum() == stalled.relaxations
@@ -125,7 +124,7 @@ def test_more_vertices_than_one_word_of_the_top_bitset_level_covers():
 @pytest.mark.parametrize("name", ["randomized-yen", "yen"])
 def test_a_graph_large_enough_to_be_fetched_ahead(name):
     """A random tree is tight at the chosen distances, and no other edge is below them."""
-    rng, n = np.random.default_rng(7), UNCACHED + 100
+    rng, n = np.random.default_rng(7), PREFETCH_FROM + 100
     distances = np.append(0, rng.integers(-1000, 1000, n - 1))
     src = np.append(rng.integers(0, np.arange(1, n)), rng.integers(0, n, 4 * n))
     dst = np.append(np.arange(1, n), rng.integers(0, n, 4 * n))

@@ -1,4 +1,4 @@
-"""Long, narrow graphs, which the deep method settles a band at a time."""
+"""Long, narrow graphs, which `auto` settles a band at a time."""
 
 import random
 
@@ -8,7 +8,7 @@ import pytest
 import randbf
 from core.batches import check
 from randbf._generate.write import edge_count, edge_table
-from randbf_core import _batch, shortest_paths
+from randbf_core import shortest_paths
 from support import write
 
 
@@ -33,8 +33,7 @@ def strip(rng):
 
 
 @pytest.mark.parametrize("scale", [1, 0.25, 2**45], ids=["integers", "floats", "huge"])
-def test_strips_against_the_oracle(scale, monkeypatch):
-    monkeypatch.setattr(_batch, "DEEP_RELAXATIONS", -1)
+def test_strips_against_the_oracle(scale, impatient):
     rng, statuses = random.Random(1), set()
     for _ in range(40 if scale == 1 else 10):
         edges = [(u, v, w * scale) for u, v, w in strip(rng)]

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 
@@ -21,6 +22,7 @@ def first(values):
 def fresh(tmp_path, monkeypatch):
     """The kernel as a new process would find it."""
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "small.py"))  # No folder can be made there.
     (tmp_path / "small.py").write_text(SOURCE)
 
     def load():
@@ -71,7 +73,7 @@ def test_racing_signatures_write_no_file_in_common(fresh, tmp_path):
 
 def test_a_folder_that_cannot_be_written_costs_only_time(fresh, tmp_path):
     first = fresh()
-    (tmp_path / "__pycache__").rename(tmp_path / "moved")
+    shutil.rmtree(tmp_path / "__pycache__", ignore_errors=True)
     (tmp_path / "__pycache__").touch()
     assert compilations(first) == 2
 

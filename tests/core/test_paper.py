@@ -160,10 +160,11 @@ def test_separate_cycles_cost_far_less_than_quadratic_work(shape, algorithm):
     assert found.statistics.relaxations < 100 * len(src)
 
 
-def test_auto_needs_a_tenth_of_the_relaxations_on_a_grid_and_changes_nothing_on_shallow_graphs():
+def test_auto_needs_a_tenth_of_the_relaxations_on_a_grid_and_few_on_a_shallow_graph():
     grid, shallow = family("grid", 250_000), family("random", 5000)
-    assert cost(grid, algorithm="auto").relaxations < cost(grid).relaxations / 10
-    assert repr(cost(shallow, algorithm="auto")) == repr(cost(shallow))
+    yen = cost(grid, algorithm="randomized-yen")
+    assert cost(grid, algorithm="auto").relaxations < yen.relaxations / 10
+    assert cost(shallow, algorithm="auto").relaxations < 1.2 * cost(shallow).relaxations
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

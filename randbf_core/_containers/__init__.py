@@ -1,0 +1,1 @@
+"""Data structures for compiled code: vertex sets, a heap, and wide integers."""

@@ -1,0 +1,1 @@
+"""Batches of graphs as adjacency arrays: building, transposing and looking things up."""

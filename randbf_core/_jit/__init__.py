@@ -1,0 +1,1 @@
+"""How this package compiles functions with Numba, and caches the machine code."""

@@ -1,0 +1,1 @@
+"""Searches for shortest paths. `batch.py` is the entry point, and each folder is one method."""

@@ -1,0 +1,1 @@
+"""Searches in rounds that read only the labels of the round before: hop limits, and threads."""
