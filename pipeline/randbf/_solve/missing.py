@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -91,7 +90,7 @@ def missing_graphs(graphs: BucketGraphs, table: str) -> Iterator[BucketWarning]:
 def look_alike_ids(graphs: BucketGraphs) -> Iterator[BucketWarning]:
     """Warn of graphs with two vertices that may be meant as one, such as Basel and basel."""
     ids = graphs.bucket.vertex_ids
-    if ids is None or ids.type != pa.string():
+    if ids is None or ids.type != pa.string() or len(ids) < 2:
         return
     lower = pc.utf8_lower(tidy := _tidied(ids))
     if tidy.equals(ids) and (lower.equals(ids) or pc.utf8_upper(ids).equals(ids)):
@@ -119,7 +118,7 @@ def look_alike_ids(graphs: BucketGraphs) -> Iterator[BucketWarning]:
 def _tidied(ids: pa.Array) -> pa.Array:
     """Return ids with no padding, in one Unicode form, and with 2.0 written as 2."""
     if not pc.all(pc.string_is_ascii(ids)).as_py():
-        ids = pa.array([unicodedata.normalize("NFC", text) for text in ids.to_pylist()])
+        ids = pc.utf8_normalize(ids, "NFD")
         ids = pc.replace_substring_regex(ids, "[\u200b-\u200d\u2060\ufeff]", "")
         ids = pc.replace_substring(ids, "\u00a0", " ")
     ids = pc.utf8_trim_whitespace(ids)
