@@ -12,7 +12,8 @@ import pytest
 from pyarrow import fs
 
 import randbf
-from randbf._beam import watch
+from randbf._beam.runners import choose_runner
+from randbf._job import watch
 from randbf._spec.options import Options
 from randbf._storage import stores
 from support import ROWS, answers, table, write
@@ -108,7 +109,9 @@ def test_finished_work_outlives_an_outage(proxy, bucket, out, cli, small_buckets
 
 def test_watch_tries_the_delivery_again(proxy, bucket, out, monkeypatch):
     monkeypatch.setattr(watch, "FIRST_RETRY", 0)
-    watcher = watch.Watcher(f"s3://{bucket.name}/in", str(out), Options(), [])
+    watcher = watch.Watcher(
+        f"s3://{bucket.name}/in", str(out), Options(), choose_runner([], Options())
+    )
     proxy.fails = lambda method, path: (out / "delivery=edges.parquet").exists() and "edges" in path
     assert [event.kind for event in watcher.poll()] == ["failed"]
     assert json.loads((out / "_failed" / "edges.parquet.json").read_text())["retry"]
@@ -144,5 +147,7 @@ def test_gcs_folders_that_have_no_marker_are_found(tmp_path, out, monkeypatch):
     monkeypatch.setattr(stores, "_gcs", lambda: fs.PyFileSystem(Unmarked()))
     randbf.run("gs://b/in/*/deep/*.parquet", out)
     assert answers(out) == answers(randbf.solve_table(table()))
-    watcher = watch.Watcher("gs://b/in", str(tmp_path / "watched"), Options(), [])
+    watcher = watch.Watcher(
+        "gs://b/in", str(tmp_path / "watched"), Options(), choose_runner([], Options())
+    )
     assert ([event.name for event in watcher.poll()], watcher.waiting) == (["y"], ["x"])

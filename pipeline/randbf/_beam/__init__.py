@@ -1,4 +1,4 @@
-"""The transforms, the job and watch. Only this folder imports Beam."""
+"""The public transforms, `randbf.run` and the runners. Only this folder imports Beam."""
 
 from randbf._beam.logs import quiet_beam
 

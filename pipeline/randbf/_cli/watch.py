@@ -1,4 +1,4 @@
-"""randbf watch"""
+"""`randbf watch`: poll an inbox, or the input of an incremental result, and log what happens."""
 
 import argparse
 import gc
@@ -8,12 +8,14 @@ import time
 from dataclasses import asdict
 from datetime import UTC, datetime
 
-from randbf._beam import watch
-from randbf._beam.watch import Event, Watcher
+from randbf._beam.runners import choose_runner
 from randbf._cli.summary import one_line
 from randbf._cli.terminal import compile_notice, warn
+from randbf._job import watch
+from randbf._job.follow import Follower
+from randbf._job.watch import Event, Watcher
 from randbf._results.claim import held
-from randbf._spec.errors import InputError, printable
+from randbf._spec.errors import InputError, RunError, printable
 from randbf._spec.options import Options
 
 
@@ -22,13 +24,17 @@ def main(arguments: argparse.Namespace) -> int:
     interval = 1 if arguments.interval is None else arguments.interval
     if not 0 < interval < math.inf:
         raise InputError(f"--interval must be above 0, not {interval}")
-    watcher = Watcher(arguments.inbox, arguments.output, options, arguments.beam_args)
+    runner = choose_runner(arguments.beam_args, options)
+    kind = Follower if options.run.incremental else Watcher
+    watcher = kind(arguments.inbox, arguments.output, options, runner)
     failed = unsolved = False
     only: list[str] | None = None
     try:
-        with held(watcher.output), compile_notice(options.run.quiet):
+        with held(watcher.output) as is_held, compile_notice(options.run.quiet):
             while True:
                 try:
+                    if not is_held():
+                        raise RunError(f"{watcher.output}: another run has taken this folder over")
                     for event in watcher.poll(only):
                         _log(event, options)
                         if event.summary and not arguments.once:

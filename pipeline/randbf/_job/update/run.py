@@ -75,6 +75,11 @@ class Updater:
         self._remembered.start_plan()
         return self._remembered
 
+    @property
+    def standing_manifest(self) -> Manifest | None:
+        """The manifest that `prepare` found."""
+        return self._standing.manifest
+
     def is_current(self, plan: Plan) -> bool:
         """Whether the standing result is of exactly this input, and was not just recovered."""
         return not self._has_recovered and self._has_same_input(plan)

@@ -9,7 +9,8 @@ import duckdb
 import pytest
 
 import randbf
-from randbf._beam import watch
+from randbf._beam.runners import choose_runner
+from randbf._job import watch
 from randbf._spec.options import Options
 from support import ROWS, answers, files, read, same_tables, start, table, tuples, wait_for, write
 
@@ -125,7 +126,7 @@ def test_a_killed_worker_misses_and_repeats_nothing(inbox, out, large, tmp_path)
 
 
 def test_text_is_taken_once_it_stays_the_same(inbox, out, monkeypatch):
-    watcher = watch.Watcher(inbox, out, Options(), [])
+    watcher = watch.Watcher(inbox, out, Options(), choose_runner([], Options()))
     for text in ("src,dst,weight\n0,1,4", "src,dst,weight\n0,1,42\n"):
         (inbox / "a.csv").write_text(text)
         assert (list(watcher.poll()), watcher.waiting) == ([], ["a.csv"])

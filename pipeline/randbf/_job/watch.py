@@ -1,19 +1,19 @@
 """A long-lived worker that solves each delivery in an inbox once.
 
-It keeps no state of its own that matters: a finished output is the record that a delivery is
-done, and a failure file the record that it is broken.
+The worker can be killed at any time, because it needs no state of its own. A finished output is the
+record that a delivery is done, and a file under _failed/ is the record that it is broken.
 """
 
 import hashlib
 import json
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from randbf import _storage as storage
-from randbf._beam.runners import choose_runner
 from randbf._job.run import run_job
+from randbf._job.workers import Runner
 from randbf._results.claim import check_overlap
 from randbf._results.manifest import SUCCESS, Manifest, is_finished, read_manifest
 from randbf._results.summary import Summary
@@ -27,7 +27,7 @@ from randbf._storage import Entry
 
 FAILED = "_failed"
 # What uploaders call a file or folder that they will rename when it is whole.
-_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "._COPYING_")
+UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "._COPYING_")
 # Plain text has no end mark. It is taken once it has stayed the same for this many seconds.
 QUIET_SECONDS = 5.0
 # A job that fails is tried again after the first of these, then twice as late, up to the second.
@@ -35,6 +35,8 @@ FIRST_RETRY, LATEST_RETRY = 2.0, 600.0
 
 
 class Event(NamedTuple):
+    """What happened to one delivery, or to one update."""
+
     name: str
     kind: str  # solved, failed or changed
     summary: Summary | None = None
@@ -42,9 +44,11 @@ class Event(NamedTuple):
 
 
 class Watcher:
-    def __init__(self, inbox: str, output: str, options: Options, beam_args: Sequence[str]) -> None:
-        check_questions(options)
+    """Solves the deliveries in `inbox`, each into its own folder under `output`."""
+
+    def __init__(self, inbox: str, output: str, options: Options, runner: Runner) -> None:
         """Raises InputError for what would fail every delivery."""
+        check_questions(options)
         self.inbox, self.output = storage.absolute(inbox), storage.absolute(output)
         self._options = options
         entry = storage.look(self.inbox)
@@ -53,7 +57,7 @@ class Watcher:
         if options.run.overwrite:
             raise InputError("watch solves each delivery once; to redo one, delete its output")
         check_overlap(self.output, [storage.real(self.inbox), *make_plan(None, options).places])
-        self._runner = choose_runner(beam_args, options)
+        self._runner = runner
         self._seen: dict[str, str] = {}  # the state in which each delivery was last dealt with
         self._since: dict[str, tuple[str, float]] = {}  # when each text's state was first seen
         self._retries: dict[str, tuple[float, float]] = {}  # when a failed job is due; its pause
@@ -68,10 +72,10 @@ class Watcher:
         self.is_settling = False
         for entry in entries:
             name = entry.location.rpartition("/")[2]
-            if is_hidden(name) or name.endswith(_UNFINISHED) or (only and name not in only):
+            if is_hidden(name) or name.endswith(UNFINISHED) or (only and name not in only):
                 continue
             try:
-                files = _files(entry)
+                files = files_of(entry)
                 state = self._state(files)
                 is_recorded = self._output(name) in done or storage.look(self._failure(name))
                 is_due = name in self._retries and self._retries[name][0] <= time.monotonic()
@@ -127,7 +131,7 @@ class Watcher:
         is_whole = is_complete(entry)
         if is_whole is not None or entry.is_folder or is_finished(self._output(name)):
             return is_whole is not False and (is_whole or not entry.is_folder)
-        # Its own time proves nothing: a copy may keep that of the original.
+        # A file's modification time proves nothing, since a copy may keep the original's.
         if self._since.get(name, [None])[0] != state:
             self._since[name] = state, time.monotonic()
         if time.monotonic() - self._since[name][1] < QUIET_SECONDS:
@@ -143,16 +147,17 @@ class Watcher:
         return f"{self.output}/{FAILED}/{_escaped(name)}.json"
 
     def _state(self, files: list[Entry]) -> str:
-        """Changes with the delivery's files, and with options that may mend a failure."""
+        """Return a digest of the delivery's files, and of the options, which may mend a failure."""
         return hashlib.sha256(repr((files, self._options.record())).encode()).hexdigest()
 
 
 def _escaped(name: str) -> str:
-    """As Hive partition values are, so that readers give the name back."""
+    """Escape a name as a Hive partition value, so that readers of the folder get the name back."""
     return "".join(c if c.isalnum() or c in "-_." else quote(c, safe="") for c in name)
 
 
-def _files(entry: Entry) -> list[Entry]:
+def files_of(entry: Entry) -> list[Entry]:
+    """Return the file itself, or all the files below a folder."""
     entries = storage.listing(entry.location, recursive=True) if entry.is_folder else [entry]
     return [file for file in entries if not file.is_folder]
 
