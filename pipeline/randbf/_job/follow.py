@@ -90,7 +90,7 @@ class Follower:
         remembered, arrivals = self._updater.prepare(), self._arrivals
         arrivals.start(self._updater.standing_manifest)
         try:
-            plan = make_plan(self._source, self._options, remembered)
+            plan = make_plan(self._source, self._options, remembered, arrivals.is_whole)
         except InputError:
             if not (arrivals.is_too_early or self._is_still_empty()):
                 raise

@@ -14,9 +14,12 @@ from randbf._results.manifest import (
     listed_paths,
     read_manifest,
 )
-from randbf._results.spools import is_in_spool
 from randbf._spec.errors import Flag, InputError
 from randbf._storage.locks import LEASES, LockedError, locked
+
+# Where input that is not a file is kept; see `_sources/spool.py`. A commit touches none of it, so
+# after a failed overwrite the old result still has the input that it was made from.
+_SPOOLS = ("_input/spool-", "_input/kafka/")
 
 
 def check_overlap(output: str, inputs: Iterable[str]) -> None:
@@ -24,7 +27,7 @@ def check_overlap(output: str, inputs: Iterable[str]) -> None:
     target = storage.real(output)
     for place in inputs:
         overlaps = storage.is_within(target, place) or storage.is_within(place, target)
-        if overlaps and not is_in_spool(target, place):
+        if overlaps and not _is_in_spool(target, place):
             raise InputError(f"{output}: overlaps the input {place}; choose a folder outside it")
 
 
@@ -39,7 +42,7 @@ def check_output(output: str, overwrite: bool) -> None:
         for name in _file_names(output):
             # Dot files, such as .DS_Store, are neither in the way nor ever deleted.
             is_ignored = name.startswith((f"{STAGING}/", f"{LEASES}/")) or "/." in f"/{name}"
-            if not (name in ours or is_ignored or is_in_spool(output, f"{output}/{name}")):
+            if not (name in ours or is_ignored or _is_in_spool(output, f"{output}/{name}")):
                 raise InputError(
                     f"{output}: holds {name}, which randbf did not write; "
                     "move it away or choose an empty folder"
@@ -88,6 +91,10 @@ def held(folder: str) -> Iterator[Callable[[], bool]]:
         if is_new:
             stack.callback(storage.remove_if_empty, folder)
         yield is_held
+
+
+def _is_in_spool(output: str, location: str) -> bool:
+    return f"{location}/".startswith(tuple(f"{output}/{start}" for start in _SPOOLS))
 
 
 def _create(folder: str) -> bool:

@@ -1,7 +1,7 @@
 """Check all input files before a pipeline starts, and decide how large its tasks are."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from randbf._values.kinds import KEY, from_slots, kind_for, settle, slots, trans
 from randbf._values.numerals import written_kind
 
 __all__ = ["InputFile", "Inputs", "Plan", "check_ids", "make_plan", "reopen_plan", "with_queries"]
+IsWhole = Callable[[storage.Entry], bool]
 
 # A job aims at this many tasks, so that its workers finish together. But a task under the minimum
 # costs more to schedule than to solve, and one of the maximum takes about 300 MB to solve.
@@ -70,15 +71,22 @@ class Plan:
         }
 
 
-def make_plan(edges: Inputs | None, options: Options, remembered: Remembered | None = None) -> Plan:
+def make_plan(
+    edges: Inputs | None,
+    options: Options,
+    remembered: Remembered | None = None,
+    is_whole: IsWhole | None = None,
+) -> Plan:
     """Plan to read `edges`, and the table of sources or pairs that the options may name.
 
     `edges` is None if they come from a user's own pipeline. A file that is `remembered`, and has
-    not changed, is not opened.
+    not changed, is not opened. If `is_whole` is given, a file of edges that fails it is left out,
+    unless it belongs to a lake table.
+
     Raises InputError if an input cannot be read as asked, and StoreError if its store fails.
     """
     request = ReadRequest(options.read, remembered=remembered)
-    plan = Plan() if edges is None else _with_files(Plan(), edges, request)
+    plan = Plan() if edges is None else _with_files(Plan(), edges, request, is_whole)
     plan = with_queries(plan, options, remembered)
     plan.notes += merged_folders(plan.edges, plan.kinds)
     return plan
@@ -159,7 +167,9 @@ def _location(one: storage.Location, request: ReadRequest) -> str:
     return text if text.startswith(catalogs.SCHEME) else location_of(text)
 
 
-def _with_files(plan: Plan, inputs: Inputs, request: ReadRequest) -> Plan:
+def _with_files(
+    plan: Plan, inputs: Inputs, request: ReadRequest, is_whole: IsWhole | None = None
+) -> Plan:
     named = listed_inputs(inputs)
     spooled = [one for one in named if isinstance(one, Spooled)]
     locations = [_location(one, request) for one in named if not isinstance(one, Spooled)]
@@ -168,7 +178,10 @@ def _with_files(plan: Plan, inputs: Inputs, request: ReadRequest) -> Plan:
     if options.query is not None and not spooled:
         raise no_database()
     discovery = discover(locations, options)
-    found = survey(discovery.groups + [one.files for one in spooled], request)
+    groups = discovery.groups
+    if is_whole:
+        groups = [[one for one in files if one.snapshot or is_whole(one.entry)] for files in groups]
+    found = survey(groups + [one.files for one in spooled], request)
     notes = [note for snapshot in discovery.snapshots for note in snapshot.notes]
     notes += [note for one in spooled for note in one.notes]
     warnings = [warning for one in spooled for warning in one.warnings]

@@ -1,0 +1,136 @@
+"""watch --incremental: one result follows a folder or a lake table."""
+
+import errno
+
+import pytest
+
+import randbf
+from randbf._beam.runners import choose_runner
+from randbf._job import follow, watch
+from randbf._job.update import run as update_run
+from randbf._spec.options import Options
+from support import ROWS, answers, files, graph, manifest, read, table, tuples, write
+
+
+@pytest.fixture
+def inbox(tmp_path):
+    (tmp_path / "in").mkdir()
+    return tmp_path / "in"
+
+
+@pytest.fixture
+def follower(inbox, out):
+    options = Options.of(incremental=True)
+    return follow.Follower(str(inbox), str(out), options, choose_runner([], options))
+
+
+def kinds(follower):
+    return [event.kind for event in follower.poll()]
+
+
+def holds(out, rows):
+    return answers(out) == answers(randbf.solve_table(table(rows)))
+
+
+def test_a_graph_comes_in_several_deliveries(inbox, out, cli):
+    job = ["watch", inbox, "--output", out, "--incremental", "--once"]
+    assert cli(*job) == (0, "", "")
+    write(inbox / "a.parquet", table(ROWS[::2]))
+    assert "solved update 0: 3 graphs" in cli(*job).out
+    write(inbox / "day=2" / "b.parquet", table(ROWS[1::2]))
+    assert "solved update 1" in cli(*job).out
+    assert cli(*job) == (0, "", "")
+    assert holds(out, ROWS)
+    assert tuples(read(out, "changes")) == [(1, "changed"), (2, "changed")]
+    assert cli("verify", out).status == 0
+
+
+def test_a_half_written_file_waits_while_others_go_on(inbox, out, follower):
+    whole = write(inbox / "a.parquet", table(ROWS[:5])).read_bytes()
+    (inbox / "a.parquet").write_bytes(whole[:-9])
+    write(inbox / "c.parquet.tmp", table(ROWS[10:]))
+    assert (kinds(follower), follower.waiting) == ([], ["a.parquet"])
+    write(inbox / "b.parquet", table(ROWS[5:10]))
+    assert kinds(follower) == ["solved"]
+    assert holds(out, ROWS[5:10])
+    (inbox / "a.parquet").write_bytes(whole)
+    assert kinds(follower) == ["solved"]
+    (inbox / "a.parquet").write_bytes(whole[:-9])  # Being rewritten, so its graph is not removed.
+    assert kinds(follower) == []
+    assert holds(out, ROWS[:10])
+
+
+def test_text_is_taken_once_it_has_stayed_the_same(inbox, out, follower, monkeypatch):
+    (inbox / "a.csv").write_text("graph_id,src,dst,weight\n1,0,1,4\n")
+    assert (kinds(follower), follower.is_settling) == ([], True)
+    monkeypatch.setattr(watch, "QUIET_SECONDS", 0)
+    assert kinds(follower) == ["solved"]
+    assert holds(out, graph("0>1:4"))
+
+
+def test_a_broken_file_is_reported_once_and_the_result_stands(inbox, out, follower):
+    write(inbox / "a.parquet")
+    assert kinds(follower) == ["solved"]
+    write(inbox / "b.parquet", table(names="abcd"))
+    (event,) = follower.poll()
+    assert (event.kind, "b.parquet" in event.reason) == ("failed", True)
+    assert kinds(follower) == []
+    assert holds(out, ROWS)
+    write(inbox / "b.parquet", table(graph("0>1:1", graph_id=9)))
+    assert kinds(follower) == ["solved"]
+
+
+def test_a_failed_update_is_tried_again(inbox, out, follower, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    write(inbox / "a.parquet")
+    monkeypatch.setattr(watch, "FIRST_RETRY", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(update_run, "publish_recoverably", full)
+        assert kinds(follower) == ["failed"]
+    assert kinds(follower) == ["solved"]
+    assert holds(out, ROWS)
+
+
+def test_an_idle_worker_only_lists_and_still_sees_a_change(inbox, out, follower, monkeypatch):
+    monkeypatch.setattr(follow, "_TRUSTED_AFTER", -1)
+    write(inbox / "a.parquet", table(ROWS[:5]))
+    assert [kinds(follower), kinds(follower)] == [["solved"], []]
+    with monkeypatch.context() as patch:
+        patch.setattr(follow, "make_plan", None)
+        assert kinds(follower) == []
+    write(inbox / "b.parquet", table(ROWS[5:]))
+    assert kinds(follower) == ["solved"]
+
+
+def test_a_delta_table(inbox, out, follower):
+    from deltalake import DeltaTable, write_deltalake
+
+    write_deltalake(inbox, table(ROWS))
+    assert [kinds(follower), kinds(follower)] == [["solved"], []]
+    DeltaTable(inbox).delete("graph_id = 2")
+    assert kinds(follower) == ["solved"]
+    assert tuples(read(out, "changes")) == [(2, "removed")]
+
+
+def test_the_files_do_not_pile_up(inbox, out, follower, cli):
+    rows, counts = [], []
+    for number in range(30):
+        new = [*graph("0>1:1 1>2:2", graph_id=number), (number // 3, 2, number, 1)]
+        write(inbox / f"{number}.parquet", table(new))
+        rows += new
+        assert kinds(follower) == ["solved"]
+        counts.append(len(files(out)))
+    assert max(counts[15:]) <= max(counts[:15]) + 3
+    assert len(manifest(out)["update"]["parts"]) <= 11
+    assert holds(out, rows)
+    assert cli("verify", out).status == 0
+
+
+def test_refusals(inbox, out, cli):
+    job = ["--incremental", "--once"]
+    assert "no such folder" in cli("watch", inbox / "none", "--output", out, *job).err
+    assert "overlaps" in cli("watch", inbox, "--output", inbox / "out", *job).err
+    write(out / "delivery=a" / "x.parquet")
+    assert "randbf did not write" in cli("watch", inbox, "--output", out, *job).err
