@@ -26,6 +26,8 @@ def summary_lines(summary: Summary) -> Iterator[str]:
     edges = f"{summary.edges:,} distinct, from {counted(summary.rows['read'], 'row')}"
     left_out = summary.rows.get("left_out")
     rows["Edges"] = [f"{edges}, of which {left_out:,} left out" if left_out else edges]
+    if summary.changes:
+        rows["Changes"] = [_changes(summary.changes)]
     rows |= _headlines(summary, _ANSWERS_SHOWN)
     if mapped := [
         f"{role} = {' or '.join(map(repr, names))}"
@@ -50,7 +52,8 @@ def one_line(summary: Summary) -> str:
         f"{counted(summary.graphs, 'graph')} ({_by_status(summary)}) in {summary.seconds:.2f} s"
     )
     answers = (f"{label.lower()}: {', '.join(lines)}" for label, lines in _headlines(summary, 1))
-    return "; ".join([counts, *answers, *summary.warnings])
+    changes = [f"changes: {_changes(summary.changes)}"] if summary.changes else []
+    return "; ".join([counts, *changes, *answers, *summary.warnings])
 
 
 def next_command(output: str, manifest: Mapping[str, Any], query: QueryOptions) -> str:
@@ -72,6 +75,10 @@ def next_command(output: str, manifest: Mapping[str, Any], query: QueryOptions) 
 
 def _by_status(summary: Summary) -> str:
     return ", ".join(f"{n:,} {status}" for status, n in summary.statuses.items() if n) or "none"
+
+
+def _changes(graphs: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {change}" for change, count in graphs.items())
 
 
 def _headlines(summary: Summary, most: int) -> list[Headline]:

@@ -17,6 +17,8 @@ from randbf_core._internal import kernel, step
 
 # The search for one graph gives up after this many relaxations, and this many more for each edge.
 _BUDGET, _BUDGET_PER_EDGE = 1 << 26, 1 << 12
+# The queue is sorted again after this many relaxations for each edge.
+_SORT_PERIOD = 4
 _DETACHED = -1
 
 
@@ -28,6 +30,8 @@ class _Tree(NamedTuple):
     depth: Ints  # or _DETACHED
     queue: Ints  # a ring of the vertices that wait to be scanned
     is_queued: NDArray[np.bool_]
+    stack: Ints  # of the depth-first search that sorts the queue
+    next_edge: Ints  # for each vertex on the stack
 
 
 def prove_no_negative_cycle(
@@ -39,8 +43,8 @@ def prove_no_negative_cycle(
     """
     count, vertices = len(graphs.chosen), int(graphs.first_vertex[-1])
     potential = np.zeros((vertices + 1, cost.shape[1]), np.int64)  # The last row is scratch space.
-    after, before, depth, queue = np.zeros((4, vertices + 1), np.int64)
-    tree = _Tree(after, before, depth, queue, np.zeros(vertices + 1, bool))
+    after, before, depth, queue, stack, next_edge = np.zeros((6, vertices + 1), np.int64)
+    tree = _Tree(after, before, depth, queue, np.zeros(vertices + 1, bool), stack, next_edge)
     budget = _BUDGET + _BUDGET_PER_EDGE * np.bincount(graphs.graph_of_edge, minlength=count)
     has_cycle = np.zeros(count, bool)
     _find_potentials(
@@ -71,14 +75,21 @@ def _find_potentials(
     root = candidate = len(potential) - 1
     for graph in range(len(budget)):
         first, end = first_vertex[graph], first_vertex[graph + 1]
-        _queue_in_topological_order(first_edge, head, first, end, tree)
+        _queue_in_topological_order(first_edge, head, cost, potential, first, end, tree, np.False_)
         tree.after[root] = tree.before[root] = root
         for vertex in range(first, end):
             _attach(tree, vertex, root)
 
         size = waiting = end - first
         front, allowed = 0, budget[graph]
+        period = _SORT_PERIOD * (size + first_edge[end] - first_edge[first])
+        next_sort = allowed - period
         while waiting and allowed >= 0 and not has_cycle[graph]:
+            if allowed < next_sort:
+                _queue_in_topological_order(
+                    first_edge, head, cost, potential, first, end, tree, np.True_
+                )
+                front, waiting, next_sort = 0, size, allowed - period
             u = tree.queue[front]
             front, waiting, tree.is_queued[u] = (front + 1) % size, waiting - 1, False
             if tree.depth[u] == _DETACHED:  # An ancestor has improved, so u will improve again.
@@ -102,13 +113,24 @@ def _find_potentials(
 
 @step
 def _queue_in_topological_order(
-    first_edge: Ints, head: Ints, first: int, end: int, tree: _Tree
+    first_edge: Ints,
+    head: Ints,
+    cost: Wide,
+    potential: Wide,
+    first: int,
+    end: int,
+    tree: _Tree,
+    only_admissible: bool,
 ) -> None:
     """Queue all vertices in reverse postorder, so that one pass settles an acyclic graph.
 
-    The tree is not yet in use, so two of its arrays hold the stack of this depth-first search.
+    With `only_admissible`, follow only the edges whose reduced cost is at most 0, as Goldberg and
+    Radzik do. An improvement then travels down a whole chain of such edges in one pass.
     """
-    stack, next_edge, unfilled = tree.after, tree.before, end - first
+    stack, next_edge, unfilled = tree.stack, tree.next_edge, end - first
+    scratch = len(potential) - 1
+    for vertex in range(first, end):
+        tree.is_queued[vertex] = False
     for start in range(first, end):
         if tree.is_queued[start]:
             continue
@@ -121,7 +143,10 @@ def _queue_in_topological_order(
                 tree.queue[unfilled] = u
                 continue
             next_edge[top], v = edge + 1, head[edge]
-            if not tree.is_queued[v]:
+            if tree.is_queued[v]:
+                continue
+            add(potential, scratch, potential, u, cost, edge)
+            if not (only_admissible and is_less(potential, v, potential, scratch)):
                 top += 1
                 stack[top], next_edge[top], tree.is_queued[v] = v, first_edge[v], True
 
