@@ -70,7 +70,9 @@ def test_both_marks_in_one_file(text):
     assert (found, read.bad) == ([1.5], [(3, 0, "weight is not a number")])
 
 
-@pytest.mark.parametrize("value", ["NA", "nan", "0x10", "1_0", "5%", "(5", "-5-", "(-5)", "1,2,3", "1 2"])
+@pytest.mark.parametrize(
+    "value", ["NA", "nan", "0x10", "1_0", "5%", "(5", "-5-", "(-5)", "1,2,3", "1 2"]
+)
 def test_what_is_no_number_is_a_bad_row(value, text):
     found, read = weights(text, ["7", value])
     assert (found, read.bad) == ([7], [(3, 0, "weight is not a number")])

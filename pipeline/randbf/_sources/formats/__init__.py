@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from randbf import _storage as storage
 from randbf._sources.files import FileDescription, FoundFile, ReadRequest, RowBatch, Split
-from randbf._sources.formats import csv, delta, dimacs, iceberg, parquet
+from randbf._sources.formats import csv, delta, dimacs, iceberg, jsonl, parquet
 from randbf._sources.formats.iceberg_metadata import is_metadata
 from randbf._sources.opening import opened
 from randbf._spec.errors import InputError
@@ -45,7 +45,7 @@ class FileFormat(Protocol):
 
 
 # In the order in which they are tried.
-FILES: dict[str, FileFormat] = {"parquet": parquet, "dimacs": dimacs, "csv": csv}
+FILES: dict[str, FileFormat] = {"parquet": parquet, "jsonl": jsonl, "dimacs": dimacs, "csv": csv}
 TABLES = {"delta": delta.list_files, "iceberg": iceberg.list_files}
 
 

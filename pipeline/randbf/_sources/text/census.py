@@ -44,6 +44,7 @@ class Questions(NamedTuple):
     decimals: tuple[int, ...] = ()  # the numbers whose decimal places are counted
     labels: tuple[int, ...] = ()  # the columns whose first distinct values are kept
     others: tuple[int, ...] = ()  # the columns that only the caller's check looks at
+    are_quotes_types: bool = False  # As in JSON, an id in quotes is text, even if it is "7".
 
     @property
     def places(self) -> list[int]:
@@ -174,7 +175,9 @@ def _survey_ids(
     graphs = None
     for place in questions.ids:
         column = rows.columns[place]
-        census.ids[place], ids = survey_ids(column, rows.lines, questions.markers)
+        census.ids[place], ids = survey_ids(
+            column, rows.lines, questions.markers, questions.are_quotes_types
+        )
         if place == questions.graph and ids is not None and not ids.null_count:
             graphs = tuple(pc.min_max(ids).as_py().values())
         if column.all_forms & TEXT:

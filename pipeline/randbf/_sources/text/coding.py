@@ -39,6 +39,8 @@ class Coding(NamedTuple):
 
     compression: str | None
     encoding: str | None  # None is UTF-8, or LEGACY where it cannot be UTF-8
+    # A byte that is not of the encoding becomes a control character, which makes its line bad JSON.
+    spoils_bad_lines: bool = False
 
     @property
     def is_transcoded(self) -> bool:
@@ -147,6 +149,12 @@ def as_utf8(data: bytes, coding: Coding, line: int = 1) -> tuple[bytes, dict[str
     """
     if coding.is_transcoded or data.isascii():
         return data, {}
+    if coding.spoils_bad_lines:
+        text = data.decode(str(coding.encoding), "surrogateescape")
+        try:
+            return text.encode(), {}
+        except UnicodeEncodeError:
+            return re.sub("[\udc80-\udcff]", "\x01", text).encode(), {}
     met = {}
     if coding.encoding is None:
         text = data.decode(errors="surrogateescape")

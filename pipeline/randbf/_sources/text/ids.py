@@ -60,7 +60,7 @@ class IdCensus:
 
 
 def survey_ids(
-    column: Column, lines: Any, markers: tuple[str, ...]
+    column: Column, lines: Any, markers: tuple[str, ...], are_quotes_types: bool
 ) -> tuple[IdCensus, pa.Array | None]:
     """The census of some ids, and the ids in their own kind unless a marker is among them."""
     present = len(column) - (int(column.has(EMPTY).sum()) if column.all_forms & EMPTY else 0)
@@ -75,6 +75,10 @@ def survey_ids(
         text, present = only(~is_marker, text), present - int(is_marker.sum())
     if not present:
         return census, None
+
+    if are_quotes_types and (column.has(QUOTED) & ~is_marker).any():
+        census.kind, census.texts = "string", present
+        return census, None if census.markers else text
 
     # Names seldom start with a digit, so most columns of text need no pattern at all.
     is_other = ~(column.has(INTEGER | EMPTY) | is_marker)
