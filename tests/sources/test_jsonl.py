@@ -8,7 +8,6 @@ import polars as pl
 import pytest
 
 import randbf
-from randbf._sources.formats.jsonl import as_lines
 from randbf._sources.text import pieces
 from sources.reading import ordered, read_input, refusal, save
 from support import COLUMNS, ROWS, answers, read, table, tuples
@@ -103,22 +102,6 @@ def test_sources_and_names_of_graphs(tmp_path):
     sources = save(tmp_path / "sources", '{"graph": "north", "source": 2}')
     found = read_input(tmp_path / "in", graph_per_file=True, sources=sources)
     assert (found.rows, found.queries) == ([("north", 1, 2, 3)], [("north", 2)])
-
-
-def test_messages_as_lines(text):
-    pretty = json.dumps(json.loads(EDGE), indent=1).encode()
-    messages = [
-        b"\x1f\x8b\0\n\0",
-        pretty,
-        (EDGE * 2).encode(),
-        b"",
-        b"{" * (2 << 20),
-        EDGE.encode(),
-    ]
-    data, first_lines = as_lines(messages)
-    found = read_input(text(data), format="jsonl")
-    assert (len(found.rows), first_lines) == (4, [1, 2, 3, 5, 6, 7])
-    assert found.bad == [(line, 0, BROKEN) for line in (1, 5, 6)]
 
 
 def test_mangled_lines_are_bad_exactly_if_python_says_so(text):

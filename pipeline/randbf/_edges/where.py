@@ -1,4 +1,4 @@
-"""The conditions of --where: which rows meet one, and whether any row between two bounds can."""
+"""The conditions of the option `where`: which rows meet one, and which ranges of values can."""
 
 import math
 import re
@@ -9,7 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from randbf._spec.errors import InputError
+from randbf._edges.dates import (
+    check_has_one_meaning,
+    compare_dates,
+    count_in_unit,
+    moment_of,
+    usable_bounds,
+)
+from randbf._spec.errors import Flag, InputError
 from randbf._values.casts import plain
 from randbf._values.ids import parse_ids, stored_ids
 from randbf._values.kinds import UNITS, is_text, kinds_of, plain_type
@@ -31,48 +38,79 @@ _FUNCTIONS = {
 
 
 class Condition(NamedTuple):
+    """One comparison of a column with a value, such as `toll > 5`."""
+
     column: str
     function: str  # Arrow's name for the comparison
     value: str
-    is_number: bool  # as typed: not in quotes, and with no leading zero
+    is_number: bool  # The value is typed as a number: not in quotes, and with no leading zero.
     is_untyped: bool = False  # The column is text that may stand for numbers.
 
     def holds(self, column: pa.Array | pa.ChunkedArray) -> pa.Array:
-        """For each row. A null meets no condition."""
+        """Whether each row meets the condition. A null meets none.
+
+        Raises InputError if the column cannot be compared with the value.
+        """
+        if is_text(plain_type(column.type)):
+            encoded = plain(column).cast(pa.large_string()).dictionary_encode()
+            return self._holds_for_text(encoded.dictionary).take(encoded.indices).fill_null(False)
         values = plain(column)
         if types.is_null(values.type):
             return pa.repeat(False, len(values))
-        if self.is_untyped and self.is_number and is_text(values.type):
-            return self._holds_as_numbers(values.cast(pa.large_string())).fill_null(False)
+        if types.is_temporal(values.type):
+            check_has_one_meaning(self.value)
         try:
-            values, function, value = self._comparable(values)
+            compared, function, value = self._comparable(values)
         except (ValueError, ArithmeticError, pa.ArrowException):
             raise InputError(
-                f"--where cannot compare the column {self.column!r}, of the type "
-                f"{values.type}, with {self.value!r}"
+                Flag("where"),
+                f" cannot compare the column {self.column!r}, of the type {values.type}, "
+                f"with {self.value!r}",
             ) from None
-        return pc.call_function(function, [values, value]).fill_null(False)
+        return pc.call_function(function, [compared, value]).fill_null(False)
 
     def may_hold(self, lows: pa.Array, highs: pa.Array) -> pa.Array:
         """For each pair of bounds, whether a value between them could meet the condition."""
-
-        def test(function: str, bounds: pa.Array) -> pa.Array:
-            return self._replace(function=function).holds(bounds)
-
-        if self.function == "equal":
-            may = pc.and_(test("less_equal", lows), test("greater_equal", highs))
-        else:
+        if is_text(lows.type) and moment_of(self.value):
+            is_usable = usable_bounds(*(one.cast(pa.large_string()) for one in (lows, highs)))
+            lows, highs = (only(is_usable, one.cast(pa.large_string())) for one in (lows, highs))
+        if self.function != "equal":
             may = pc.or_(self.holds(lows), self.holds(highs))
-        return pc.or_(may, pc.or_(lows.is_null(), highs.is_null()))
+        elif is_text(lows.type) and not moment_of(self.value):  # Equal text is equal as text.
+            lows, highs = lows.cast(pa.large_string()), highs.cast(pa.large_string())
+            may = pc.and_(pc.less_equal(lows, self.value), pc.greater_equal(highs, self.value))
+        else:
+            is_above_low = self._replace(function="less_equal").holds(lows)
+            may = pc.and_(is_above_low, self._replace(function="greater_equal").holds(highs))
+        return pc.or_kleene(may, pc.or_(lows.is_null(), highs.is_null()))
 
     def can_use_bounds(self, arrow: pa.DataType) -> bool:
-        """Bounds leave NaN out, and those of text do not bound the numbers that it stands for."""
+        """Whether the least and the greatest value of such a column can rule the condition out."""
         arrow = plain_type(arrow)
         if getattr(arrow, "unit", None) == "ns" or isinstance(arrow, pa.BaseExtensionType):
             return False  # Python cannot hold their bounds.
-        if types.is_floating(arrow):
+        if types.is_floating(arrow):  # Bounds leave NaN out.
             return self.function != "not_equal" and not types.is_float16(arrow)
-        return not (is_text(arrow) and self.is_untyped and self.is_number)
+        # The bounds of text do not bound the numbers that the text stands for.
+        is_numeric = self.is_number and (self.is_untyped or moment_of(self.value) is not None)
+        return not (is_text(arrow) and is_numeric)
+
+    def _holds_for_text(self, text: pa.Array) -> pa.Array:
+        if self.is_untyped and self.is_number:
+            as_values = self._holds_as_numbers(text)
+        else:
+            as_values = pc.call_function(self.function, [text, pa.scalar(self.value, text.type)])
+        return pc.coalesce(compare_dates(text, self.column, self.function, self.value), as_values)
+
+    def _holds_as_numbers(self, text: pa.Array) -> pa.Array:
+        numbers = parse_doubles(text)
+        found = pc.call_function(self.function, [numbers, pa.scalar(float(self.value))])
+        # Where doubles tie, the digits decide.
+        tied = text.filter(pc.equal(numbers, float(self.value)))
+        signs = [int(Decimal(one).compare(Decimal(self.value))) for one in tied.to_pylist()]
+        exact = pc.call_function(self.function, [pa.array(signs, pa.int64()), pa.scalar(0)])
+        others = pa.repeat(self.function == "not_equal", len(text))
+        return pc.coalesce(exact.take(pc.index_in(text, tied)), found, others)
 
     def _comparable(self, values: pa.Array) -> tuple[pa.Array, str, pa.Scalar]:
         """The column, the comparison and the value, in one type and with nothing rounded."""
@@ -82,46 +120,49 @@ class Condition(NamedTuple):
             return values.cast(pa.float64()), self.function, value
         if types.is_integer(kind) or types.is_decimal(kind):
             return values, *_on_grid(self.function, Decimal(self.value), kind)
-        if types.is_duration(kind):
-            number, unit = re.findall(r"^(.*?) *([mun]?s|)$", self.value)[0]
-            count = Decimal(number).scaleb(
-                3 * (UNITS.index(kind.unit) - UNITS.index(unit or kind.unit))
-            )
-            return values.view(pa.int64()), *_on_grid(self.function, count, pa.int64())
+        # Times are compared as counts of their own unit, since a cast to another could overflow.
+        if types.is_temporal(kind) and (count := self._count(kind)) is not None:
+            counts = pa.int64() if kind.bit_width == 64 else pa.int32()
+            return values.view(counts), *_on_grid(self.function, count, counts)
         name = "bool" if types.is_boolean(kind) else kinds_of({"src": kind}, "").vertex
-        value = stored_ids(parse_ids([self.value], name, "--where"))
+        value = stored_ids(parse_ids([self.value], name, Flag("where")))
         if not types.is_temporal(kind):
             values = stored_ids(values).cast(value.type)
         return values, self.function, value[0]
 
-    def _holds_as_numbers(self, text: pa.Array) -> pa.Array:
-        numbers = parse_doubles(text)
-        found = pc.call_function(self.function, [numbers, pa.scalar(float(self.value))])
-        # Where doubles tie, the digits decide.
-        tied = pc.unique(text.filter(pc.equal(numbers, float(self.value))))
-        signs = [int(Decimal(one).compare(Decimal(self.value))) for one in tied.to_pylist()]
-        exact = pc.call_function(self.function, [pa.array(signs, pa.int64()), pa.scalar(0)])
-        others = only(text.is_valid(), pa.repeat(self.function == "not_equal", len(text)))
-        return pc.coalesce(exact.take(pc.index_in(text, tied)), found, others)
+    def _count(self, kind: pa.DataType) -> Decimal | None:
+        """The value in the unit of a temporal type."""
+        if not types.is_duration(kind):
+            return count_in_unit(self.value, kind)
+        number, unit = re.findall(r"^(.*?) *([mun]?s|)$", self.value)[0]
+        return Decimal(number).scaleb(3 * (UNITS.index(kind.unit) - UNITS.index(unit or kind.unit)))
 
 
 def parse_condition(text: str) -> Condition:
+    """Parse `COLUMN OP VALUE`. Raises InputError if the text has another form."""
     found = _FORM.fullmatch(text)
     if not found:
         raise InputError(
-            f"--where {text!r} is not of the form 'COLUMN OP VALUE', with one of = != < <= > >="
+            Flag("where"),
+            f" {text!r} is not of the form 'COLUMN OP VALUE', with one of = != < <= > >=",
         )
     column, sign, value = found.groups()
     if quoted := _QUOTED.fullmatch(value):
         return Condition(column.strip('"'), _FUNCTIONS[sign], quoted[1] or quoted[2] or "", False)
     if _SECOND_CONDITION.search(value):
-        raise InputError(f"--where {text!r} holds several conditions; repeat --where for each")
+        raise InputError(
+            *(Flag("where"), f" {text!r} holds several conditions; repeat "),
+            *(Flag("where"), " for each"),
+        )
     is_number = re.match(NUMBER, value) and not re.match(r"[+-]?0\d", value)
     return Condition(column.strip('"'), _FUNCTIONS[sign], value, bool(is_number))
 
 
 def _on_grid(function: str, number: Decimal, kind: pa.DataType) -> tuple[str, pa.Scalar]:
-    """The same comparison, with a value that an integer or decimal type holds."""
+    """The same comparison, with a value that an integer or decimal type holds.
+
+    For integers, `x < 2.5` becomes `x <= 2`, and `x = 2.5` becomes a comparison that never holds.
+    """
     low: Any
     with localcontext(prec=100):
         step = Decimal(1).scaleb(-getattr(kind, "scale", 0))

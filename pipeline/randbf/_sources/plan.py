@@ -127,7 +127,7 @@ def reopen_plan(manifest: dict[str, Any], options: Options, kinds: Kinds) -> Pla
         entry = _existing(record["path"])
         if "table" not in record:
             # A name loses its extension on the way to a graph id, so it needs one here.
-            suffix = ".parquet" if record.get("format", "parquet") == "parquet" else ".csv"
+            suffix = ".parquet" if record.get("format", "parquet") == "parquet" else ".txt"
             name = f"{record.get('graph')}{suffix}"
             if "origin" in record:
                 return FoundFile(entry, name, origin=Origin(**record["origin"]))

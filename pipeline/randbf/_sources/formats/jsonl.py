@@ -1,7 +1,7 @@
 """JSON lines: one object for each edge. A segment is a stretch of bytes that holds whole lines."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -20,11 +20,11 @@ from randbf._sources.files import (
 from randbf._sources.formats import csv
 from randbf._sources.text import remarks
 from randbf._sources.text.census import Census, take_census
-from randbf._sources.text.coding import Coding, coding_of, count_lines, head
+from randbf._sources.text.coding import Coding, coding_of, head
 from randbf._sources.text.errors import TextError, naming
 from randbf._sources.text.json_lines import NEW_KEY, JsonLines, Path, parse_object
 from randbf._sources.text.layout import TextColumns, decimal_mark, text_layout
-from randbf._sources.text.pieces import LONGEST_ROW, pieces, split_piece
+from randbf._sources.text.pieces import pieces, split_piece
 from randbf._sources.text.rows import read_rows
 from randbf._sources.text.sample import first_lines
 from randbf._spec.errors import Flag, InputError, Message
@@ -38,7 +38,6 @@ _MOST_KEYS = 1000  # A file with ever new keys has data in them, and not names.
 _DOCUMENT = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*\{\s*"|\{[ \t]*[\r\n]\s*")')
 _OBJECT_LINE = re.compile(rb'(?m)^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"[^"\r\n]*"[ \t]*:')
 _DELIMITED_ONLY = ("delimiter", "header", "comment", "skip_rows", "escape")
-_NOT_JSON = b"not JSON"
 
 is_complete = csv.is_complete
 
@@ -84,32 +83,6 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
 
 def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
     return read_rows(file, split, kinds)
-
-
-def as_lines(messages: Sequence[bytes]) -> tuple[bytes, list[int]]:
-    """Join messages, each one JSON object or JSON lines, into the text of one file.
-
-    An object that spans several lines is put on one. What is not JSON stays, to be rejected with
-    its line number when the file is read. Returns the text, and each message's first line, from 1.
-    """
-    texts, first_lines, line = [], [], 1
-    for message in messages:
-        text, lines = message.strip(), 1
-        if b"\n" in text or b"\r" in text:
-            if parse_object(text) is not None:
-                text = b" ".join(text.splitlines())
-            elif not _OBJECT_LINE.search(text):
-                text = _NOT_JSON
-            text = b"\n".join(
-                one if len(one) <= LONGEST_ROW else _NOT_JSON for one in text.splitlines()
-            )
-            lines += count_lines(text)
-        elif len(text) > LONGEST_ROW or not text.startswith(b"{"):
-            text = _NOT_JSON  # Otherwise it might make the whole file look like another format.
-        texts.append(text + b"\n")
-        first_lines.append(line)
-        line += lines
-    return b"".join(texts), first_lines
 
 
 def _survey(

@@ -7,7 +7,7 @@ from typing import Any
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options.declare import Group, Kind, option, switch
 
-FORMATS = ("parquet", "csv", "dimacs", "delta", "iceberg")
+FORMATS = ("parquet", "csv", "jsonl", "dimacs", "delta", "iceberg")
 
 
 def _column(help: str) -> Any:
