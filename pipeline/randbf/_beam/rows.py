@@ -76,7 +76,7 @@ def kinds_of_rows(edges: beam.PCollection, options: Options) -> Kinds:
     if not fields:
         return Kinds()
     empty = pa.schema([(name, _arrow_type(hint)) for name, hint in fields]).empty_table()
-    return normalise(as_block(empty, options), options.read, Kinds()).kinds
+    return normalise(as_block(empty, options.read), options.read, Kinds()).kinds
 
 
 def _arrow_type(hint: Any) -> pa.DataType:

@@ -146,7 +146,7 @@ class _Split(beam.DoFn):
     def _named(self, element: Any) -> pa.Table:
         """The element's chosen rows, with their columns named for their roles."""
         try:
-            return as_block(element, self._chain.sorter.options)
+            return as_block(element, self._chain.sorter.options.read)
         except InputError as error:
             if isinstance(element, pa.Table) and BlockMetadata.of(element).kinds != Kinds():
                 advice = ". These edges were read already: to use a column of the input, "

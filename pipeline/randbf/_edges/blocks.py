@@ -105,12 +105,15 @@ def slice_block(block: pa.Table, rows: int) -> Iterator[pa.Table]:
 
 
 def make_block(
-    columns: Mapping[str | None, Any], selection: Selection, metadata: BlockMetadata
+    columns: Mapping[str | None, Any],
+    selection: Selection,
+    metadata: BlockMetadata,
+    exempt: int = 0,
 ) -> pa.Table:
     """Name the selected columns for their roles, and keep the rows that meet the conditions.
 
     `columns` holds arrays by their names in the source. If the selection has no graph column, the
-    key None holds the graph ids.
+    key None holds the graph ids. The last `exempt` rows are kept whatever the conditions say.
     """
     named = {role: columns[name] for role, name in selection.roles}
     if key := [named.pop(role) for role, _ in selection.roles if role.startswith(KEY)]:
@@ -127,6 +130,7 @@ def make_block(
     if selection.conditions and not metadata.fault:
         each = [flags(one.holds(columns[one.column])) for one in selection.conditions]
         keep = np.logical_and.reduce(each)
+        keep[len(keep) - exempt :] = True
         table, metadata = _filterable(table).filter(keep), metadata.filtered(keep)
     return metadata.attach_to(table)
 

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
-from randbf._edges.hints import hinting_columns
+from randbf._edges.hints import hinting_columns, label_columns
 from randbf._edges.where import Condition, parse_condition
 from randbf._spec.errors import Flag, InputError, Message
 from randbf._spec.options import QueryOptions, ReadOptions
@@ -194,6 +194,18 @@ def matches(names: Sequence[str], wanted: Sequence[str], exact: bool = True) -> 
 def named_columns(options: ReadOptions) -> list[str]:
     """The columns that an option gives a role."""
     return list(filter(None, _asked_roles(options).values()))
+
+
+def may_be_used(names: Sequence[str], options: ReadOptions) -> list[str]:
+    """The columns whose values a job could need, for a table that is costly to compute in full."""
+    named = " ".join([*named_columns(options), *(options.where or ())]).casefold()
+    usual = {*usual_names(), "bid"}
+    labels = set(label_columns(names))
+    return [
+        name
+        for name in names
+        if name in labels or (bare := name.strip().casefold()) in usual or bare in named
+    ]
 
 
 def usual_names() -> list[str]:

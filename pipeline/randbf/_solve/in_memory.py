@@ -24,7 +24,9 @@ def solve_table(edges: Any, **options: Any) -> Results:
     """Solve every graph of a table that is in memory, on all cores and with no runner.
 
     Args:
-        edges: An Arrow table, a pandas or Polars frame, or a dict of columns.
+        edges: An Arrow table, a pandas or Polars frame (lazy or not), a DuckDB relation, a dict of
+            columns, or a list of (src, dst, weight) or (graph_id, src, dst, weight) tuples. Or one
+            graph: a NetworkX graph, or a SciPy sparse matrix, in which a stored zero is an edge.
         **options: The reading and solving options of `randbf run` with underscores, such as
             `source=0`. `sources` and `pairs` are tables here too.
 
@@ -45,13 +47,15 @@ def solve_table(edges: Any, **options: Any) -> Results:
     """
     with naming_arguments():
         settings = _options(options)
-        blocks, kinds = _blocks(edges, settings)
+        frame = Frame(edges, settings.read, "edges")
+        settings = settings.replace(**dict.fromkeys(frame.implied, True))
+        blocks, kinds, doubts = _blocks(frame, settings)
         cleaned = clean_blocks(blocks, settings.read, kinds)
-        del blocks
+        del blocks, frame
         kinds = agree((clean.kinds, "a table") for clean in cleaned)
         check_ids(settings, kinds)
         parts = solve_blocks(cleaned, settings, kinds)
-    warn_caller(_warnings([part._part for part in parts]))
+    warn_caller([*doubts, *_warnings([part._part for part in parts])])
     layout = parts[0]._layout
     pieces = {name: [one for part in parts for one in part._pieces[name]] for name in layout.tables}
     if len(rejected := pieces["rejected_rows"]) > 1:  # These go in the input's order.
@@ -76,29 +80,21 @@ def _options(values: dict[str, Any]) -> Options:
     return options
 
 
-def _blocks(edges: Any, options: Options) -> tuple[list[pa.Table], Kinds]:
-    """Return the edges and any table of queries as blocks, and the kinds that they agree on."""
-    frame = _frame(edges, options, "edges")
+def _blocks(frame: Frame, options: Options) -> tuple[list[pa.Table], Kinds, list[str]]:
+    """Return (the edges and any table of queries as blocks, their kinds, warnings on columns)."""
     selection = edge_columns(frame.names, options.read, frame.what, is_lone=True)
+    doubts = [warning.for_python() for warning in frame.warnings(selection)]
     tables = [(frame, selection)]
     if options.query.query_table is not None:
         name, is_single = query_table_name(options.query), not selection.graph_columns
-        frame = _frame(options.query.query_table, options, str(name))
+        frame = Frame(options.query.query_table, options.read, name)
         tables.append(
             (frame, query_columns(frame.names, options.read, name, frame.what, is_single))
         )
     # The types of a table with no rows are guesses, so they count only if there are no others.
     tables = [(f, chosen) for f, chosen in tables if len(f[chosen.names[0]])] or tables[:1]
     kinds = agree((frame.kinds(chosen), frame.what) for frame, chosen in tables)
-    return [frame.block(chosen, kinds) for frame, chosen in tables], kinds
-
-
-def _frame(data: Any, options: Options, what: str) -> Frame:
-    if not hasattr(data, "__arrow_c_stream__") and not isinstance(data, dict):
-        raise InputError(
-            f"{what} must be an Arrow table or a data frame, not {type(data).__name__}"
-        )
-    return Frame(data, options, f"the table of {what}")
+    return [frame.block(chosen, kinds) for frame, chosen in tables], kinds, doubts
 
 
 def _warnings(parts: list[Part]) -> list[str]:

@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from randbf._edges.blocks import BlockMetadata, make_block
 from randbf._edges.columns import Names, Selection, edge_columns, named_columns, paths
 from randbf._edges.hints import check_labels, column_warnings, label_columns
+from randbf._sources.adapters import convert
 from randbf._sources.footers import range_indexes
-from randbf._spec.errors import InputError, Message
-from randbf._spec.options import Options
+from randbf._spec.errors import Flag, InputError, Message
+from randbf._spec.options import ReadOptions
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
 from randbf._values.casts import plain
 from randbf._values.kinds import (
@@ -31,19 +32,25 @@ from randbf._values.weight_types import column_weight_kind
 
 
 class Frame:
-    """An Arrow table or batch, a pandas or Polars frame, a dict of columns, or an Arrow stream."""
+    """A table in memory, whose columns become Arrow arrays when they are first asked for.
 
-    def __init__(self, data: Any, options: Options, what: str) -> None:
-        self.what, self._loaded = what, dict[str, pa.ChunkedArray]()
-        self._options = options.read
+    `data` is anything that `adapters.convert` takes, and `what` is "edges", "sources" or "pairs".
+    Raises InputError if the data cannot be converted.
+    """
+
+    def __init__(self, data: Any, options: ReadOptions, what: str) -> None:
+        self.what, self._options = f"the table of {what}", options
+        self._loaded: dict[str, pa.ChunkedArray] = {}
+        converted = convert(data, options, what)
+        data, self.implied, self._vertex_rows, self._warnings = converted
         with self._converting("it"):
             if not isinstance(data, dict) and not _library(data):
                 data = data if isinstance(data, pa.Table) else pa.table(data)
             loaders = list(_loaders(data))
         self._table = data if isinstance(data, pa.Table) else None
         self._loaders = dict(loaders)
-        flags = " ".join([*named_columns(options.read), *(options.read.where or ())])
-        structs = [name for name in self._loaders if f"{name}.".casefold() in flags.casefold()]
+        named = " ".join([*named_columns(options), *(options.where or ())]).casefold()
+        structs = [name for name in self._loaders if f"{name}.".casefold() in named]
         self._fields = {
             ".".join(path): path
             for path, _ in paths(pa.field(name, self[name].type) for name in structs)
@@ -60,11 +67,12 @@ class Frame:
         return self._loaded[name]
 
     @property
-    def note(self) -> BlockMetadata | None:
-        """What it says of itself, if it is an Arrow table."""
+    def metadata(self) -> BlockMetadata | None:
+        """The metadata of an Arrow table, which may be a block that was read before."""
         return None if self._table is None else BlockMetadata.of(self._table)
 
     def kinds(self, selection: Selection) -> Kinds:
+        """The kinds of the selected columns. Raises InputError if a type does not suit its role."""
         kinds = kinds_of({role: self[name].type for role, name in selection.roles}, self.what)
         for role, name in selection.roles:
             if role not in WEIGHT_ROLES and has_wide_values(self[name]):
@@ -73,6 +81,7 @@ class Frame:
 
     def warnings(self, selection: Selection) -> Iterator[Message]:
         """The warnings about columns that were not selected. Raises InputError for a sure one."""
+        yield from self._warnings
         yield from column_warnings(selection.hints, self._options)
         for name in label_columns(selection.hints):
             labels = []
@@ -90,20 +99,21 @@ class Frame:
         return kinds._replace(weight=agree((Kinds(weight=one), self.what) for one in each).weight)
 
     def block(self, selection: Selection, kinds: Kinds | None = None) -> pa.Table:
-        """`kinds` are those of the whole input, if they are known."""
+        """The selected rows as a block. `kinds` are those of the whole input, if known."""
         columns: dict[str | None, Any] = {name: self[name] for name in selection.names}
         rows, *others = {len(column) for column in columns.values()}
         if others:
             raise InputError(f"{self.what}: its columns differ in length")
-        note = self.note or BlockMetadata(origins=[(None, 0, rows)])
+        metadata = self.metadata or BlockMetadata(origins=[(None, 0, rows)])
         if not selection.graph_columns:
             columns[None] = pa.array(np.zeros(rows, np.int64))
         if kinds is None:
             key = Selection(tuple(one for one in selection.roles if one[0].startswith(KEY)))
             own = self.kinds(key)
-            kinds = note.kinds._replace(graph=own.graph, key=own.key) if own.key else note.kinds
+            kinds = metadata.kinds
+            kinds = kinds._replace(graph=own.graph, key=own.key) if own.key else kinds
             kinds = self._with_weight_type(kinds, selection)
-        return make_block(columns, selection, note._replace(kinds=kinds))
+        return make_block(columns, selection, metadata._replace(kinds=kinds), self._vertex_rows)
 
     @contextmanager
     def _converting(self, part: str) -> Iterator[None]:
@@ -115,29 +125,30 @@ class Frame:
             raise InputError(f"{self.what}: Arrow cannot hold {part}: {error}") from None
 
 
-def as_block(data: Any, options: Options) -> pa.Table:
-    """One of many tables of edges, with its columns named for their roles and its rows chosen."""
-    frame = Frame(data, options, "the table of edges")
-    selection = edge_columns(frame.names, options.read, frame.what)
-    was_read_with_ids = frame.note and frame.note.kinds.edge and "edge_id" in frame.names.columns
-    if was_read_with_ids and not options.read.edge_id_column:
-        selection = selection._replace(roles=(*selection.roles, ("edge_id", "edge_id")))
-    unused = set(frame.names.columns) - set(selection.names)
-    if frame.note and frame.note.kinds.weight:
-        kept = [(role, role) for role in WEIGHT_ROLES[1:] if role in unused]
-        selection = selection._replace(roles=(*selection.roles, *kept))
-    return frame.block(selection)
+def as_block(data: Any, options: ReadOptions) -> pa.Table:
+    """One of a pipeline's many tables of edges, as a block. Raises InputError if it is unusable."""
+    frame = Frame(data, options, "edges")
+    for switch in frame.implied:
+        if not getattr(options, switch):
+            raise InputError("a graph object in a pipeline needs ", Flag(switch, True))
+    selection = edge_columns(frame.names, options, frame.what)
+    # A block from ReadEdges keeps the optional roles that it was read with.
+    kinds = (frame.metadata or BlockMetadata()).kinds
+    optional = [*(WEIGHT_ROLES[1:] if kinds.weight else ()), *(["edge_id"] if kinds.edge else ())]
+    unused = set(frame.names.columns) - set(selection.names) - set(dict(selection.roles))
+    kept = [(role, role) for role in optional if role in unused]
+    return frame.block(selection._replace(roles=(*selection.roles, *kept)))
 
 
 def _library(data: Any) -> str | None:
-    """pandas or polars, for a frame of theirs or of a class that extends it."""
+    """Return "pandas" or "polars" for a frame of that library, or of a class that extends one."""
     frames = [kind for kind in type(data).__mro__ if kind.__name__ == "DataFrame"]
     found = {kind.__module__.partition(".")[0] for kind in frames} & {"pandas", "polars"}
     return found.pop() if found else None
 
 
 def _loaders(data: Any) -> Iterator[tuple[str, Callable[[], pa.ChunkedArray]]]:
-    """The name of each column, and a function that gives it."""
+    """Yield (name, a function that returns the column) for each column and each named index."""
     if isinstance(data, pa.Table):
         yield from ((name, partial(data.column, i)) for i, name in enumerate(data.column_names))
         for name, span in range_indexes(data.schema, len(data)).items():
