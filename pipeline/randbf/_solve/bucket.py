@@ -22,7 +22,7 @@ from randbf._solve.warnings import ALWAYS, BucketWarning
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
 from randbf_core._internal import (
-    DEEP,
+    AUTO,
     DEEP_RELAXATIONS,
     OK,
     PROBABLE_NEGATIVE_CYCLE,
@@ -120,7 +120,7 @@ class BucketSolver:
             "iterations": records["iterations"],
             "relaxations": records["relaxations"],
             "avoidable_relaxations": avoidable,
-            "handed_over": (records["algorithm"] >= DEEP) & (self._method.algorithm is None),
+            "handed_over": (records["algorithm"] == AUTO) & (self._method.algorithm is None),
             "exact_cycles": records["exact"] * records["negative_cycles"],
         }
         counts = dict(zip(STATUSES, statuses, strict=True))

@@ -82,8 +82,7 @@ def list_queries(graphs: BucketGraphs, options: QueryOptions, method: Method) ->
             place[:] = VIRTUAL
 
     keys = id_hashes(bucket.graph_ids)[graph]
-    extra = () if start_counts is None else (start_counts,)
-    records = make_queries(graphs.searched, graph, place, keys, method, *extra)
+    records = make_queries(graphs.searched, graph, place, keys, method, start_counts)
     is_missing = ~is_found & np.isin(status[graph], (OK, OVERFLOW))
     records["status"] = np.where(is_missing, SOURCE_MISSING, status[graph])
 

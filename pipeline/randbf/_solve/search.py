@@ -27,12 +27,11 @@ class Search:
         self, graphs: BucketGraphs, queries: Queries, options: QueryOptions, method: Method
     ) -> None:
         self.graphs, self._is_nearest = graphs, options.nearest
-        starts = {} if queries.starts is None else {"starts": queries.starts}
         asked = (graphs.searched, queries.records, method)
         if options.max_hops is None:
-            self.batch = core.solve_batch(*asked, **starts)
+            self.batch = core.solve_batch(*asked, starts=queries.starts)
         else:
-            self.batch = core.solve_within_hops(*asked, options.max_hops, **starts)
+            self.batch = core.solve_within_hops(*asked, options.max_hops, starts=queries.starts)
         self.answers, self.records = self.batch.answers, self.batch.queries
         self.queries = replace(queries, records=self.records)
         self.has_distances: Mask = self.records["status"] <= NEGATIVE_CYCLE

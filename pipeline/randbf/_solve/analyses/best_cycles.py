@@ -37,7 +37,7 @@ class BestCycles(CycleAnalysis):
         forward, max_edges = self.graphs.forward, self.context.options.query.max_cycle_edges
         found = core.best_cycles(forward, graph, self.context.method, max_edges)
         length = found.length[found.length > 0]
-        weight = np.add.reduceat(forward.weight[found.edge], offsets(length))
+        weight = core.exact_sums(forward.weight[found.edge], offsets(length))[0]
         count = np.minimum(found.length, 1)
         return Cycles(found.status, count, length, weight, found.tail, found.edge)
 

@@ -15,7 +15,7 @@ from randbf._spec.options import MOST_PAIRS, Options
 from randbf._spec.schemas import COUNT, REAL, TEXT, FieldTypes, optional, required
 from randbf_core import _internal as core
 from randbf_core._internal import (
-    FINISHERS,
+    ALGORITHMS,
     INVALID,
     LIMIT,
     NEGATIVE_CYCLE,
@@ -64,7 +64,7 @@ class GraphStats(Analysis):
             "vertices": to_arrow(self.graphs.vertex_counts[graph], was_built),
             "edges": to_arrow(self.graphs.edge_counts[graph], was_built),
             **{name: to_arrow(records[name], search.has_distances) for name in _OF_THE_ANSWER},
-            "algorithm": decode(records["algorithm"], pa.array(FINISHERS), was_searched),
+            "algorithm": decode(records["algorithm"], pa.array(ALGORITHMS), was_searched),
             "seed": np.full(len(records), method.seed),
             **{name: to_arrow(records[name], was_searched) for name in _OF_THE_SEARCH},
             "first_cycle_iteration": to_arrow(records["first_cycle_iteration"], has_cycles),
