@@ -113,7 +113,9 @@ def with_days(days, form, folder):
     return folder
 
 
-@pytest.mark.parametrize(("spelling", "form"), list(zip(SPELLINGS, cycle(["csv", "parquet", "path"])))))
+@pytest.mark.parametrize(
+    ("spelling", "form"), list(zip(SPELLINGS, cycle(["csv", "parquet", "path"])))
+)
 def test_dates_in_text_are_compared_as_dates(spelling, form, tmp_path):
     path = with_days(map(spelling.format, DAYS), form, tmp_path / "in")
     for condition, kept in [
