@@ -10,6 +10,7 @@ from randbf._spec.options.query import QueryOptions
 from randbf._spec.options.read import ReadOptions
 from randbf._spec.options.run import RunOptions
 from randbf._spec.options.search import SearchOptions
+from randbf._spec.secrets import hide_secrets
 from randbf_core._internal import ALGORITHMS, Method
 
 GROUPS: tuple[type[Group], ...] = (ReadOptions, QueryOptions, SearchOptions, RunOptions)
@@ -91,6 +92,8 @@ class Options:
     def record(self) -> dict[str, Any]:
         """The options that decide the rows, as JSON values for the manifest."""
         values = self.values() | {"algorithm": self.method().algorithm or ALGORITHMS[0]}
+        if self.read.query:  # It may connect to another database.
+            values["query"] = hide_secrets(self.read.query)
         return {
             option.name: _as_json(values[option.name])
             for option in declared_in(*SOLVING)
