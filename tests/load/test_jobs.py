@@ -8,7 +8,12 @@ import pytest
 import randbf
 from load.targets import Sql, assert_holds_results
 from postgres import PASSWORD, closed_port, sql
-from support import files, table
+from randbf._load import backlog
+from randbf._load import database as database_module
+from randbf._load.loader import Loader
+from randbf._spec.errors import StoreError
+from randbf._storage.databases import Database
+from support import files, table, write
 
 
 @pytest.fixture
@@ -67,3 +72,34 @@ def test_postgresql_rights_are_checked_first_and_no_password_is_kept(cli, edges,
     assert outcome.status == 0 and "tester:***@" in outcome.out
     kept = [outcome, files(out), sql(postgres, "SELECT * FROM randbf_loads")]
     assert PASSWORD[:6] not in repr(kept)
+
+
+def test_watch_loads_each_delivery_once_and_in_order(cli, tmp_path, out, database):
+    def deliver(name, rows):
+        write(tmp_path / "inbox" / f"{name}.parquet", table(rows))
+        return randbf.solve_table(table(rows))
+
+    words = ["watch", tmp_path / "inbox", "-o", out, "--once"]
+    deliver("b", [(1, 0, 1, 1), (2, 0, 1, 1)])
+    assert cli(*words).status == 0  # As if the worker had been killed before its load.
+    newest = deliver("a", [(1, 0, 1, 5), (2, 0, 1, 5)])
+    status, printed, _ = cli(*words, "--load", database.url)
+    assert (status, printed.count(" loaded ")) == (0, 2)
+    assert_holds_results(database, newest)
+    assert cli(*words, "--load", database.url) == (0, "", "")
+    assert len(database.rows("randbf_loads")) == 2
+
+
+def test_results_wait_in_order_while_the_target_is_down(tmp_path, database, monkeypatch):
+    monkeypatch.setattr(backlog, "FIRST_RETRY", 0)
+    monkeypatch.setattr(database_module, "LOCK_SECONDS", 0)
+    waiting = backlog.Backlog(Loader(database.url), str(tmp_path / "out"))
+    for weight in (1, 2):
+        edges = write(tmp_path / f"{weight}.parquet", table([(1, 0, 1, weight)]))
+        waiting.add(randbf.run(edges, tmp_path / str(weight)).output)
+    (tmp_path / "new").mkdir()
+    with Database.named(database.url).connect() as holder, holder.cursor() as cursor:
+        cursor.execute("CREATE TABLE uncommitted (a)")
+        assert [type(outcome) for outcome in waiting.load()] == [StoreError]
+    assert len(list(waiting.load())) == 2
+    assert_holds_results(database, randbf.open_results(tmp_path / "2"))

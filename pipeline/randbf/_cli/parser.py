@@ -75,7 +75,7 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
     own = (
         ["inputs", "output"]
         if arguments.command == "run"
-        else ["inbox", "output", "once", "interval"]
+        else ["inbox", "output", "once", "interval", "kafka"]
     )
     flags = {k: v for k, v in vars(arguments).items() if k in names + own and v not in (None, [])}
     settings, configured = (
@@ -88,9 +88,14 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
     for rivals in (rivals for group in GROUPS for rivals in group.EXCLUSIVE):
         if any(flags.get(name) for name in rivals):
             settings = {name: value for name, value in settings.items() if name not in rivals}
+    if "kafka" in flags:  # A flag adds to the file's settings, which may hold the password.
+        flags["kafka"] = [*_kafka_settings(settings.get("kafka")), *flags["kafka"]]
     settings |= flags
     for name in own:
         value = settings.pop(name, None)
+        if name == "kafka":
+            arguments.kafka = _kafka_settings(value)
+            continue
         kinds = {"inputs": (str, list), "once": bool, "interval": (int, float)}.get(name, str)
         if value is None and name in own[:2]:
             wanted = {"inputs": "an INPUT", "inbox": "an INBOX", "output": "--output DIR"}[name]
@@ -99,6 +104,26 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
             raise InputError(f"{arguments.config}: {name} cannot be {value!r}")
         setattr(arguments, name, value)
     arguments.options, arguments.beam_args = Options.of(**settings), configured + beam_args
+
+
+def _key_and_value(word: str) -> str:
+    """The usual errors would quote the word, or the one after it, and either may be a password."""
+    if "=" not in word:
+        raise argparse.ArgumentTypeError("must be KEY=VALUE, as in security.protocol=SSL")
+    return word
+
+
+def _kafka_settings(value: Any, above: str = "") -> list[str]:
+    """A config file may hold a list of KEY=VALUE, or a table, which TOML nests at each dot."""
+    if isinstance(value, dict):
+        return [
+            setting
+            for key, inner in value.items()
+            for setting in _kafka_settings(inner, f"{above}.{key}" if above else key)
+        ]
+    if above:
+        return [f"{above}={str(value).lower() if isinstance(value, bool) else value}"]
+    return [] if value is None else list(map(str, value if isinstance(value, list) else [value]))
 
 
 def _build() -> tuple[_Parser, dict[str, _Parser]]:
@@ -138,13 +163,23 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         epilog=_BEAM,
     )
     watch.add_argument(
-        "inbox", nargs="?", metavar="INBOX", help="holds files, or folders with _SUCCESS"
+        "inbox",
+        nargs="?",
+        metavar="INBOX",
+        help="a folder of deliveries, the input of --incremental, or kafka://HOST:PORT/TOPIC",
     )
     watch.add_argument(
         "--once", action="store_true", default=None, help="take what is there, and exit"
     )
     watch.add_argument(
         "--interval", type=float, metavar="SECONDS", help="between looks at the inbox (default: 1)"
+    )
+    watch.add_argument(
+        "--kafka",
+        action="append",
+        type=_key_and_value,
+        metavar="KEY=VALUE",
+        help="a setting of the Kafka client, such as security.protocol=SSL; may be repeated",
     )
     _add_job_flags(watch, hide="overwrite")
 

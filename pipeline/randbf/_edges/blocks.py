@@ -19,7 +19,7 @@ from randbf._values.casts import flags, plain
 from randbf._values.keys import packed_ids
 from randbf._values.kinds import KEY
 
-_METADATA, _PRESENT = b"randbf", b"randbf.present"
+_METADATA, _PRESENT, _PLACES = b"randbf", b"randbf.present", b"randbf.places"
 
 
 class BlockMetadata(NamedTuple):
@@ -34,6 +34,9 @@ class BlockMetadata(NamedTuple):
     row_noun: str = "row"  # what messages call a row: "row" or "line"
     # For each file that spools a query or a stream: (the name to report, rows before the file).
     aliases: Any = None
+    # The `file` and `row` to report for each row of the block, where a run cannot say them: the
+    # rows of a Kafka topic have a partition and an offset.
+    places: pa.Table | None = None
 
     @classmethod
     def of(cls, block: pa.Table) -> "BlockMetadata":
@@ -47,11 +50,19 @@ class BlockMetadata(NamedTuple):
         if _PRESENT in stored:
             present = np.unpackbits(np.frombuffer(stored[_PRESENT], np.uint8), count=rows)
             metadata, rows = metadata._replace(present=present.view(bool)), int(present.sum())
+        if _PLACES in stored:
+            metadata = metadata._replace(places=pa.ipc.open_stream(stored[_PLACES]).read_all())
         # A user's own transform may have added or removed rows.
         return metadata if rows == len(block) else cls(metadata.kinds)
 
     def attach_to(self, table: pa.Table) -> pa.Table:
-        stored = {_METADATA: json.dumps(self._replace(present=None)._asdict()).encode()}
+        plain_values = self._replace(present=None, places=None)._asdict()
+        stored = {_METADATA: json.dumps(plain_values).encode()}
+        if self.places is not None:
+            stream = pa.BufferOutputStream()
+            with pa.ipc.new_stream(stream, self.places.schema) as writer:
+                writer.write_table(self.places)
+            stored[_PLACES] = stream.getvalue().to_pybytes()
         if self.present is not None:
             stored[_PRESENT] = np.packbits(self.present).tobytes()
         return table.replace_schema_metadata(stored)
@@ -63,10 +74,16 @@ class BlockMetadata(NamedTuple):
             present = self.present.copy()
             present[self.present] = keep
         left_out = self.left_out + len(keep) - int(np.count_nonzero(keep))
-        return self._replace(present=present if self.origins else None, left_out=left_out)
+        places = None if self.places is None else self.places.filter(keep)
+        return self._replace(
+            present=present if self.origins else None, left_out=left_out, places=places
+        )
 
     def locate(self, rows: NDArray[Any]) -> tuple[pa.Array, pa.Array]:
         """Return (files, row numbers in those files) for these rows. Null where unknown."""
+        if self.places is not None:
+            files, numbers = self.places.take(rows).combine_chunks().columns
+            return files.cast(pa.string()).combine_chunks(), numbers.combine_chunks()
         if not self.origins:
             return pa.nulls(len(rows), pa.string()), pa.nulls(len(rows), pa.int64())
         if self.present is not None:
@@ -100,7 +117,8 @@ def slice_block(block: pa.Table, rows: int) -> Iterator[pa.Table]:
             origins += [(file, first + begin, end - begin)] * (begin < end)
             before += length
         left_out = 0 if start else metadata.left_out
-        own = metadata._replace(origins=origins, present=present, left_out=left_out)
+        places = None if metadata.places is None else metadata.places.slice(start, rows)
+        own = metadata._replace(origins=origins, present=present, left_out=left_out, places=places)
         yield own.attach_to(block.slice(start, rows))
 
 

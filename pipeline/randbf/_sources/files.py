@@ -228,6 +228,7 @@ class RowBatch(NamedTuple):
     numbers: int | NDArray[np.int64]
     fault: str | None = None  # the reason why every one of these rows is bad, if they are
     ignores_filter: bool = False  # The format made these rows up to declare vertices.
+    places: pa.Table | None = None  # as in `BlockMetadata`
 
 
 def version_hash(version: str) -> int:

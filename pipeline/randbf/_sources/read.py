@@ -187,6 +187,7 @@ def _metadata(batches: _Batches, kinds: Kinds) -> BlockMetadata:
         fault=batch.fault,
         row_noun=formats.FILES[split.layout.format].ROW_NOUN,
         aliases={split.location: split.origin for split, _ in batches if split.origin},
+        places=None if batch.places is None else pa.concat_tables(b.places for _, b in batches),
     )
 
 

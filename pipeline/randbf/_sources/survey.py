@@ -103,7 +103,7 @@ def _describe(found: FoundFile, request: ReadRequest) -> _Described:
         return _Described(found, known.format, known.version, known.description)
     try:
         with opened(found.entry.location) as (file, version):
-            name = name or formats.recognise(file)
+            name = name or formats.recognise(file, found.entry.location)
             description = formats.FILES[name].describe(file, found, request)
             if request.remembered:
                 request.remembered.remember(found, request, version, name, description)

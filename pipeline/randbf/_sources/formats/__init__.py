@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from randbf import _storage as storage
 from randbf._sources.files import FileDescription, FoundFile, ReadRequest, RowBatch, Split
-from randbf._sources.formats import csv, delta, dimacs, iceberg, jsonl, parquet
+from randbf._sources.formats import csv, delta, dimacs, iceberg, jsonl, kafka, parquet
 from randbf._sources.formats.iceberg_metadata import is_metadata
 from randbf._sources.opening import opened
 from randbf._spec.errors import InputError
@@ -46,11 +46,15 @@ class FileFormat(Protocol):
 
 # In the order in which they are tried.
 FILES: dict[str, FileFormat] = {"parquet": parquet, "jsonl": jsonl, "dimacs": dimacs, "csv": csv}
+# No option can choose this one.
+FILES["kafka"] = kafka
 TABLES = {"delta": delta.list_files, "iceberg": iceberg.list_files}
 
 
-def recognise(file: pa.NativeFile) -> str:
+def recognise(file: pa.NativeFile, location: str = "") -> str:
     """The name of the file's format. If none fits, Parquet's reader will say what is wrong."""
+    if kafka.is_spooled(location):
+        return "kafka"
     return next((name for name, one in FILES.items() if one.recognise(file)), "parquet")
 
 
