@@ -10,7 +10,9 @@ from randbf import _storage as storage
 from randbf._results.manifest import FileSize
 
 
-def write_file(location: str, pieces: Iterable[pa.Table], keys: list[str]) -> FileSize:
+def write_file(
+    location: str, pieces: Iterable[pa.Table], keys: list[str], checksums: bool = False
+) -> FileSize:
     """Write a file that appears whole, sync it to disk, and return its size.
 
     There must be at least one piece. Each piece starts a new row group. The columns named in
@@ -22,7 +24,12 @@ def write_file(location: str, pieces: Iterable[pa.Table], keys: list[str]) -> Fi
     with storage.create(location) as stream:
         # Without Arrow's own schema in the file, a dictionary is read as its plain type.
         with pq.ParquetWriter(
-            stream, first.schema, store_schema=False, use_dictionary=text, write_statistics=keys
+            stream,
+            first.schema,
+            store_schema=False,
+            use_dictionary=text,
+            write_statistics=keys,
+            write_page_checksum=checksums,
         ) as writer:
             for piece in chain([first], rest):
                 writer.write_table(piece)

@@ -17,7 +17,7 @@ from randbf._spec.errors import Flag, InputError, Message, counted
 from randbf._spec.options import usable_cores
 from randbf._storage.scratch import scratch_folder
 from randbf._values.keys import graph_texts
-from randbf._verify import manifest
+from randbf._verify import manifest, updates
 from randbf._verify.check import BucketCase, Check, Findings, PartCase
 from randbf._verify.checks import CHECKS
 from randbf._verify.faults import Fault
@@ -53,6 +53,7 @@ def verify(stored: Stored, scratch_dir: str | None) -> Verdict:
         manifest.check_sizes(stored, files)
         manifest.check_counts(stored, plan, findings.counts)
         manifest.check_singled_out(stored)
+        updates.check_update(stored)
     except Fault as fault:
         place = ""
         if fault.graph is not None:
@@ -68,7 +69,7 @@ def verify(stored: Stored, scratch_dir: str | None) -> Verdict:
     return Verdict(
         unproven=[*_without_a_check(stored), *_without_a_table(stored), *unproven],
         unchecked_columns=[column for check in _checks(stored) for column in check.unchecked],
-        unchecked_in_manifest=manifest.unchecked(stored),
+        unchecked_in_manifest=manifest.unchecked(stored) + updates.unchecked(stored),
         changed_inputs=changed,
     )
 

@@ -39,7 +39,7 @@ class NewFiles:
     def write(self, path: str, pieces: Iterable[pa.Table]) -> FileRecord:
         """Stage a file for this path in the result."""
         self.staged[path] = self.staging_location(path)
-        return FileRecord(path=path, **write_file(self.staged[path], pieces, []))
+        return FileRecord(path=path, **write_file(self.staged[path], pieces, [], checksums=True))
 
     def location(self, path: str) -> str:
         """Where the file with this path is now, whether it is new or is in the standing result."""
@@ -51,7 +51,9 @@ def open_parquet(location: str, dictionaries: Iterable[str] = ()) -> Iterator[pq
     """Open a file of the result. Raises RunError if it turns out to be damaged."""
     try:
         with storage.reaching(location), storage.open_file(location) as stream:
-            yield pq.ParquetFile(stream, read_dictionary=list(dictionaries))
+            yield pq.ParquetFile(
+                stream, read_dictionary=list(dictionaries), page_checksum_verification=True
+            )
     except MemoryError:
         raise
     except (pa.ArrowException, OSError, KeyError) as error:

@@ -53,7 +53,7 @@ class Digester:
         counted = entries["rows"].filter(pc.not_equal(entries["kind"], HUGE_WEIGHT))
         if pc.sum(counted, min_count=0).as_py() + left_out != task.rows:
             raise rows_lost(self.output)
-        write_file(self.location(number), [entries], [])
+        write_file(self.location(number), [entries], [], checksums=True)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -33,7 +33,7 @@ from randbf._solve.layout import ResultLayout
 from randbf._sources.plan import Plan
 from randbf._sources.read import read_tasks
 from randbf._sources.remembered import Remembered
-from randbf._spec.errors import RunError
+from randbf._spec.errors import Flag, InputError, RunError
 from randbf._spec.options import Options
 from randbf._values.ids import storage_type
 from randbf._values.keys import unpack
@@ -131,6 +131,10 @@ class _Run:
         self._inputs = fingerprints(plan)
         kinds = transformed(plan.kinds, options.read.weight_transform)
         self._layout, self._graph_type = ResultLayout.of(kinds, options), storage_type(kinds.graph)
+        if "change" in map(str.casefold, self._layout.key_names):
+            raise InputError(
+                Flag("incremental"), " writes a column called change, so no graph column may be"
+            )
 
     def solve_all(self, design: JobDesign, reason: str) -> Publication:
         """Solve every graph as a plain run does, and digest the rows on their way."""
