@@ -26,7 +26,7 @@ from randbf._results.stored import Stored
 from randbf._solve import bucket
 from randbf._spec.options import Options
 from randbf._verify.folder import verify
-from support import read, tuples, write
+from support import manifest, read, tuples, write
 
 STEPS = 6
 GRAPH_IDS = {
@@ -248,25 +248,19 @@ def test_an_updated_result_equals_a_fresh_one(case, seed, tmp_path, out, small_l
             change_queries(queries, edges, options[query_table], is_due=step % 2 == 0)
             graphs = {g: (graphs.get(g), queries.get(g)) for g in graphs | queries}
         given = Options.of(**options, **edges.options)
-        summary, updated = run_job(
-            edges.place, out, given.replace(incremental=True), ThreadRunner()
-        )
+        summary, _ = run_job(edges.place, out, given.replace(incremental=True), ThreadRunner())
         expected, fresh = run_job(
             edges.place, tmp_path / "fresh", given.replace(overwrite=True), ThreadRunner()
         )
 
         for name in given.query.written:
             assert tuples(read(out, name)) == tuples(read(tmp_path / "fresh", name)), name
-        for key in (
-            "types",
-            "statuses",
-            "rows",
-            "source_rows",
-            "totals",
-            "best_cycle",
-            "top_cycle",
-        ):
-            assert updated.get(key) == fresh.get(key), key
+        updated = manifest(out)
+        for key in ("types", "statuses", "rows", "source_rows", "totals"):
+            assert updated[key] == fresh[key], key
+        # Among cycles that tie, the choice depends on the buckets.
+        for key, weight in (("best_cycle", "mean_weight"), ("top_cycle", "cycle_weight")):
+            assert updated.get(key, {}).get(weight) == fresh.get(key, {}).get(weight)
         assert cases_of(updated) == cases_of(fresh)
         assert summary.all_answered == expected.all_answered
         is_retyped, types = types not in (None, fresh["types"]), fresh["types"]

@@ -19,7 +19,7 @@ from randbf._storage.locks import LEASES, LockedError, locked
 
 # Where input that is not a file is kept; see `_sources/spool.py`. A commit touches none of it, so
 # after a failed overwrite the old result still has the input that it was made from.
-_SPOOLS = ("_input/spool-", "_input/kafka/")
+_SPOOLS = "_input/spool-"
 
 
 def check_overlap(output: str, inputs: Iterable[str]) -> None:
@@ -94,7 +94,7 @@ def held(folder: str) -> Iterator[Callable[[], bool]]:
 
 
 def _is_in_spool(output: str, location: str) -> bool:
-    return f"{location}/".startswith(tuple(f"{output}/{start}" for start in _SPOOLS))
+    return location.startswith(f"{output}/{_SPOOLS}")
 
 
 def _create(folder: str) -> bool:

@@ -16,6 +16,8 @@ FORMAT_VERSION = 3
 MANIFEST, SUCCESS, STAGING = "_manifest.json", "_SUCCESS", "_randbf_staging"
 # An incremental result also has these folders: one table for users, and its own records.
 CHANGES, INDEX = "changes", "_index"
+# Under _index/: the graphs of the plain result that the first update replaced, if there was one.
+ORIGIN = "origin"
 FOLDERS = (*TABLES, CHANGES, INDEX)
 PART_PATH = re.compile(rf"({'|'.join(TABLES)}|{CHANGES}|{INDEX})/[a-z]+-\d+(-\d+)?\.parquet")
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
@@ -10,13 +11,21 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from randbf import _storage as storage
-from randbf._results.manifest import CHANGES, MANIFEST, SUCCESS, is_finished, read_manifest
+from randbf._results.manifest import (
+    CHANGES,
+    INDEX,
+    MANIFEST,
+    ORIGIN,
+    SUCCESS,
+    is_finished,
+    read_manifest,
+)
 from randbf._results.placement import Placement, graph_ids, with_graph_id
 from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Part, Results
 from randbf._solve.route import Reader, rows_with
-from randbf._spec.errors import InputError, RunError
+from randbf._spec.errors import Flag, InputError, RunError
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
 from randbf._spec.spelling import naming_arguments
@@ -25,21 +34,33 @@ from randbf._values.ids import storage_type
 
 @naming_arguments()
 def open_results(folder: storage.Location) -> Results:
-    """The `Results` in a finished output folder. Each table is loaded when it is first used.
+    """Open a finished output folder.
 
-    Raises InputError if the folder is unfinished. Using it raises RunError if a file is damaged,
-    or if another run has replaced the result.
+    Args:
+        folder: The output of one run, on disk or in an object store.
+
+    Returns:
+        Its `Results`. Each table is read when it is first used, which raises RunError if a file is
+        damaged, or if another run has replaced the result in the meantime. An incremental result
+        also has the table `changes`.
+
+    Raises:
+        InputError: The folder holds no finished result.
     """
     return Stored(folder)
 
 
 class Stored(Results):
-    """A part is the files of one name, one in each table that has rows for it."""
+    """A result in a folder, which can be read a part at a time.
+
+    A bucket has one or more parts. A part is the files of one name, one in the folder of each table
+    that has rows for it.
+    """
 
     def __init__(self, output: storage.Location) -> None:
         self.output = storage.absolute(output)
         with storage.reaching(self.output):
-            self._mark = storage.look(f"{self.output}/{MANIFEST}")
+            self._manifest_entry = storage.look(f"{self.output}/{MANIFEST}")
             manifest = read_manifest(self.output)
             if manifest is None:
                 raise InputError(f"{self.output}: holds no {MANIFEST}; name the output of one run")
@@ -76,10 +97,11 @@ class Stored(Results):
         return pc.unique(pa.chunked_array(ids, storage_type(self.kinds.graph)))
 
     def parts(self, bucket: int) -> list[str]:
+        """Return the names of a bucket's parts."""
         return sorted(self._parts.get(bucket, ()))
 
     def read(self, table: str, part: str, graph: pa.Array | None = None) -> pa.Table:
-        """A part's rows of one table; or only those of `graph`, an array of one id."""
+        """Return a part's rows of one table, or only the rows of `graph`, an array of one id."""
         pieces = [
             piece if graph is None else rows_with(piece, "graph_id", graph)
             for piece in self.row_groups(table, part)
@@ -97,16 +119,28 @@ class Stored(Results):
 
     @cached_property
     def changes(self) -> pa.Table:
-        """The graphs that the last update of an incremental result added, changed or removed."""
+        """The graphs that the last update added, changed or removed.
+
+        Raises InputError if the result is not incremental.
+        """
+        if (changes := self._own_table(f"{CHANGES}/")) is None:
+            raise InputError(
+                f"{self.output}: has no {CHANGES}; those need ", Flag("incremental", True)
+            )
+        return changes
+
+    @cached_property
+    def origin_graphs(self) -> pa.Table | None:
+        """The graphs of the plain result that an incremental one began as, if it did."""
+        return self._own_table(f"{INDEX}/{ORIGIN}-")
+
+    def _own_table(self, prefix: str) -> pa.Table | None:
         pieces = []
-        for file in self.manifest["update"]["files"]:
-            if file["path"].startswith(f"{CHANGES}/"):
-                location = f"{self.output}/{file['path']}"
-                with storage.reaching(location), storage.open_file(location) as stream:
-                    pieces.append(pq.ParquetFile(stream).read())
-        if storage.look(f"{self.output}/{MANIFEST}") != self._mark:
-            raise RunError(f"{self.output}: has been replaced since it was opened")
-        return pa.concat_tables(pieces)
+        for file in self.manifest["update"]["files"] if "update" in self.manifest else ():
+            if file["path"].startswith(prefix):
+                with self._opened(f"{self.output}/{file['path']}") as parquet:
+                    pieces.append(parquet.read())
+        return pa.concat_tables(pieces) if pieces else None
 
     def rows_of(self, table: str, keys: pa.Table) -> Iterator[pa.Table]:
         """A table's rows for some graphs, in pieces. `keys` has the columns that name a graph."""
@@ -117,7 +151,7 @@ class Stored(Results):
                     yield piece.filter(pc.is_in(graph_ids(piece, self.layout), wanted))
 
     def row_groups(self, table: str, part: str) -> Iterator[pa.Table]:
-        """As they were within the job, with one graph_id."""
+        """Yield a part's rows of one table, with graph_id in place of any graph columns."""
         for piece in self._public_row_groups(table, part):
             schema = self.layout.schema(table)
             yield with_graph_id(piece, self.layout).select(schema.names).cast(schema)
@@ -146,25 +180,38 @@ class Stored(Results):
         if f"{table}/{part}" not in self.files:
             return
         location, schema = f"{self.output}/{table}/{part}", self.layout.public_schema(table)
+        with self._opened(location) as parquet:
+            found = parquet.schema_arrow
+            if (found.names, found.types) != (schema.names, schema.types):
+                raise RunError(f"{location}: does not have the columns of {table}")
+            for group in range(parquet.num_row_groups):
+                rows = parquet.read_row_group(group, names, use_threads=False)
+                yield rows if names else rows.cast(schema)
+
+    @contextmanager
+    def _opened(self, location: str) -> Iterator[pq.ParquetFile]:
+        """Open one of the result's files. Any failure to read it becomes a RunError."""
+        replaced = RunError(f"{self.output}: has been replaced since it was opened; open it again")
         try:
             with storage.reaching(location), storage.open_file(location) as stream:
-                if storage.look(f"{self.output}/{MANIFEST}") != self._mark:
-                    raise RunError(f"{self.output}: has been replaced since it was opened")
-                parquet = pq.ParquetFile(stream)
-                found = parquet.schema_arrow
-                if (found.names, found.types) != (schema.names, schema.types):
-                    raise RunError(f"{location}: does not have the columns of {table}")
-                for group in range(parquet.num_row_groups):
-                    rows = parquet.read_row_group(group, names, use_threads=False)
-                    yield rows if names else rows.cast(schema)
+                if self._is_replaced():
+                    raise replaced
+                yield pq.ParquetFile(stream)
         except MemoryError:
             raise
         except (pa.ArrowException, OSError, ValueError) as error:
+            if self._is_replaced() or not is_finished(self.output):
+                raise replaced from None
             raise RunError(f"{location}: is missing or damaged: {error}") from None
+
+    def _is_replaced(self) -> bool:
+        return storage.look(f"{self.output}/{MANIFEST}") != self._manifest_entry
 
 
 @dataclass(frozen=True)
 class _Each:
+    """A stored table's parts, read anew each time that they are iterated."""
+
     stored: Stored
     table: str
 

@@ -18,7 +18,6 @@ from randbf._results.placement import graph_ids, with_graph_id
 from randbf._shuffle.transport import unpack
 from randbf._solve.highlights import Highlights, highlights_in, merge_highlights
 from randbf._solve.layout import ResultLayout
-from randbf._spec.options import SearchOptions
 from randbf_core._internal import DEEP_RELAXATIONS, PROBABLE_NEGATIVE_CYCLE, STATUSES
 
 # Every graph of a part has a row in one of these tables.
@@ -71,9 +70,12 @@ class Dropped(NamedTuple):
 
 
 def find_stale(
-    locations: dict[str, str], stale: pa.Array, layout: ResultLayout, search: SearchOptions
+    locations: dict[str, str], stale: pa.Array, layout: ResultLayout, hands_over: bool
 ) -> Dropped | None:
-    """Return what a part holds of the stale graphs, or None if it holds nothing."""
+    """Return what a part holds of the stale graphs, or None if it holds nothing.
+
+    `hands_over` says that no algorithm was chosen, so that `auto` only finishes stalled searches.
+    """
     masks = {
         table: is_among(graph_ids(read_file(locations[table], layout.key_names), layout), stale)
         for table in filter(locations.__contains__, _NAMING_TABLES)
@@ -87,13 +89,13 @@ def find_stale(
     status = pc.index_in(stats["status"], pa.array(STATUSES)).to_numpy()
     return Dropped(
         all(mask.all() for mask in masks.values()),
-        _query_counts(stats, search),
+        _query_counts(stats, hands_over),
         _edges_by_graph(graph, stats),
         pc.unique(graph.filter(status <= PROBABLE_NEGATIVE_CYCLE)),
     )
 
 
-def _query_counts(stats: pa.Table, search: SearchOptions) -> Counter[str]:
+def _query_counts(stats: pa.Table, hands_over: bool) -> Counter[str]:
     """Return what the solver counted of these queries."""
     iterations, relaxations, edges, vertices = (
         stats[name].fill_null(0).to_numpy()
@@ -107,7 +109,7 @@ def _query_counts(stats: pa.Table, search: SearchOptions) -> Counter[str]:
         "iterations": iterations,
         "relaxations": relaxations,
         "avoidable_relaxations": np.maximum(relaxations - 2 * DEEP_RELAXATIONS * edges, 0),
-        "handed_over": is_handed_over & (search.algorithm is None),
+        "handed_over": is_handed_over & hands_over,
     }
     statuses = {one["values"]: one["counts"] for one in stats["status"].value_counts().to_pylist()}
     return Counter(statuses | {name: int(values.sum()) for name, values in sums.items()})

@@ -28,7 +28,6 @@ from randbf._results.staging import WARNED, PartReceipt, Receipt, finished, part
 from randbf._results.tally import counts_of, make_manifest, sum_counts
 from randbf._solve.highlights import Highlights, merge_highlights
 from randbf._solve.warnings import BUCKET_WARNINGS, WarningRecord
-from randbf._spec.options import SearchOptions
 
 
 class Revision:
@@ -65,13 +64,13 @@ class Revision:
         self.counts.update(counts)
         return counts
 
-    def drop(self, difference: Difference, search: SearchOptions, limit: int) -> list[Rewrite]:
+    def drop(self, difference: Difference, hands_over: bool, limit: int) -> list[Rewrite]:
         """Take the stale graphs out, and return the parts that must be written for that.
 
         Small parts are merged on the way, up to the size `limit`. Pass what the returned rewrites
         give to `add_rewritten`.
         """
-        found = self._find(difference.replaced, search)
+        found = self._find(difference.replaced, hands_over)
         self._subtract(difference, list(found.values()))
         for name in [name for name, dropped in found.items() if dropped.is_everything]:
             del self.parts[name], found[name]
@@ -121,7 +120,7 @@ class Revision:
         highlights.pop(BUCKET_WARNINGS, None)
         return StoredPart(describe_part(name, bucket, staged, highlights, self._job.layout), sizes)
 
-    def _find(self, graphs: pa.Array, search: SearchOptions) -> dict[str, Dropped]:
+    def _find(self, graphs: pa.Array, hands_over: bool) -> dict[str, Dropped]:
         """Return what each part holds of these graphs, for the parts that hold any."""
         ids = sorted_ids(graphs)
         candidates = [
@@ -131,7 +130,7 @@ class Revision:
             or (graphs.null_count and part.record["has_graphless_rows"])
         ]
         found = in_threads(
-            lambda part: find_stale(self.locations(part), graphs, self._job.layout, search),
+            lambda part: find_stale(self.locations(part), graphs, self._job.layout, hands_over),
             candidates,
         )
         pairs = zip(candidates, found, strict=True)

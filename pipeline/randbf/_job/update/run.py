@@ -8,21 +8,23 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf import _storage as storage
 from randbf._job.chain import Routing
 from randbf._job.session import JobDesign, Session, Show, code_digest
 from randbf._job.threads import ThreadRunner
+from randbf._job.update.changes import Changes, all_changed, changes_table, check_graph_columns
 from randbf._job.update.compare import Difference, compare
-from randbf._job.update.digests import fingerprints, is_among
+from randbf._job.update.digests import fingerprints
 from randbf._job.update.files import NewFiles, read_file
 from randbf._job.update.index import ENTRIES, IndexTable
 from randbf._job.update.parts import Rewriter
 from randbf._job.update.reading import Digester, DigestingSorter, SelectingSorter, only_files
 from randbf._job.update.revision import Revision
-from randbf._job.update.standing import DESCRIPTIONS, Standing, key_schema
+from randbf._job.update.standing import DESCRIPTIONS, Standing
 from randbf._job.workers import Runner, Workers
 from randbf._results.claim import check_output
 from randbf._results.commit import Publication, is_published, rows_lost
-from randbf._results.manifest import CHANGES, INDEX, Job, Manifest, Update
+from randbf._results.manifest import CHANGES, INDEX, ORIGIN, FileRecord, Job, Manifest, Update
 from randbf._results.pending import finish_pending, publish_recoverably
 from randbf._results.placement import graph_ids
 from randbf._results.staging import Stage
@@ -33,10 +35,9 @@ from randbf._solve.layout import ResultLayout
 from randbf._sources.plan import Plan
 from randbf._sources.read import read_tasks
 from randbf._sources.remembered import Remembered
-from randbf._spec.errors import Flag, InputError, RunError
+from randbf._spec.errors import RunError
 from randbf._spec.options import Options
 from randbf._values.ids import storage_type
-from randbf._values.keys import unpack
 from randbf._values.kinds import transformed
 
 # On the local runner, a step with up to this many rows runs in threads, without a pipeline.
@@ -131,10 +132,7 @@ class _Run:
         self._inputs = fingerprints(plan)
         kinds = transformed(plan.kinds, options.read.weight_transform)
         self._layout, self._graph_type = ResultLayout.of(kinds, options), storage_type(kinds.graph)
-        if "change" in map(str.casefold, self._layout.key_names):
-            raise InputError(
-                Flag("incremental"), " writes a column called change, so no graph column may be"
-            )
+        check_graph_columns(self._layout)
 
     def solve_all(self, design: JobDesign, reason: str) -> Publication:
         """Solve every graph as a plain run does, and digest the rows on their way."""
@@ -151,13 +149,7 @@ class _Run:
         revision.add_solved(session.receipts, renumbers=False)
 
         new, old = self._graphs_of(revision), self._standing.graphs(self._layout)
-        known = new[:0] if old is None else old
-        was_there = is_among(new, known)
-        changes = {
-            "added": new.filter(~was_there),
-            "changed": new.filter(was_there),
-            "removed": known.filter(~is_among(known, new)) if len(known) else known,
-        }
+        changes = all_changed(new[:0] if old is None else old, new)
         return self._publication(revision, entries, changes, follows=old is not None)
 
     def solve_changes(self) -> Publication:
@@ -193,7 +185,7 @@ class _Run:
 
     def _drop(self, revision: Revision, difference: Difference) -> None:
         limit = max(self._plan.task_rows, MERGED_SIZE)
-        rewrites = revision.drop(difference, self._options.search, limit)
+        rewrites = revision.drop(difference, self._options.method().algorithm is None, limit)
         workers = self._workers(sum(rewrite.size for rewrite in rewrites))
         rewriter = Rewriter(self._layout, pack([difference.replaced], workers.scratch)[0])
         for rewrite, part in zip(rewrites, workers.map(rewriter, rewrites), strict=True):
@@ -224,17 +216,18 @@ class _Run:
             raise rows_lost(self._standing.output)
 
     def _publication(
-        self, revision: Revision, entries: IndexTable, changes: dict[str, pa.Array], follows: bool
+        self, revision: Revision, entries: IndexTable, changes: Changes, follows: bool
     ) -> Publication:
         """`follows` says whether the changes are relative to the standing result."""
         files, manifest, before = self._files, revision.manifest(), self._standing.manifest
         if not accounts_for_input(manifest):
             raise rows_lost(self._standing.output)
         own = [
-            files.write(files.new_path(CHANGES, "part"), [self._changes_table(changes)]),
+            files.write(files.new_path(CHANGES, "part"), [changes_table(changes, self._layout)]),
             files.write(files.new_path(INDEX, DESCRIPTIONS), [self._remembered.table()]),
             *entries.save(),
             *revision.warned.save(),
+            *(self._origin(changes) if follows else ()),
         ]
         lineage, number = before["run"] if before else files.run, int(before is not None)
         if before and "update" in before:
@@ -252,13 +245,21 @@ class _Run:
         )
         return Publication(manifest, files.staged)
 
-    def _changes_table(self, changes: dict[str, pa.Array]) -> pa.Table:
-        graphs = pa.concat_arrays(list(changes.values()))
-        which = pa.concat_arrays([pa.repeat(name, len(ids)) for name, ids in changes.items()])
-        order = pc.sort_indices(graphs)
-        change = pa.field("change", pa.string(), nullable=False)
-        columns = [*unpack(graphs.take(order), self._layout.kinds), which.take(order)]
-        return pa.table(columns, key_schema(self._layout).append(change))
+    def _origin(self, changes: Changes) -> list[FileRecord]:
+        """List the graphs of the plain result that began the history, if one did.
+
+        A database that was loaded from that result, and then missed some updates, needs this list
+        to find its rows of graphs that have since been removed.
+        """
+        before = self._standing.manifest
+        if before and "update" in before:
+            files = before["update"]["files"]
+            origin = [one for one in files if one["path"].startswith(f"{INDEX}/{ORIGIN}-")]
+            return [one for one in origin if storage.look(self._files.location(one["path"]))]
+        old = changes_table({key: changes[key] for key in ("changed", "removed")}, self._layout)
+        return [
+            self._files.write(self._files.new_path(INDEX, ORIGIN), [old.drop_columns("change")])
+        ]
 
     def _graphs_of(self, revision: Revision) -> pa.Array:
         places = [revision.locations(part).get("graph_stats") for part in revision.parts.values()]
