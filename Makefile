@@ -6,7 +6,7 @@ PRISM := .tools/prism-$(BEAM)/prism
 KAFKA := .tools/kafka/lib/kafka_2.13-4.4.0.jar
 WEED := .tools/seaweedfs/bin/weed
 
-.PHONY: demo test lint test-services test-wheel test-browser test-clusters bench bench-quick paper
+.PHONY: demo test lint test-services test-wheel test-browser test-clusters bench bench-quick paper reference
 
 demo: .venv/with-base
 	$(BIN)/randbf run examples/edges.csv --source depot --output out/demo --overwrite
@@ -14,6 +14,7 @@ demo: .venv/with-base
 	$(BIN)/randbf show out/demo negative_cycles
 
 test: .venv/with-dev
+	$(BIN)/randbf compile
 	@$(BIN)/python -m compileall -q pipeline randbf_core  # for the commands that tests start
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
@@ -40,6 +41,9 @@ bench: .venv/with-bench
 
 bench-quick: .venv/with-bench
 	$(BIN)/python benchmarks/compare.py --quick
+
+reference: .venv/with-base
+	$(BIN)/python docs/generate_reference.py
 
 paper: .venv/with-bench
 	$(BIN)/python benchmarks/paper.py

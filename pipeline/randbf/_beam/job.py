@@ -1,7 +1,7 @@
 """`randbf.run`: a whole job on a Beam runner, from Python."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 from randbf import _storage as storage
 from randbf._beam.runners import choose_runner
@@ -11,11 +11,17 @@ from randbf._results.summary import Summary, result_warnings
 from randbf._solve.warnings import warn_caller
 from randbf._sources.plan import Inputs
 from randbf._spec.options import GROUPS, Options
-from randbf._spec.spelling import naming_arguments
+from randbf._spec.options.describe import lists_options
+from randbf._spec.options.keywords import RunKeywords
 
 
+@lists_options(*GROUPS)
 def run(
-    inputs: Inputs, output: storage.Location, *, beam_args: Sequence[str] = (), **options: Any
+    inputs: Inputs,
+    output: storage.Location,
+    *,
+    beam_args: Sequence[str] = (),
+    **options: Unpack[RunKeywords],
 ) -> Summary:
     """Solve all the graphs in some input, and write the result to a folder, as `randbf run` does.
 
@@ -38,10 +44,9 @@ def run(
         RunError: The job started and failed. Calling again with the same arguments finishes it.
             If only the load failed, the result is finished, and `randbf.load` can load it.
     """
-    with naming_arguments():
-        settings = Options.for_call("run", options, *GROUPS)
-        loader = Loader.for_job(settings, output)
-        summary, manifest = run_job(inputs, output, settings, choose_runner(beam_args, settings))
+    settings = Options.for_call("run", options, *GROUPS)
+    loader = Loader.for_job(settings, output)
+    summary, manifest = run_job(inputs, output, settings, choose_runner(beam_args, settings))
     of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
     warn_caller([*manifest["warnings"], *of_result])
     if loader:

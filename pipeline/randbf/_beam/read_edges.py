@@ -1,7 +1,7 @@
 """`ReadEdges`: the input of a job as a PCollection of Arrow tables."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Unpack
 
 import apache_beam as beam
 import pyarrow as pa
@@ -14,7 +14,8 @@ from randbf._sources.plan import Inputs, Plan, make_plan
 from randbf._sources.read import read_blocks, read_tasks
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import Options, ReadOptions
-from randbf._spec.spelling import naming_arguments
+from randbf._spec.options.describe import lists_options
+from randbf._spec.options.keywords import ReadKeywords
 
 # The reading options that apply when rows are cleaned, which ShortestPaths does.
 CLEANING_OPTIONS = ("weight_transform", "fee", "on_bad_row")
@@ -38,8 +39,8 @@ class ReadEdges(beam.PTransform):
         InputError: The input cannot be read, or an option belongs to `ShortestPaths`.
     """
 
-    @naming_arguments()
-    def __init__(self, inputs: Inputs, **options: Any) -> None:
+    @lists_options(ReadOptions, without=CLEANING_OPTIONS)
+    def __init__(self, inputs: Inputs, **options: Unpack[ReadKeywords]) -> None:
         super().__init__()
         settings = Options.for_call("ReadEdges", options, ReadOptions)
         for option in settings.read.given():
@@ -67,14 +68,13 @@ def _plan(inputs: Inputs, options: Options) -> tuple[Plan, ReadOptions, InputErr
     try:
         return make_plan(inputs, options), options.read, None
     except InputError as refusal:
-        if options.read.undirected or "undirected" not in str(refusal):
+        if options.read.undirected or not refusal.names_option("undirected"):
             raise
         options = options.replace(undirected=True)
         return make_plan(inputs, options), options.read, refusal
 
 
 def _read(_: str, values: Iterable[bytes]) -> Iterator[pa.Table]:
-    with naming_arguments():
-        for value in values:
-            for reading in unpack(value):
-                yield from read_blocks(reading.task)
+    for value in values:
+        for reading in unpack(value):
+            yield from read_blocks(reading.task)

@@ -4,7 +4,7 @@ import logging
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import apache_beam as beam
 import pyarrow as pa
@@ -31,8 +31,9 @@ from randbf._sources.plan import Plan, with_queries
 from randbf._sources.read import read_tasks
 from randbf._spec.errors import Flag, InputError, printable
 from randbf._spec.options import SOLVING, Options
+from randbf._spec.options.describe import lists_options
+from randbf._spec.options.keywords import SolveKeywords
 from randbf._spec.schemas import Kinds
-from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import transformed
 
 _LOG = logging.getLogger("randbf")
@@ -64,8 +65,8 @@ class ShortestPaths(beam.PTransform):
         InputError: An option cannot be used here, or the windowing could cut a graph in two.
     """
 
-    @naming_arguments()
-    def __init__(self, *, buckets: int | None = None, **options: Any) -> None:
+    @lists_options(*SOLVING, has_files=False)
+    def __init__(self, *, buckets: int | None = None, **options: Unpack[SolveKeywords]) -> None:
         super().__init__()
         self._options = Options.for_call("ShortestPaths", options, *SOLVING)
         check_questions(self._options)
@@ -76,7 +77,6 @@ class ShortestPaths(beam.PTransform):
         if buckets is not None and (not isinstance(buckets, int) or buckets < 1):
             raise InputError(Flag("buckets"), f" must be a whole number from 1, not {buckets!r}")
 
-    @naming_arguments()
     def expand(self, edges: beam.PCollection) -> beam.PCollection:
         check_windowing(edges)
         if self._options.query.query_table is not None and is_windowed(edges):
@@ -137,10 +137,9 @@ class _Split(beam.DoFn):
         self._chain, self._has_roles = chain, has_roles
 
     def process(self, element: Any) -> Iterator[Keyed]:
-        with naming_arguments():
-            table = element if self._has_roles else self._named(element)
-            # The types of rows are read off their values, so 1 and 1.5 may come in two batches.
-            sent = self._chain.split(table, announces=isinstance(element, Columns))
+        table = element if self._has_roles else self._named(element)
+        # The types of rows are read off their values, so 1 and 1.5 may come in two batches.
+        sent = self._chain.split(table, announces=isinstance(element, Columns))
         return keyed(sent)
 
     def _named(self, element: Any) -> pa.Table:
@@ -162,8 +161,7 @@ class _UnlessEmpty:
 
     def __call__(self, group: Group) -> Iterator[Element]:
         if any(Fetched(group[1])):
-            with naming_arguments():
-                yield from self.solve(group)
+            yield from self.solve(group)
 
 
 def _as_it_is(results: Results) -> Results:

@@ -19,7 +19,6 @@ from randbf._shuffle.transport import pack, unpack
 from randbf._solve.results import Results
 from randbf._spec.errors import InputError
 from randbf._spec.schemas import LATE
-from randbf._spec.spelling import naming_arguments
 
 _NEEDS_RESULTS = "WriteResults must come after ShortestPaths"
 
@@ -50,7 +49,6 @@ class WriteResults(beam.PTransform):
         super().__init__()
         self._output, self._overwrite = storage.absolute(output), overwrite
 
-    @naming_arguments()
     def expand(self, results: beam.PCollection) -> beam.PCollection:
         if not may_hold_results(results):
             raise InputError(_NEEDS_RESULTS)
@@ -101,7 +99,6 @@ class _Commit(beam.DoFn):
         self._output, self._overwrite = output, overwrite
         self._expected, self._in_windows = expected, in_windows
 
-    @naming_arguments()
     def process(self, group: Any, window: Any = beam.DoFn.WindowParam) -> list[str]:
         staged: list[_Staged] = list(group[1])
         receipts = decode_receipts(encoded for _, _, encoded in staged)

@@ -1,7 +1,7 @@
 """Solve a table that fits in memory, with no runner."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, Unpack
 
 import pyarrow as pa
 
@@ -15,12 +15,14 @@ from randbf._sources.frames import Frame
 from randbf._sources.plan import check_ids
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import SOLVING, Options
+from randbf._spec.options.describe import lists_options
+from randbf._spec.options.keywords import SolveKeywords
 from randbf._spec.schemas import Kinds
-from randbf._spec.spelling import naming_arguments
 from randbf._values.kinds import agree
 
 
-def solve_table(edges: Any, **options: Any) -> Results:
+@lists_options(*SOLVING, has_files=False)
+def solve_table(edges: Any, **options: Unpack[SolveKeywords]) -> Results:
     """Solve every graph of a table that is in memory, on all cores and with no runner.
 
     Args:
@@ -45,16 +47,15 @@ def solve_table(edges: Any, **options: Any) -> Results:
     >>> solve_table(edges, source=0).distances["distance"].to_pylist()
     [0, 4, 3]
     """
-    with naming_arguments():
-        settings = _options(options)
-        frame = Frame(edges, settings.read, "edges")
-        settings = settings.replace(**dict.fromkeys(frame.implied, True))
-        blocks, kinds, doubts = _blocks(frame, settings)
-        cleaned = clean_blocks(blocks, settings.read, kinds)
-        del blocks, frame
-        kinds = agree((clean.kinds, "a table") for clean in cleaned)
-        check_ids(settings, kinds)
-        parts = solve_blocks(cleaned, settings, kinds)
+    settings = _options(options)
+    frame = Frame(edges, settings.read, "edges")
+    settings = settings.replace(**dict.fromkeys(frame.implied, True))
+    blocks, kinds, doubts = _blocks(frame, settings)
+    cleaned = clean_blocks(blocks, settings.read, kinds)
+    del blocks, frame
+    kinds = agree((clean.kinds, "a table") for clean in cleaned)
+    check_ids(settings, kinds)
+    parts = solve_blocks(cleaned, settings, kinds)
     warn_caller([*doubts, *_warnings([part._part for part in parts])])
     layout = parts[0]._layout
     pieces = {name: [one for part in parts for one in part._pieces[name]] for name in layout.tables}
@@ -65,7 +66,7 @@ def solve_table(edges: Any, **options: Any) -> Results:
     return Results(pieces, layout, Part())
 
 
-def _options(values: dict[str, Any]) -> Options:
+def _options(values: SolveKeywords) -> Options:
     options = Options.for_call("solve_table", values, *SOLVING)
     if options.read.graph_per_file:
         raise InputError(

@@ -71,6 +71,9 @@ class UserError(Exception):
         self.message = Message(*(hide_secrets(p) if isinstance(p, str) else p for p in parts))
         super().__init__(self.message.for_python())
 
+    def names_option(self, name: str) -> bool:
+        return any(isinstance(part, Flag) and part.name == name for part in self.message.parts)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self.message.parts, vars(self)
 

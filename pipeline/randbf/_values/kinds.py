@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from randbf._spec.errors import InputError
+from randbf._spec.errors import Flag, InputError
 from randbf._spec.schemas import WIDE_INTEGER, Kinds, arrow_type
 
 # Distances are counted in int64, which holds no more decimal places than this.
@@ -145,7 +145,9 @@ def settle(typed: Iterable[tuple[Kinds, str]], written: Iterable[tuple[Kinds, st
 def transformed(kinds: Kinds, weight_transform: str) -> Kinds:
     """The kinds once the weights have been transformed."""
     if weight_transform == "neg-log" and kinds.unit:
-        raise InputError("--weight-transform neg-log needs rates, but the weights are durations")
+        raise InputError(
+            Flag("weight_transform", "neg-log"), " needs rates, but the weights are durations"
+        )
     if weight_transform == "neg-log" and kinds.weight not in (None, "float32"):
         return kinds._replace(weight="float64")
     return kinds

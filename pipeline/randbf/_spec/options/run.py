@@ -27,7 +27,7 @@ class RunOptions(Group):
         "TARGET",
     )
     prefix: str | None = option(None, str, "with --load: put before each table's name", "TEXT")
-    strict: bool = switch("exit with status 3 if a graph is left unsolved", command_only=True)
+    strict: bool = switch("exit with status 3 if a question is left unanswered", command_only=True)
     quiet: bool = switch("print only warnings and errors", command_only=True)
     json: bool = switch("print the summary as JSON", command_only=True)
 

@@ -1,0 +1,48 @@
+"""`randbf compile`: fill the compile cache ahead of time, for an image or a cluster's workers.
+
+Numba compiles a function when it is first called, so this command runs tiny jobs that call each.
+"""
+
+import argparse
+import multiprocessing
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from randbf._spec.options import Options, usable_cores
+from randbf_core import _internal as core
+
+_CSV = 'src,dst,weight\n"a ""1""",b,{}\nb,c,2\nc,"a ""1""",3\n'
+_JSON_LINES = '{{"src": "a \\"1\\"", "dst": "b", "weight": {}}}\n'
+# Between them, these jobs use the readers of text and each proof that `verify` has.
+_JOBS: tuple[tuple[str, dict[str, Any]], ...] = (
+    (_CSV, {"best_cycle": True, "top_cycles": 2, "max_cycle_edges": 3}),
+    (_JSON_LINES, {"max_hops": 2, "incremental": True}),
+)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    # Numba compiles one function at a time in a process.
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(usable_cores(), len(_JOBS)), context) as processes:
+        processes.submit(core.compile_all).result()
+        list(processes.map(_run_and_verify, _JOBS))
+    print(f"Everything is compiled, after {time.monotonic() - arguments.started:.0f} s.")
+    return 0
+
+
+def _run_and_verify(job: tuple[str, dict[str, Any]]) -> None:
+    from randbf._beam.runners import choose_runner
+    from randbf._job.run import run_job
+    from randbf._results.stored import Stored
+    from randbf._verify.folder import verify
+
+    text, options = job[0], Options.of(**job[1])
+    for weight in ("1", "0.5"):
+        with tempfile.TemporaryDirectory() as folder:
+            edges, output = Path(folder, "edges"), Path(folder, "result")
+            edges.write_text(text.format(weight))
+            run_job(edges, output, options, choose_runner([], options))
+            verify(Stored(output), None)
