@@ -12,6 +12,7 @@ import cycles
 import formats
 import jobs
 import latency
+import questions
 import randbf
 import randbf_core
 import solvers
@@ -19,7 +20,17 @@ import sources
 from workloads import WORKLOADS
 
 QUICK = ["small", "shuffled", "huge", "tiny-files"]
-OTHERS = ["slow-peers", "formats", "dask", "sources", "cycles", "solvers", "start-up", "watch"]
+OTHERS = [
+    "slow-peers",
+    "formats",
+    "dask",
+    "sources",
+    "cycles",
+    "questions",
+    "solvers",
+    "start-up",
+    "watch",
+]
 
 
 def main(only: list[str], quick: bool, repeats: int, folder: Path) -> None:
@@ -35,6 +46,7 @@ def main(only: list[str], quick: bool, repeats: int, folder: Path) -> None:
         "dask": lambda: cluster.main(bench, ["shuffled"] if quick else ["200M", "200M-shuffled"]),
         "sources": lambda: sources.main(bench, quick),
         "cycles": lambda: cycles.main(bench, quick),
+        "questions": lambda: questions.main(bench, quick),
         "solvers": lambda: solvers.main(quick),
         "start-up": lambda: latency.start_up(folder),
         "watch": lambda: latency.watch(folder),
