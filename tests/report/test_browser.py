@@ -51,7 +51,8 @@ def rings():
 @pytest.mark.parametrize("width", [360, 1280])
 def test_the_page_fits_and_runs_nothing(width, browser, tmp_path, out, cli):
     edges = write(tmp_path / "in", table(list(rings()), (*COLUMNS, "pool")))
-    randbf.run(edges, out, weight_transform="neg-log", best_cycle=True, edge_id_column="pool")
+    options = {"best_cycle": True, "target": f"{MARKUP[3]}3", "max_hops": 9}
+    randbf.run(edges, out, weight_transform="neg-log", edge_id_column="pool", **options)
     assert cli("report", out, "--html", tmp_path / "page.html").status == 0
 
     page, events = browser.new_page(viewport={"width": width, "height": 800}), []
@@ -66,3 +67,5 @@ def test_the_page_fits_and_runs_nothing(width, browser, tmp_path, out, cli):
     assert MARKUP[1] in page.locator("#found").inner_text()
     assert (page.locator("#best-cycles svg").count(), page.locator("img").count()) == (6, 1)
     assert page.locator("#best-cycles svg").evaluate_all(MISPLACED) == []
+    assert page.locator("#paths li").count() > 2
+    assert page.locator("[textLength]").count() == 0

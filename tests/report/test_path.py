@@ -56,6 +56,14 @@ def test_with_several_cycles_it_claims_only_what_it_knows(path):
         ("--graph 1 --to 3", {"virtual_source": True}, 0, "virtual source to 3: distance -1"),
         ("--graph 1 --to 3", {"weight_transform": "negate"}, 0, "longest length 6"),
         ("--graph 1 --to 3 --source 2", {"source": [0, 2]}, 0, "distance -1"),
+        ("--graph 1 --to 7", {"source": 3, "reverse": True}, 0, "from 7 to 3: distance 5 in 4"),
+        ("--graph 2 --to 0", {"source": 4, "reverse": True}, 0, "cycle lies on the way"),
+        ("--graph 1 --to 3", {"source": [0, 2], "nearest": True}, 0, "from 2 (the nearest source)"),
+        ("--graph 1 --to 7", {"source": [0, 2], "nearest": True}, 0, "any source to 7: unreach"),
+        ("--graph 1 --to 3", {"max_hops": 2, "target": 3}, 0, "within 2 hops: distance 6"),
+        ("--graph 1 --to 3", {"max_hops": 1}, 0, "within 1 hop: unreachable."),
+        ("--graph 1 --to 3", {"max_hops": 2}, 2, "run again with --target 3"),
+        ("--graph 1 --to 2", {"target": 3, "slack": True}, 0, "way to 3, 2 has no slack."),
         ("--graph 1 --to 3", {"source": [0, 2]}, 2, "from 0, 2; name one with --source"),
         ("--graph 1 --to 3 --source 1", {}, 2, "solved from 0"),
         ("--graph 8 --to 3", {}, 2, "has no graph 8"),
@@ -87,6 +95,13 @@ def test_json(path):
     found = record("--graph 2 --to 4")
     assert (found["steps"], [edge["sum"] for edge in found["cycle"]]) == (None, [-2, -1])
     assert record("--to 1", graph("0>1:0.10", Decimal))["distance"] == "0.1"
+
+
+def test_the_slack_of_a_task(path):
+    options = {"weight_transform": "negate", "target": 3, "slack": True}
+    assert path("--graph 1 --to 2", **options)[1][-1] == "On the way to 3, 2 has a slack of 2."
+    record = json.loads(path("--graph 1 --to 2 --json", **options)[1][0])
+    assert record["slack"] == [{"target": 3, "slack": 2}]
 
 
 def test_a_key_of_two_columns_and_edge_ids(tmp_path, out, cli):

@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import pytest
 
 import randbf
+from randbf._report.plot import ticks
 from support import COLUMNS, ROWS, graph, table, write
 
 
@@ -65,6 +66,37 @@ def test_cycles_are_in_the_users_units(report):
     page = report(table(rows, (*COLUMNS, "pool")), **options)
     assert "The best cycle gains 1%" in page["found"]
     assert {"EUR", "2.02", "y", "USD", "0.5", "x"} <= set(page.texts["best-cycles"])
+
+
+def test_top_cycles_of_equal_weight_are_all_drawn(report):
+    page = report(table(graph("0>1:1 1>0:1 0>2:1 2>0:1 1>2:9")), top_cycles=5, max_cycle_edges=3)
+    assert "The top cycle adds up to 2" in page["found"]
+    assert re.findall(r"Adds up to (\d+)", page["top-cycles"]) == ["2", "2", "11"]
+
+
+def test_a_plan_shows_its_path_its_critical_tasks_and_its_conflict(report):
+    rows = graph("0>1:3 1>3:4 0>2:1 2>3:1") + graph("0>3:2 3>0:-1", graph_id=2)
+    page = report(table(rows), weight_transform="negate", target=3, slack=True)
+    assert "longest length 7 in 2 hops" in page["found"]
+    assert "0 0 3 1 3 4 3 7" in page["paths"]
+    # Each task's row has its id, its earliest and latest start, and its slack.
+    assert page["slack"].endswith("0 0 0 0 2 1 6 5 1 3 3 0 3 7 7 0")
+    assert "Positive cycles" in page["cycles"]
+    assert "negative" not in " ".join(page[name] for name in page.texts if name)
+    assert list(page.texts)[-1] == "costliest"
+
+
+def test_a_long_path_loses_its_middle(report):
+    page = report(table([(5, v, v + 1, 2) for v in range(500)]), target=500)
+    assert "5 10 489 more 495 990" in page["paths"]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "numbers"),
+    [(2, 4.5, [2, 5]), (1, 1, [1, 2]), (0.6, 1.5, [1, 2]), (3, 3e4, [10**p for p in range(6)])],
+)
+def test_an_axis_always_has_numbers(low, high, numbers):
+    assert ticks(low, high) == numbers
 
 
 def test_a_failed_graph_is_explained(report):

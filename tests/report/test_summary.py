@@ -32,6 +32,21 @@ ROADS = "roads.csv --weight-column kwh --edge-id-column road"
                 "            ranked by the gain for each trade, not by the total",
             ],
         ),
+        (
+            f"{RATES} --top-cycles 2 --max-cycle-edges 3 --through USD",
+            ["Top cycle   USD > EUR > JPY > USD gains 0.628%, in graph 2030-01-02"],
+        ),
+        (
+            f"{PLANS} --where plan=relaxed --target end --slack --tables slack",
+            ["Critical    start, walls, roof, end: no slack for 4 of 5 tasks"],
+        ),
+        (
+            f"{ROADS} --source farm --reverse --max-hops 2 --target mill --target depot",
+            [
+                "Paths       depot to farm: unreachable within 2 hops",
+                "            mill > lake > farm: distance 5 in 2 hops",
+            ],
+        ),
         (RATES, ["Cycle       EUR > JPY > USD > EUR gains 0.628%, in graph 2030-01-02"]),
         (
             f"{ROADS} --source depot --target farm",
@@ -52,6 +67,19 @@ def test_long_and_many_paths_are_cut_short(tmp_path, out, cli):
     printed = cli("run", write(tmp_path / "in", table(rows)), "-o", out, "--target=30").out
     assert printed.count("0 > 1 > 2 > 3 > 4 > ... > 29 > 30: distance 30 in 30 hops") == 3
     assert "and more in paths/" in printed
+
+
+def test_an_update_counts_its_changes(tmp_path, edges, out, cli):
+    cli("run", edges, "-o", out, "--incremental")
+    write(edges.with_name("more.parquet"), table([(3, 9, 8, 1), (4, 0, 1, 1)]))
+    assert (
+        "Changes     1 added, 1 changed, 0 removed"
+        in cli("run", edges.parent, "-o", out, "--incremental").out
+    )
+    assert "4 answers proven" in cli("verify", out).out
+    assert "distance 1 in 2 hops" in cli("path", out, "--graph=3", "--to=8").out
+    assert cli("report", out, "--html", tmp_path / "page.html").status == 0
+    assert "1 added, 1 changed, 0 removed" in (tmp_path / "page.html").read_text()
 
 
 def test_the_log_of_watch(tmp_path, out, cli):

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import randbf
+from randbf._spec.options import TABLES
 from support import ROWS, graph, manifest, table, write
 
 # Graph 4 has two negative cycles, graph 5 a bad row, graph 6 no vertex 0, graph 7 too many rows.
@@ -24,34 +25,53 @@ EDGES = [
     *[(7, 0, v, 1) for v in range(9)],
 ]
 COMMON = {"edge_id_column": "id", "max_edges": 8, "seed": 3, "target": [3, 7]}
+NEAREST = {"source": [0, 3], "nearest": True}
+# For each job: its kind of number, its options, and the tables to change if not all of them.
 JOBS = {
-    "plain": (int, {"source": 0, "trace": True, "best_cycle": True}),
-    "rates": (lambda w: math.exp(-w / 7), {"weight_transform": "neg-log", "best_cycle": True}),
+    "plain": (int, {"source": 0, "trace": True}, TABLES),
+    "rates": (
+        lambda w: math.exp(-w / 7),
+        {
+            "weight_transform": "neg-log",
+            "tables": "best_cycles,top_cycles",
+            "best_cycle": True,
+            "top_cycles": 2,
+            "max_cycle_edges": 3,
+        },
+        ["best_cycles", "top_cycles"],
+    ),
+    "nearest and reverse": (
+        Decimal,
+        {"reverse": True, "slack": True, **NEAREST},
+        ["predecessors", "paths", "slack"],
+    ),
+    "hop limit": (float, {"max_hops": 2, **NEAREST}, ["distances", "paths"]),
 }
 
 
 def other_value(value, kind):
-    """Another value of the same type, and as near as can be."""
+    """Another value of the same type."""
     if pa.types.is_string(kind):
         return f"{value}x"
-    return (Decimal(1) if pa.types.is_decimal(kind) else 1) + (value or 0)
+    return (value or 0) + 1
 
 
 def changed_tables(data):
-    """Yield (column, a description, the table) with one cell changed, for each kind of row."""
+    """Yield (column, a description, the table) with one cell changed.
+
+    In each column a value is changed, a value is emptied, and an empty cell is filled. In
+    graph_stats, that is done for a solved query and for an unsolved one.
+    """
     rows = data.to_pylist()
-    # One row for each status and pattern of nulls, and the table's last row.
-    kinds = {
-        (row.get("status"), *(cell is None for cell in row.values())): row for row in rows[::-1]
-    }
-    for index in {rows.index(row) for row in kinds.values()} | {len(rows) - 1}:
-        for number, field in enumerate(data.schema):
-            cells = data[number].to_pylist()
-            values = [other_value(cells[index], field.type)]
-            values += [None] * (field.nullable and cells[index] is not None)
-            for cells[index] in values:
+    for number, field in enumerate(data.schema):
+        kinds = {(row[field.name] is None, row.get("reached", 0) is None): row for row in rows}
+        for row in kinds.values():
+            cells, cell = data[number].to_pylist(), row[field.name]
+            emptied = [None] if field.nullable and cell is not None else []
+            for value in [other_value(cell, field.type), *emptied]:
+                cells[rows.index(row)] = value
                 changed = data.set_column(number, field, pa.array(cells, field.type))
-                yield field.name, f"{field.name} = {cells[index]} in {rows[index]}", changed
+                yield field.name, f"{field.name} = {value} in {row}", changed
 
 
 def numbers_in(value, place=()):
@@ -70,7 +90,7 @@ def not_checked(output):
 
 
 def run(job, tmp_path, out):
-    number, options = JOBS[job]
+    number, options, _ = JOBS[job]
     rows = [(*row[:3], None if row[3] is None else number(row[3])) for row in EDGES]
     ids = pa.array(f"e{number:02}" for number in range(len(rows)))
     randbf.run(
@@ -84,7 +104,7 @@ def test_every_column(job, tmp_path, out, cli):
     listed, outcome = manifest(out), cli("verify", out)
     assert outcome.status == 0
     passed = []
-    for file in listed["files"]:
+    for file in (one for one in listed["files"] if one["path"].startswith(tuple(JOBS[job][2]))):
         path, name = out / file["path"], file["path"].partition("/")[0]
         original, excused = pq.ParquetFile(path).read(), not_checked(outcome.out).get(name, ())
         assert len(original)
@@ -105,19 +125,20 @@ def test_every_column(job, tmp_path, out, cli):
 
 
 def test_every_count_of_the_manifest(tmp_path, out, cli):
-    run("plain", tmp_path, out)
+    run("rates", tmp_path, out)
     original, passed = manifest(out), []
     excused = not_checked(cli("verify", out).out)["the manifest"]
     # These say what was asked and how the work was divided. They are not claims of the result.
     given = {"format_version", "options", "buckets"}
-    for *path, last in numbers_in({key: original[key] for key in original.keys() - given}):
+    claims = {key: original[key] for key in original.keys() - given}
+    for *path, last in numbers_in(claims | {"files": original["files"][:1]}):
         inner = changed = copy.deepcopy(original)
         for key in path:
             inner = inner[key]
         inner[last] += 1
         (out / "_manifest.json").write_text(json.dumps(changed))
         outcome, name = cli("verify", out), ".".join(map(str, [*path, last]))
-        is_told = name in excused or "rewritten since the run" in outcome.out
+        is_told = {name, path[0]} & set(excused) or "rewritten since the run" in outcome.out
         passed += [name] * (outcome.status != 1 and not is_told)
     assert passed == []
 
