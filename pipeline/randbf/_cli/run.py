@@ -3,16 +3,20 @@
 import argparse
 import json
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 
-from randbf._beam.runners import choose_runner
 from randbf._cli.status import status_line
 from randbf._cli.summary import next_command, summary_lines
 from randbf._cli.terminal import Display, compile_notice, warn
+from randbf._job.chain import Step
 from randbf._job.run import run_job
+from randbf._job.workers import Runner
 from randbf._load.loader import Loader
+from randbf._shuffle.addresses import Element
 from randbf._spec.errors import printable
+from randbf._spec.options import Options
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -21,7 +25,8 @@ def main(arguments: argparse.Namespace) -> int:
     with compile_notice(options.run.quiet), ExitStack() as stack:
         display = None if options.run.quiet else Display(stack)
         show, report = (display.following, display.report) if display else (None, None)
-        runner = choose_runner(arguments.beam_args, options)
+        may_need_no_beam = options.run.incremental and not arguments.beam_args
+        runner = _LateRunner(options) if may_need_no_beam else _runner(arguments.beam_args, options)
         summary, manifest = run_job(
             arguments.inputs, arguments.output, options, runner, show, report
         )
@@ -40,3 +45,24 @@ def main(arguments: argparse.Namespace) -> int:
         if not options.run.quiet and not options.run.json:
             print(printable(report.sentence()), flush=True)
     return 3 if options.run.strict and not summary.all_answered else 0
+
+
+def _runner(beam_args: Sequence[str], options: Options) -> Runner:
+    from randbf._beam.runners import choose_runner
+
+    return choose_runner(beam_args, options)
+
+
+@dataclass(frozen=True)
+class _LateRunner:
+    """The local runner, which imports Beam only for a pipeline. A small update needs none."""
+
+    options: Options
+    is_local: bool = True
+    groups_in_memory: bool = True
+
+    def hands(self, tasks: int) -> int:
+        return tasks
+
+    def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
+        _runner([], self.options).execute(steps, start)

@@ -28,11 +28,9 @@ from randbf._solve.route import Reader, rows_with
 from randbf._spec.errors import Flag, InputError, RunError
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
-from randbf._spec.spelling import naming_arguments
 from randbf._values.ids import storage_type
 
 
-@naming_arguments()
 def open_results(folder: storage.Location) -> Results:
     """Open a finished output folder.
 
