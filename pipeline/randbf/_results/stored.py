@@ -158,6 +158,15 @@ class Stored(Results):
         parts = self.parts(int(self.division.bucket_of(graph_id)[0]))
         return [partial(self.read, part=part, graph=graph_id) for part in parts]
 
+    def _statuses(self) -> dict[str, int]:
+        return self.manifest["statuses"]
+
+    def _size(self, name: str) -> int:
+        return sum(file["rows"] for path, file in self.files.items() if path.startswith(f"{name}/"))
+
+    def _first_pieces(self, name: str) -> Iterator[pa.Table]:
+        return self._public_pieces(name)
+
     def _public_pieces(self, name: str) -> Iterator[pa.Table]:
         for part in self._parts_with(name):
             yield from self._public_row_groups(name, part)
