@@ -86,7 +86,7 @@ def test_each_message_counts_once_through_kills_a_restart_and_a_new_partition(
         rows.extend(more)
 
     words = ["watch", topic.url, "-o", out, "--interval", 0.05, "--load", postgres, "--quiet"]
-    spool = out / "_input" / "kafka"
+    spool = out / "_input" / "spool-kafka"
     worker = start(*words)
     try:
         for moment in ("spooled", "committed"):

@@ -52,7 +52,7 @@ class LoadPlan:
         self._unowned = without(held, self._owners.graphs)
         self.written, self.removed = result.graphs, self._removed()
         if self.mode == "changes":
-            self.written = union(result.changes("added", "changed"), result.decode(self._unowned))
+            self.written = union(result.changed_graphs(), result.decode(self._unowned))
 
     @property
     def is_on_record(self) -> bool:
@@ -115,7 +115,9 @@ class LoadPlan:
         """A rejected row that belongs to no graph is replaced along with the file that it is in."""
         key = self._result.layout.key_names[0]
         found = set(self._destination.read(table, ["file"], (key, None))[0].unique().to_pylist())
-        files = self._result.reads(found) | self._owners.files | self._result.files_without_graph
+        files = (
+            (found & self._result.inputs) | self._owners.files | self._result.files_without_graph
+        )
         named = pa.table({"file": pa.array(list(files - {None}), pa.string())})
         # The rows of a table in memory have no file.
         return [Match(named, (key,)), *[Match(None, (key, "file"))] * (None in files)]
@@ -144,10 +146,15 @@ class LoadPlan:
         result = self._result
         # If the ids have changed their type, old graphs can only be in tables that are retyped.
         removed = result.decode(self._gone if self._ids_are_comparable() else self._gone[:0])
-        last = self._history.records[-1:]
-        if last and last[0].run == result.previous_run and not last[0].lineage:
-            removed = union(removed, result.changes("removed"))  # A plain run owns no graphs.
+        if any(map(self._holds_plain_origin, self._schemas)):
+            removed = union(removed, without(result.origin_graphs(), result.graphs))
         return removed
+
+    def _holds_plain_origin(self, table: str) -> bool:
+        """Whether a table still has the plain run that this result began as, which owns nothing."""
+        lineage = self._result.lineage
+        related = [r for r in self._history.of_table(table) if lineage in (r.run, r.lineage)]
+        return bool(lineage and related and related[-1].lineage is None)
 
     def _ids_are_comparable(self) -> bool:
         if not self._own_loads or not self._retyped:

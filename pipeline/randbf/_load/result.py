@@ -28,11 +28,14 @@ class LoadableResult:
         self.output: str | None = None
         self.lineage: str | None = None  # the id that all updates of an incremental result share
         self.previous_run: str | None = None  # the run that `changes` is relative to
-        self._inputs: list[str] = []
+        self.inputs: set[str] = set()  # as `rejected_rows` names them
         if self._stored is not None:
             manifest = self._stored.manifest
             self.run, self.output = manifest["run"], self._stored.output
-            self._inputs = [f["path"] for f in (*(manifest["inputs"] or ()), *manifest["sources"])]
+            self.inputs = {
+                file["origin"]["name"] if "origin" in file else file["path"]
+                for file in (*(manifest["inputs"] or ()), *manifest["sources"])
+            }
             if update := manifest.get("update"):
                 self.lineage, self.previous_run = update["lineage"], update["previous_run"]
 
@@ -77,11 +80,16 @@ class LoadableResult:
             piece for table in ("graph_stats", REJECTED) for piece in self._columns(table, names)
         )
 
-    def changes(self, *kinds: str) -> pa.Array:
-        """The graphs that `changes` lists as one of these kinds."""
+    def changed_graphs(self) -> pa.Array:
+        """The graphs that the last update added or changed."""
         assert self._stored is not None
         changes = self._stored.changes
-        return self._graphs_in([changes.filter(pc.is_in(changes["change"], pa.array(kinds)))])
+        return self._graphs_in([changes.filter(pc.not_equal(changes["change"], "removed"))])
+
+    def origin_graphs(self) -> pa.Array:
+        """The graphs of the plain result that an incremental one began as."""
+        origin = self._stored and self._stored.origin_graphs
+        return self._graphs_in([origin] if origin else [])
 
     @cached_property
     def files_without_graph(self) -> set[str]:
@@ -90,12 +98,6 @@ class LoadableResult:
         for piece in self._columns(REJECTED, ["file", key]):
             files.update(piece.filter(piece[key].is_null())["file"].unique().to_pylist())
         return files
-
-    def reads(self, files: Iterable[str]) -> set[str]:
-        """Those of some files that this result speaks for. A spool's names vary from run to run."""
-        own = set(self._inputs)
-        spool = f"{self.output}/_input/"
-        return {file for file in files if file in own or (file or "").startswith(spool)}
 
     def keys(self, graphs: pa.Array) -> pa.Table:
         """Graphs as the columns that name them in the result's tables."""

@@ -1,4 +1,4 @@
-"""The files under OUTPUT/_input/kafka/ that hold a topic's rows, and say how far it has been read.
+"""The files under OUTPUT/_input/spool-kafka/ that hold a topic's rows, and its offsets.
 
 Messages are spooled in numbered batches. Batch 7 is `edges-7-7.parquet`, whose footer holds the
 offsets that come next, so the rows and the offsets appear together or not at all. Messages that
@@ -23,7 +23,7 @@ from randbf import _storage as storage
 from randbf._sources.kafka.decode import OFFSET
 from randbf._spec.errors import RunError
 
-FOLDER = "_input/kafka"
+FOLDER = "_input/spool-kafka"
 STATE_KEY = b"randbf.kafka"
 EDGES, STRAYS = "edges", "strays"
 FILE_NAME = re.compile(rf".*/{FOLDER}/({EDGES}|{STRAYS})-(\d+)-(\d+)\.parquet", re.DOTALL)
