@@ -4,9 +4,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 BEAM := $(shell sed -n 's/^apache-beam==//p' constraints.txt)
 PRISM := .tools/prism-$(BEAM)/prism
 KAFKA := .tools/kafka/lib/kafka_2.13-4.4.0.jar
+FLINK := .tools/flink/beam-runners-flink-1.19-2.70.0.jar
+SPARK := .tools/spark/beam-runners-spark-3-2.77.0.jar
 WEED := .tools/seaweedfs/bin/weed
 
-.PHONY: demo test lint test-services test-wheel test-browser test-clusters bench bench-quick paper reference
+.PHONY: demo test lint test-services test-wheel test-browser test-clusters test-engines bench bench-quick paper reference
 
 demo: .venv/with-base
 	$(BIN)/randbf run examples/edges.csv --source depot --output out/demo --overwrite
@@ -32,6 +34,10 @@ test-wheel: .venv/with-dev
 
 test-clusters: .venv/with-dev .venv/with-dask $(PRISM)
 	RANDBF_PRISM=$(PRISM) $(BIN)/pytest -m cluster
+
+# Needs Linux, Java, Maven and micromamba. Under CI=1, a test whose server is missing fails.
+test-engines: .venv/with-dev $(FLINK) $(SPARK) $(KAFKA) $(WEED) $(LAKE_WRITER)
+	CI=1 tests/loopback_only.sh $(BIN)/pytest -m engine
 
 test-browser: .venv/with-dev .venv/with-browser
 	$(BIN)/pytest -m browser
@@ -62,6 +68,11 @@ $(PRISM):
 # A real S3 server, from conda-forge.
 $(WEED):
 	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools/seaweedfs" --channel conda-forge seaweedfs=4.18
+
+# Beam's job servers, each with its engine, from Maven Central.
+$(FLINK) $(SPARK):
+	mvn --quiet --batch-mode --file tests/$(notdir $(@D)).pom.xml dependency:copy-dependencies \
+	    -DoutputDirectory="$(CURDIR)/$(@D)"
 
 # A real Kafka broker, from Maven Central.
 $(KAFKA):
