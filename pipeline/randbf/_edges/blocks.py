@@ -96,7 +96,9 @@ class BlockMetadata(NamedTuple):
         ends = np.cumsum(lengths)
         run = np.searchsorted(ends, rows, side="right")
         shift = np.array(firsts) - (ends - lengths)
-        return pa.array(files, pa.string()).take(run), pa.array(rows + shift[run])
+        return pa.array(files, pa.string()).dictionary_encode().take(run), pa.array(
+            rows + shift[run]
+        )
 
 
 def slice_block(block: pa.Table, rows: int) -> Iterator[pa.Table]:

@@ -29,13 +29,15 @@ from randbf._values.kinds import (
 )
 from randbf._values.numerals import only, parse_doubles
 
-__all__ = ["BAD_EDGE", "BAD_SOURCE", "HUGE_WEIGHT", "LEFT_OUT", "Clean", "normalise"]
-
 # The kinds of fault.
 BAD_EDGE = 0
 BAD_SOURCE = 1  # a bad row of the table of sources or pairs
 HUGE_WEIGHT = 2  # a good row, whose weight is too large or too fine for exact sums
 LEFT_OUT = 3  # all rows that the filter removed, with their count in place of a row number
+# The vertices that a file declares, if they are more than a graph may have rows. One row stands for
+# them all: its block has UNLISTED as its fault, and their count is in place of its row number.
+UNLISTED_VERTICES = 4
+UNLISTED = "the vertices are too many to list"
 
 Mask = NDArray[np.bool_]
 
@@ -86,8 +88,10 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
         if huge is not None:
             faults.add(huge, "weight does not fit")
         sort = np.where(bad, BAD_SOURCE if is_sources else BAD_EDGE, HUGE_WEIGHT)
+        if metadata.fault == UNLISTED:
+            sort[:] = UNLISTED_VERTICES
         listed.insert(0, faults.listed(metadata, columns["graph_id"], sort, kinds))
-        if options.on_bad_row == "fail" and bad.any():
+        if options.on_bad_row == "fail" and bad.any() and metadata.fault != UNLISTED:
             raise _failure(listed[0], metadata)
         rows = rows.filter(~bad)
     faulty = np.flatnonzero(faults.first >= 0) if faults.reasons else None
@@ -132,12 +136,18 @@ class _Faults:
     ) -> pa.Table:
         at = np.flatnonzero(self.first >= 0)
         graphs = graph.take(at).cast(storage_type(kinds.graph))
-        reasons = pa.array(self.reasons).take(self.first[at])
-        return _fault_table(*metadata.locate(at), graphs, reasons, sort[at])
+        reasons = pa.DictionaryArray.from_arrays(
+            self.first[at], pa.array(self.reasons, pa.string())
+        )
+        return _fault_table(*metadata.locate(at), graphs, reasons, sort[at].astype(np.int8))
 
 
 def _fault_table(*columns: Any) -> pa.Table:
-    return pa.table(list(columns), ["file", "row", "graph_id", "reason", "fault"])
+    """The texts are dictionaries, since millions of rows may have the same file and reason."""
+    table = pa.table(list(columns), ["file", "row", "graph_id", "reason", "fault"])
+    texts = {name: pa.dictionary(pa.int32(), pa.string()) for name in ("file", "reason")}
+    types = dict(zip(table.column_names, table.schema.types, strict=True))
+    return table.cast(pa.schema(types | texts | {"fault": pa.int8()}))
 
 
 def _left_out(rows: int, kinds: Kinds) -> pa.Table:

@@ -32,9 +32,8 @@ def cut(block: pa.RecordBatch, key: NDArray[Any]) -> Iterator[tuple[int, pa.Buff
     """The block's rows by their keys, encoded."""
     if len(block) == 0:
         return
-    if "fault" not in block.schema.names:
-        narrow = list(map(_narrow, block.columns))
-        block = pa.record_batch(narrow, block.schema.names, metadata=block.schema.metadata)
+    narrow = list(map(_narrow, block.columns))
+    block = pa.record_batch(narrow, block.schema.names, metadata=block.schema.metadata)
     if key.min() < key.max():
         order = np.argsort(key, kind="stable")
         block, key = block.take(order), key[order]

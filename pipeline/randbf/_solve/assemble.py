@@ -1,5 +1,6 @@
 """Join a bucket's blocks into arrays, in which graphs, vertices and edge ids are numbers."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from randbf._shuffle.blocks import kinds_in
 from randbf._solve.arrays import Ints, Mask
-from randbf._solve.faults import Faults
+from randbf._solve.faults import Faults, RejectedRows
 from randbf._spec.errors import Flag
 from randbf._spec.options import Options, listed
 from randbf._spec.schemas import Kinds, arrow_type
@@ -68,20 +69,15 @@ class Bucket:
     huge_weight: Mask  # whether it has a weight that 64 bits cannot hold exactly
     places: Ints | None  # decimal weights count in units of 10^-places
 
-    rejected: pa.Table | None  # file, row, graph_id, reason, fault
+    rejected: RejectedRows
+    fault_counts: Counter[int]  # rows, by the kinds of fault that `normalise` lists
     source_rows: int  # good rows of the table of sources or pairs
-    left_out: int  # rows that the filter removed
 
     def release_rows(self) -> None:
         """Free the largest arrays, once graphs have been built from them."""
         for name in ("graph", "src", "dst", "weight", "is_edge"):
             setattr(self, name, getattr(self, name)[:0].copy())
         self.edge_id = None
-
-    def rejected_count(self, fault: int) -> int:
-        if self.rejected is None:
-            return 0
-        return int(np.count_nonzero(self.rejected["fault"].to_numpy() == fault))
 
 
 def search_method(options: Options, kinds: Kinds) -> Method:
@@ -101,18 +97,18 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
 
     `blocks` is iterated up to three times, so that a graph past `max_edges` is never held.
     """
-    loaded, oversized = _load(blocks, options.search.max_edges)
+    loaded, oversized, faults = _load(blocks, options.search.max_edges)
     is_large = sum(map(len, loaded)) > _LARGE_BUCKET
     kinds = agree([(known, "a table"), *((one, "another table") for one in _kinds(loaded))])
-    forward, sources, fault_blocks = (
+    forward, sources = (
         [block for block in loaded if name in block.schema.names and len(block)]
-        for name in ("src", "source", "fault")
+        for name in ("src", "source")
     )
-    faults, row_count = Faults(fault_blocks, storage_type(kinds.graph)), sum(map(len, forward))
+    faulty, row_count = faults.graph_ids(storage_type(kinds.graph)), sum(map(len, forward))
     edges = _Columns([*forward, *filter(None, map(_edges_back, forward))], is_large)
     del loaded, forward
 
-    groups = [_chunks(sources, "graph_id"), faults.graph_ids, _chunks(oversized, "graph_id")]
+    groups = [_chunks(sources, "graph_id"), faulty, _chunks(oversized, "graph_id")]
     (graph, source_graph, fault_graph, oversized_graph), graph_ids = _number_graphs(
         [edges.pop("graph_id"), *groups], kinds.graph
     )
@@ -156,8 +152,8 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
         huge_weight=huge_weight,
         places=places,
         rejected=faults.rejected,
+        fault_counts=faults.counts,
         source_rows=sum(map(len, sources)),
-        left_out=faults.left_out,
     )
 
 
@@ -191,25 +187,29 @@ def _edges_back(block: pa.RecordBatch) -> pa.RecordBatch | None:
     return block.drop_columns("weight").rename_columns(roles)
 
 
-def _load(blocks: Iterable[pa.RecordBatch], max_edges: int) -> tuple[Blocks, Blocks]:
-    """Return the blocks without the edges of oversized graphs, and those graphs' ids and rows."""
-    loaded, rows = [], 0
-    for block in blocks:
-        loaded.append(block)
-        rows += len(block)
-        if rows > max_edges:
-            break
-    else:
-        return loaded, []
+def _load(blocks: Iterable[pa.RecordBatch], max_edges: int) -> tuple[Blocks, Blocks, Faults]:
+    """Return (the blocks without oversized graphs' edges, those graphs' ids and rows, the faults).
 
-    loaded.clear()
-    counted = [
+    A block of faults is left empty, and only says what the kinds are.
+    """
+    loaded, faults, emptied, rows = [], Faults(), [], 0
+    for block in blocks:
+        if "fault" in block.schema.names:
+            faults.add(block, storage_type(kinds_in(block).graph))
+            emptied.append(pa.RecordBatch.from_pylist([], block.schema))
+        elif (rows := rows + len(block)) <= max_edges:
+            loaded.append(block)
+    if rows <= max_edges and not faults.unlisted:
+        return loaded + emptied, [], faults
+
+    loaded = emptied
+    counted = faults.unlisted + [
         pa.table(pc.value_counts(_plain_graph_ids(block)).flatten(), ["graph_id", "rows"])
         for block in blocks
         if "src" in block.schema.names
     ]
     if not counted:
-        return list(blocks), []
+        return loaded + [block for block in blocks if "source" in block.schema.names], [], faults
     totals = pa.concat_tables(counted).group_by("graph_id", use_threads=False)
     oversized = totals.aggregate([("rows", "sum")]).rename_columns({"rows_sum": "rows"})
     oversized = oversized.filter(pc.greater(oversized["rows"], max_edges))
@@ -217,8 +217,9 @@ def _load(blocks: Iterable[pa.RecordBatch], max_edges: int) -> tuple[Blocks, Blo
         if "src" in block.schema.names:
             is_oversized = pc.is_in(_plain_graph_ids(block), oversized["graph_id"])
             block = block.filter(pc.invert(is_oversized))
-        loaded.append(block)
-    return loaded, oversized.to_batches()
+        if "fault" not in block.schema.names:
+            loaded.append(block)
+    return loaded, oversized.to_batches(), faults
 
 
 def _kinds(blocks: Blocks) -> list[Kinds]:

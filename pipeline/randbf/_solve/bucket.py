@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE
+from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE, LEFT_OUT
 from randbf._solve.analyses import ANALYSES
 from randbf._solve.analyses.base import Context, Turn
 from randbf._solve.arrays import decode, offsets, slices_of_size
@@ -133,10 +133,10 @@ class BucketSolver:
             "graphs": len(bucket.graph_ids),
             "edges": int(self._graphs.edge_counts.sum()),
             "good": self.rows,
-            "rejected": bucket.rejected_count(BAD_EDGE),
-            "left_out": bucket.left_out,
+            "rejected": bucket.fault_counts[BAD_EDGE],
+            "left_out": bucket.fault_counts[LEFT_OUT],
             "sources_used": bucket.source_rows,
-            "sources_rejected": bucket.rejected_count(BAD_SOURCE),
+            "sources_rejected": bucket.fault_counts[BAD_SOURCE],
         }
 
 

@@ -21,6 +21,7 @@ from randbf._edges.columns import Names, QueryTable, Selection, edge_columns, qu
 from randbf._spec.errors import InputError, Message
 from randbf._spec.options import ReadOptions
 from randbf._spec.schemas import Kinds
+from randbf_core._internal import MAX_EDGES
 
 if TYPE_CHECKING:
     from randbf._sources.remembered import Remembered
@@ -94,6 +95,7 @@ class ReadRequest:
     # In both cases, the files need no column of graph ids.
     is_lone: bool = False
     remembered: "Remembered | None" = None  # the descriptions that an earlier plan made
+    max_edges: int = MAX_EDGES  # A format need not make up more rows than this for one graph.
     memo: dict[Any, Any] = field(default_factory=dict)  # what a format learnt from earlier files
 
     @property

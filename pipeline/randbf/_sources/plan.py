@@ -85,7 +85,7 @@ def make_plan(
 
     Raises InputError if an input cannot be read as asked, and StoreError if its store fails.
     """
-    request = ReadRequest(options.read, remembered=remembered)
+    request = ReadRequest(options.read, remembered=remembered, max_edges=options.search.max_edges)
     plan = Plan() if edges is None else _with_files(Plan(), edges, request, is_whole)
     plan = with_queries(plan, options, remembered)
     plan.notes += merged_folders(plan.edges, plan.kinds)
@@ -139,7 +139,8 @@ def reopen_plan(manifest: dict[str, Any], options: Options, kinds: Kinds) -> Pla
     edge_files = list(map(found, manifest["inputs"] or []))
     is_lone = len({file.snapshot or file.label for file in edge_files}) == 1
     is_lone &= not manifest.get("files_left_out") or all(file.snapshot for file in edge_files)
-    edges = describe_again(edge_files, ReadRequest(options.read, is_lone=is_lone))
+    request = ReadRequest(options.read, is_lone=is_lone, max_edges=options.search.max_edges)
+    edges = describe_again(edge_files, request)
     sources = describe_again(list(map(found, manifest["sources"])), _query_request(edges, options))
     kept = ("warnings", "notes", "snapshots", "files_left_out")
     return Plan(edges, sources, kinds, **{key: manifest[key] for key in kept if key in manifest})

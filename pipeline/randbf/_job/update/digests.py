@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from randbf._edges.blocks import BlockMetadata
-from randbf._edges.normalise import HUGE_WEIGHT, LEFT_OUT, Clean
+from randbf._edges.normalise import HUGE_WEIGHT, LEFT_OUT, UNLISTED_VERTICES, Clean
 from randbf._sources.files import InputFile
 from randbf._sources.plan import Plan
 from randbf._spec.schemas import Kinds
@@ -90,6 +90,15 @@ def entries_of(block: pa.Table, clean: Clean, inputs: Mapping[str, int]) -> list
         for kind in np.unique(kinds).tolist():
             own = faults.select(["graph_id", "reason"]).filter(kinds == kind)
             own_starts = np.searchsorted(clean.faulty[kinds == kind], starts)
+            if kind == UNLISTED_VERTICES:  # Each stands for many good rows.
+                counts = faults["row"].filter(kinds == kind)
+                has_rows = np.diff(own_starts, append=len(own)) > 0
+                own_files = np.repeat(
+                    files[has_rows], np.diff(own_starts[has_rows], append=len(own))
+                )
+                entries = [own_files, own["graph_id"], np.full(len(own), EDGE), counts, counts]
+                tables.append(pa.table(entries, schema.names).cast(schema))
+                continue
             add(kind, own["graph_id"], [_encoded(_whole(own["reason"]))], own_starts)
     if rows := clean.rows:
         values = [rows[name] for name in sorted(rows.column_names) if name != "graph_id"]

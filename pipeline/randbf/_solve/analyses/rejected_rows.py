@@ -1,11 +1,12 @@
 """The `rejected_rows` table: each bad row of the input, and what is wrong with it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import pyarrow as pa
 
 from randbf._solve.analyses.base import Analysis, Turn
-from randbf._solve.arrays import to_table
+from randbf._solve.faults import SORTED_ROWS
 from randbf._spec.schemas import COUNT, TEXT, FieldTypes, optional, required
 
 
@@ -20,5 +21,17 @@ class RejectedRows(Analysis):
         rejected = self.graphs.bucket.rejected
         if not (turn.opens_bucket and rejected):
             return []
-        rejected = rejected.sort_by([("file", "ascending"), ("row", "ascending")])
-        return [to_table({name: rejected[name] for name in self.schema.names}, self.schema)]
+        pieces = _Pieces(rejected, self.schema)
+        return pieces if len(rejected) > SORTED_ROWS else list(pieces)
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """The table in pieces, each of which is unpacked only when it is about to be written."""
+
+    rejected: Iterable[pa.Table]
+    schema: pa.Schema
+
+    def __iter__(self) -> Iterator[pa.Table]:
+        for rows in self.rejected:
+            yield pa.table([rows[f.name].cast(f.type) for f in self.schema], schema=self.schema)

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from threading import Lock
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from randbf._edges.columns import Names
+from randbf._edges.normalise import UNLISTED
 from randbf._sources.files import (
     FileDescription,
     FoundFile,
@@ -47,11 +49,14 @@ is_complete = csv.is_complete
 
 
 class LoneVertices(NamedTuple):
-    """The vertices that no arc is sure to bring. The split at `start` declares them."""
+    """The vertices that no arc is sure to bring. The split at `start` declares each as a row."""
 
     start: int
     vertices: int
-    lone: bytes
+    number: int  # of those that are lone
+    # A packed mask over all vertices. None if they are more than a graph may have rows: the graph
+    # then gets the status `limit`, and one row stands for them all.
+    mask: bytes | None
 
 
 def recognise(file: pa.NativeFile) -> bool:
@@ -79,11 +84,11 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
             request = replace(request, options=replace(options, graph_per_file=True))
         selection = request.select(Names(tuple(_PLACES), (), tuple(found.partition)), location)
 
-        dialect, has_arc = Dialect(coding, BLANKS, 4, 4, comment="c"), np.zeros(vertices + 1, bool)
+        dialect, ends = Dialect(coding, BLANKS, 4, 4, comment="c"), _ArcEnds(vertices)
         columns = TextColumns.of(selection, ("", *_PLACES))
         questions = columns.questions(options)._replace(ids=(), numbers=(3,), others=(0, 1, 2))
         arc_lines = pieces(file, dialect, problem.stop, problem.number + 1)
-        census = take_census(arc_lines, dialect, questions, lambda rows: _note_arcs(rows, has_arc))
+        census = take_census(arc_lines, dialect, questions, ends.add)
         if census.rows != arcs:
             raise TextError(
                 f"line {problem.number} promises {counted(arcs, 'arc')}, but there are "
@@ -92,28 +97,35 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
     census.ids = {1: IdCensus("int64"), 2: IdCensus("int64")}
     layout = text_layout("dimacs", dialect, columns, census, options, ".")
     if options.where or (options.on_bad_row == "drop-row" and census.irregular):
-        has_arc[:] = False  # A vertex stays, though its arcs may go.
-    lone, segments = ~has_arc[1:], census.segments
-    own = None
-    if count := int(np.count_nonzero(lone)):
-        first = (
-            segments[0] if segments else Segment(problem.stop, problem.stop, problem.number + 1, 0)
-        )
-        segments = [first._replace(rows=first.rows + count), *segments[1:]]
-        own = LoneVertices(first.start, vertices, pack_mask(lone))
-    return FileDescription(layout, tuple(segments), own, notes=("read as a DIMACS graph",))
+        ends = _ArcEnds(vertices)  # A vertex stays, though its arcs may go.
+    segments, lone = census.segments, None
+    if count := vertices - ends.count():
+        empty = Segment(problem.stop, problem.stop, problem.number + 1, 0)
+        first, *others = segments or [empty]
+        segments = [first._replace(rows=first.rows + count), *others]
+        mask = pack_mask(~ends.mask()[1:]) if count <= request.max_edges else None
+        lone = LoneVertices(first.start, vertices, count, mask)
+    return FileDescription(layout, tuple(segments), lone, notes=("read as a DIMACS graph",))
 
 
 def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
     yield from read_rows(file, split, kinds)
-    if split.details and split.details.start == split.start:
-        lone = unpack_mask(split.details.lone, split.details.vertices)
-        source = dict(split.layout.selection.roles)["src"]
-        for first in range(0, len(lone), most):
-            ids = pa.array(np.flatnonzero(lone[first : first + most]) + first + 1)
-            ids = ids if kinds.vertex == "int64" else ids.cast(pa.string())
-            columns = {name: pa.nulls(len(ids)) for name, _ in split.layout.settings.places}
-            yield RowBatch(columns | {source: ids}, len(ids), split.first_row, ignores_filter=True)
+    lone: LoneVertices | None = split.details
+    if lone is None or lone.start != split.start:
+        return
+    names, source = dict(split.layout.settings.places), dict(split.layout.selection.roles)["src"]
+
+    def declaring(vertices: Any) -> dict[str, pa.Array]:
+        ids = pa.array(vertices).cast(pa.int64() if kinds.vertex == "int64" else pa.string())
+        return {name: pa.nulls(len(ids)) for name in names} | {source: ids}
+
+    if lone.mask is None:
+        yield RowBatch(declaring([1]), 1, lone.number, UNLISTED, ignores_filter=True)
+        return
+    is_lone = unpack_mask(lone.mask, lone.vertices)
+    for first in range(0, lone.vertices, most):
+        vertices = np.flatnonzero(is_lone[first : first + most]) + first + 1
+        yield RowBatch(declaring(vertices), len(vertices), split.first_row, ignores_filter=True)
 
 
 def _problem(file: pa.NativeFile, coding: Coding) -> Line | None:
@@ -122,17 +134,45 @@ def _problem(file: pa.NativeFile, coding: Coding) -> Line | None:
     return next((line for line in lines if line.text.strip()[:1] not in ("c", "")), None)
 
 
-def _note_arcs(rows: Rows, has_arc: NDArray[np.bool_]) -> None:
-    """Mark the ends of each arc. Raises TextError for a line that is no arc of this graph."""
-    is_arc = flags(pc.equal(rows.columns[0].text, "a"))
-    if not is_arc.all():
-        line = rows.lines[is_arc.argmin()]
-        raise TextError(f"line {line} is neither an arc, `a u v w`, nor a comment")
-    rows, most = rows[rows.faults == 0], len(has_arc) - 1
-    for ends in (rows.columns[1], rows.columns[2]):
-        is_vertex = ends.has(INTEGER) & (ends.values >= 1) & (ends.values <= most)
-        if not is_vertex.all():
-            row = int(is_vertex.argmin())
-            line, value = rows.lines[row], ends.text[row].as_py() or ""
-            raise TextError(f"line {line} has the vertex {value!r}, not one of 1 to {most}")
-        has_arc[ends.values] = True
+class _ArcEnds:
+    """The vertices that some arc has. Its memory follows the arcs seen, and not the header."""
+
+    def __init__(self, vertices: int) -> None:
+        self._vertices, self._lock = vertices, Lock()
+        self._listed: list[NDArray[np.int32]] = []
+        self._size = 0
+        self._mask: NDArray[np.bool_] | None = None  # It replaces the list once it is smaller.
+
+    def add(self, rows: Rows) -> None:
+        """Note some arcs. Raises TextError for a line that is no arc of this graph."""
+        is_arc = flags(pc.equal(rows.columns[0].text, "a"))
+        if not is_arc.all():
+            line = rows.lines[is_arc.argmin()]
+            raise TextError(f"line {line} is neither an arc, `a u v w`, nor a comment")
+        rows = rows[rows.faults == 0] if rows.faults.any() else rows
+        for ends in (rows.columns[1], rows.columns[2]):
+            is_vertex = ends.has(INTEGER) & (ends.values >= 1) & (ends.values <= self._vertices)
+            if not is_vertex.all():
+                row = int(is_vertex.argmin())
+                line, value = rows.lines[row], ends.text[row].as_py() or ""
+                raise TextError(
+                    f"line {line} has the vertex {value!r}, not one of 1 to {self._vertices}"
+                )
+            with self._lock:
+                self._listed.append(ends.values.astype(np.int32))
+                self._size += self._listed[-1].nbytes
+                if self._size > self._vertices:
+                    self.mask()
+
+    def mask(self) -> NDArray[np.bool_]:
+        """Whether each vertex, from 0, has an arc."""
+        if self._mask is None:
+            self._mask = np.zeros(self._vertices + 1, bool)
+        while self._listed:
+            self._mask[self._listed.pop()] = True
+        return self._mask
+
+    def count(self) -> int:
+        if self._mask is not None:
+            return int(np.count_nonzero(self.mask()))
+        return len(np.unique(np.concatenate(self._listed))) if self._listed else 0

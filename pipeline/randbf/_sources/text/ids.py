@@ -116,7 +116,7 @@ def as_integers(text: pa.Array, has_floats: bool) -> pa.Array:
     return pc.coalesce(integers.cast(pa.string()), distinct).take(encoded.indices)
 
 
-def with_nulls(column: Column, nulls: frozenset[Marker]) -> Column:
+def with_nulls(column: Column, nulls: tuple[Marker, ...]) -> Column:
     """The column with an empty cell in place of each of these markers."""
     if not nulls or not (column.all_forms & TEXT or any(is_number(one.text) for one in nulls)):
         return column

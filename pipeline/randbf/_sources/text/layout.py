@@ -65,7 +65,7 @@ class Settings(NamedTuple):
     numbers: tuple[int, ...]  # the places that hold numbers
     decimal_mark: str
     ends: EdgePlaces | None  # given if there are footers to skip
-    nulls: tuple[tuple[int, frozenset[Marker]], ...]  # by place
+    nulls: tuple[tuple[int, tuple[Marker, ...]], ...]  # by place
     whole_floats: tuple[int, ...]  # the places where some ids are written as 2.0
 
 
@@ -155,7 +155,7 @@ def text_layout(
         questions.numbers,
         mark,
         questions.ends,
-        tuple(nulls.items()),
+        tuple((place, tuple(sorted(markers))) for place, markers in nulls.items()),
         tuple(place for place, ids in census.ids.items() if ids.first_whole_float),
     )
     # Text has no types, so a condition on a number compares numbers.

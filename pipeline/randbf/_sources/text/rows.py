@@ -33,7 +33,7 @@ def read_rows(file: pa.NativeFile, split: Split, kinds: Kinds) -> Iterator[RowBa
         role = roles.get(name)
         if is_faulty and name not in selection.graph_columns:
             column = column.emptied(np.ones(len(column), bool))
-        column = with_nulls(column, nulls.get(place, frozenset()))
+        column = with_nulls(column, nulls.get(place, ()))
         if place in settings.numbers:
             are_floats = role in WEIGHT_ROLES and kinds.weight == "float64"
             return _numbers(column, settings.decimal_mark, are_floats)
