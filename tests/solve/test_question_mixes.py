@@ -26,7 +26,7 @@ IDS = [lambda v: 10 * v - 20, lambda v: f"v{v}"]
 # How a whole number is given as a weight, and what the result then holds for 1.
 WEIGHTS = [
     (int, 1),
-    (lambda w: w * 2**53 + 0, 2**53),
+    (lambda w: w * 2**53, 2**53),
     (lambda w: w / 8, Fraction(1, 8)),
     (lambda w: Decimal(w) / 100, Fraction(1, 100)),
     (lambda w: timedelta(microseconds=w), 1),
@@ -42,6 +42,8 @@ class Case:
         self.options = rng.choice([{}, {}, {"undirected": True}, {"back_weight_column": "back"}])
         self.options |= self.maybe(weight_transform="negate") | self.maybe(edge_id_column="id")
         self.options |= self.maybe(graph_columns="side,graph_id") | self.maybe(trace=True)
+        if {"back_weight_column", "weight_transform"} <= self.options.keys() and seed % 2:
+            self.options["max_lag_column"] = self.options.pop("back_weight_column")
         self.draw_edges()
         self.draw_sources()
         self.draw_questions()
@@ -65,9 +67,10 @@ class Case:
                 there = rng.randint(lowest, 6) + height[u] - height[v]
                 back = rng.choice([None, rng.randint(lowest, 6) + height[v] - height[u]])
                 u, v, row_id = self.vertex(u), self.vertex(v), len(rows)
-                given = [None if w is None else self.given(sign * w) for w in (there, back)]
+                signed = [(sign, there), (1 if "max_lag_column" in options else sign, back)]
+                given = [None if w is None else self.given(s * w) for s, w in signed]
                 rows.append((g, g % 2, u, v, *given, row_id))
-                if "back_weight_column" not in options:
+                if options.keys().isdisjoint(["back_weight_column", "max_lag_column"]):
                     back = there if "undirected" in options else None
                 for pair, w in (((u, v), there), ((v, u), back)):
                     if w is not None:

@@ -1,4 +1,4 @@
-"""Rows that are also edges back: a second weight, an ask, and a fee on each trade."""
+"""Rows that are also edges back, by a second weight, an ask or a maximum lag; and fees."""
 
 import math
 from datetime import timedelta
@@ -105,6 +105,20 @@ def test_from_text(text, tmp_path, out, cli):
     assert cli("verify", out).status == 0
 
 
+@pytest.mark.parametrize("no_maximum", ["", "inf"])
+def test_maximum_lags_from_text(no_maximum, tmp_path, out, cli):
+    lags = "plan,src,dst,min_lag,max_lag\n1,a,b,1,\n1,a,c,9,\n1,b,c,2,3\n2,a,c,9,\n2,a,c,0,8\n"
+    (tmp_path / "in.csv").write_text(lags.replace(",\n", f",{no_maximum}\n"))
+    words = ["run", tmp_path / "in.csv", "-o", out, "--graph-column=plan", "--overwrite"]
+    words += ["--weight-transform=negate"]
+    assert "pass --max-lag-column max_lag" in cli(*words, "--weight-column=min_lag").err
+    assert cli(*words, "--max-lag-column=max_lag", "--target=c", "--slack").err == ""
+    results = randbf.open_results(out)
+    assert results.distance_by_vertex(1) == {"a": 0, "b": -6, "c": -9}  # b must wait for c.
+    assert tuples(results.negative_cycles, "graph_id", "weight") == [(2, -9), (2, 8)]
+    assert cli("verify", out).status == 0
+
+
 def test_in_a_pipeline(tmp_path, out):
     import apache_beam as beam
 
@@ -123,6 +137,8 @@ def test_in_a_pipeline(tmp_path, out):
     ("options", "message"),
     [
         ({"ask_column": "back"}, "ask_column needs weight_transform='neg-log'"),
+        ({"max_lag_column": "back"}, "max_lag_column needs weight_transform='negate'"),
+        (BACK | {"max_lag_column": "back"}, "back_weight_column and max_lag_column cannot"),
         ({"fee": 0.1}, "fee needs weight_transform='neg-log'"),
         ({"fee": 1, "weight_transform": "neg-log"}, "fee must be at least 0 and below 1"),
         ({"fee": math.nan, "weight_transform": "neg-log"}, "fee must be at least 0 and below 1"),

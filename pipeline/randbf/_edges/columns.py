@@ -26,6 +26,8 @@ _OTHER_NAMES = {
     "target": ("dst", "target_id", "to", "dest", "destination"),
 }
 # What to do when no column can be found for a role.
+# More usual names for the weight, if a column with one of these roles is named.
+_WEIGHT_BESIDE = {"ask": ("bid",), "max_lag": ("min_lag",)}
 _ADVICE = {
     "graph_id": Message(
         *("name it with ", Flag("graph_column"), ", or pass "),
@@ -38,6 +40,7 @@ _ADVICE = {
     ),
     "back_weight": Message("name it with ", Flag("back_weight_column")),
     "ask": Message("name it with ", Flag("ask_column")),
+    "max_lag": Message("name it with ", Flag("max_lag_column")),
     "edge_id": Message("name it with ", Flag("edge_id_column")),
 }
 # An error lists no more of a table's columns than this.
@@ -103,8 +106,9 @@ def edge_columns(
     taken = [name for candidates in found.values() for name in candidates]
     free = [name for name in known if name not in taken]
     found |= {role: _usual(free, role) for role in asked.keys() - found.keys()}
-    if options.ask_column and not options.weight_column:
-        found["weight"] = found["weight"] or matches(free, ["bid"])
+    if options.way_back and not options.weight_column:
+        beside = [name for role in options.way_back for name in _WEIGHT_BESIDE.get(role, ())]
+        found["weight"] = found["weight"] or matches(free, beside)
     if is_lone and found.get("graph_id") == [] and not options.graph_column:
         used = [name for candidates in found.values() for name in candidates]
         used += _usual(free, "weight") if options.unweighted else []
@@ -133,11 +137,7 @@ def _asked_roles(options: ReadOptions) -> dict[str, str | None]:
     asked |= {"src": options.src_column, "dst": options.dst_column}
     if not options.unweighted:
         asked["weight"] = options.weight_column
-    optional = {
-        "back_weight": options.back_weight_column,
-        "ask": options.ask_column,
-        "edge_id": options.edge_id_column,
-    }
+    optional = {**options.way_back, "edge_id": options.edge_id_column}
     return asked | {role: name for role, name in optional.items() if name}
 
 

@@ -15,6 +15,7 @@ _BACK = "(reversed?|rev|back|backwards?|return|inverse|ba)"
 # These match a name in lower case, without its punctuation.
 _BACK_WEIGHT = re.compile(rf"({_BACK}|r)(travel)?{_COST}.{{0,4}}|(travel)?{_COST}{_BACK}")
 _ASK = re.compile(r"(best)?(ask|offer)(price|px|rate)?")
+_MAX_LAG = re.compile(r"max(imum|imal)?(time)?(lag|gap|delay|wait).{0,7}|(lag|gap)max")
 _WAYS = re.compile(r"(is)?(oneway|twoway|bothways|bidirect(ional|ed)|(un)?directed|symmetric)")
 _LABELS = re.compile(r"(edge|link)?(type|direction)")
 
@@ -23,7 +24,7 @@ _UNDIRECTED = {"undirected", "mutual", "both", "bidirectional", "two-way", "twow
 
 def hinting_columns(names: Iterable[str], used: Collection[str]) -> tuple[str, ...]:
     """The columns that are not used, and whose names suggest that they should be."""
-    patterns = _BACK_WEIGHT, _ASK, _WAYS, _LABELS
+    patterns = _BACK_WEIGHT, _ASK, _MAX_LAG, _WAYS, _LABELS
     return tuple(
         name
         for name in names
@@ -38,7 +39,7 @@ def label_columns(hints: Iterable[str]) -> list[str]:
 
 def column_warnings(hints: Iterable[str], options: ReadOptions) -> Iterator[Message]:
     """A warning for each hinting column whose name alone gives a reason for one."""
-    if options.back_weight_column or options.ask_column:
+    if options.way_back:
         return
     ways = "both ways" if options.undirected else "one way only"
     for name in hints:
@@ -49,6 +50,9 @@ def column_warnings(hints: Iterable[str], options: ReadOptions) -> Iterator[Mess
         elif _ASK.fullmatch(_bare(name)):
             flag = Flag("ask_column", name)
             yield Message(unread, "if it is the price of the trade back, pass ", flag)
+        elif _MAX_LAG.fullmatch(_bare(name)):
+            flag = Flag("max_lag_column", name)
+            yield Message(unread, "if it is the longest lag that a plan allows, pass ", flag)
         elif _WAYS.fullmatch(_bare(name)):
             yield Message(
                 *(unread, "pass ", Flag("undirected", True), " if all rows go both ways, or "),
@@ -65,7 +69,7 @@ def check_labels(
     warning if only some of them are.
     """
     labels = {value.strip().casefold() for value in values if isinstance(value, str)}
-    if options.back_weight_column or options.ask_column:
+    if options.way_back:
         return
     if labels == {"undirected"} and not options.undirected:
         raise InputError(

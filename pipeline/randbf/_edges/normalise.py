@@ -5,6 +5,7 @@ Clean weights are final: they have been transformed, and any fee has been added.
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,11 +101,9 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
 
 def _check_way_back(weight_roles: list[str], options: ReadOptions) -> None:
     """In a user's own pipeline, the columns were chosen by a transform with other options."""
-    if "ask" in weight_roles and options.weight_transform != "neg-log":
-        raise InputError(Flag("ask_column"), " needs ", Flag("weight_transform", "neg-log"))
-    if len(weight_roles) > 1 and options.undirected:
-        flag = Flag(f"{weight_roles[1]}_column")
-        raise InputError(flag, " and ", Flag("undirected"), " cannot be used together")
+    named: dict[str, Any] = {f"{role}_column": role for role in weight_roles[1:]}
+    if named:
+        replace(options, **named).check_meaning()
 
 
 def _block_kinds(block: pa.Table, metadata: BlockMetadata, known: Kinds) -> Kinds:
@@ -216,6 +215,8 @@ def _weights(
     column, transform, name = block[role], options.weight_transform, role.replace("_", " ")
     weights = cast_weights(column, kinds.weight, kinds.unit, exact=transform != "neg-log")
     huge, doubles = np.zeros(0, bool), weights
+    if role == "max_lag":  # The edge back has the weight -lag, which the transform negates again.
+        transform = "none"
     if pa.types.is_integer(weights.type) and transform == "negate":
         weights = only(pc.not_equal(weights, -(2**63)), weights)
     if weights.null_count:

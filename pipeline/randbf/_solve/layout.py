@@ -39,7 +39,7 @@ class ResultLayout(NamedTuple):
             query.written,
             has_edge_ids=read.edge_id_column is not None,
             transform=read.weight_transform,
-            has_back_weights=(read.back_weight_column or read.ask_column) is not None,
+            has_back_weights=bool(read.way_back),
             is_reverse=query.reverse,
             is_nearest=query.nearest,
             has_hop_limit=query.max_hops is not None,

@@ -111,9 +111,11 @@ def _check_options(graph: Any, options: ReadOptions) -> None:
     for name in ("src_column", "dst_column"):
         if getattr(options, name):
             raise InputError(Flag(name), " is for tables; the edges of a graph know their ends")
-    for name in ("back_weight_column", "ask_column"):
-        if getattr(options, name) and not graph.is_directed():
-            raise InputError(Flag(name), " needs a directed graph, in which an edge has a way back")
+    for role in options.way_back:
+        if not graph.is_directed():
+            raise InputError(
+                Flag(f"{role}_column"), " needs a directed graph, in which an edge has a way back"
+            )
     if taken := {"src", "dst"} & {options.weight_column, *_other_attributes(options)}:
         raise InputError(f"the edge attribute {taken.pop()!r} has the name of an end; rename it")
 
@@ -122,7 +124,7 @@ def _other_attributes(options: ReadOptions) -> list[str]:
     """The edge attributes that the options name, apart from the weight."""
     filtered = [parse_condition(text).column for text in options.where or ()]
     named = [options.graph_column, *(options.graph_columns or ()), options.edge_id_column]
-    named += [options.back_weight_column, options.ask_column]
+    named += options.way_back.values()
     weight = None if options.unweighted else options.weight_column or "weight"
     return [*filter(None, named), *(n for n in filtered if n not in ("src", "dst", weight))]
 

@@ -17,7 +17,7 @@ KEY = "key."
 INTEGERS = ("int8", "int16", "int32", "int64", WIDE_INTEGER)  # each holds those before it
 UNITS = ("s", "ms", "us", "ns")
 # The roles of the columns that hold weights. All of them share one kind.
-WEIGHT_ROLES = ("weight", "back_weight", "ask")
+WEIGHT_ROLES = ("weight", "back_weight", "ask", "max_lag")
 
 _SLOTS = {
     "graph_id": "graph",

@@ -85,7 +85,7 @@ def check_declarations(reading: Reading, options: ReadOptions) -> Iterator[Messa
     """
     lines = sorted({*reading.comments, *(title.first for title in reading.titles)})
     lines = [line for line in lines if not reading.header or line.number != reading.line - 1]
-    is_one_way = not (options.undirected or options.back_weight_column or options.ask_column)
+    is_one_way = not (options.undirected or options.way_back)
     has_numbered_ends = all(cell.isdecimal() for row in reading.rows for cell in row.cells[:2])
     for line in lines:
         text, undirected = line.text.strip(), Flag("undirected", True)

@@ -140,7 +140,7 @@ class EdgeList:
         roles = ("src_column", "dst_column", "weight_column")[: 2 if options.unweighted else 3]
         by_position: dict[str, Any] = dict(zip(roles, names, strict=False))
         others = [options.graph_column, options.edge_id_column, *(options.graph_columns or ())]
-        others += [options.back_weight_column, options.ask_column]
+        others += options.way_back.values()
         is_free = all(getattr(options, role) in (None, name) for role, name in by_position.items())
         if not is_free or set(others) & set(by_position.values()):
             return self.request, names

@@ -15,6 +15,7 @@ class ReadKeywords(TypedDict, total=False):
     weight_column: str | None
     back_weight_column: str | None
     ask_column: str | None
+    max_lag_column: str | None
     edge_id_column: str | None
     graph_columns: str | Sequence[str] | None
     graph_per_file: bool

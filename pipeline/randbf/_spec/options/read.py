@@ -8,6 +8,8 @@ from randbf._spec.errors import Flag, InputError
 from randbf._spec.options.declare import Group, Kind, option, switch
 
 FORMATS = ("parquet", "csv", "jsonl", "dimacs", "delta", "iceberg")
+# The columns that make each row an edge back as well, and the weight transform that each needs.
+_WAY_BACK = {"back_weight_column": None, "ask_column": "neg-log", "max_lag_column": "negate"}
 
 
 def _column(help: str) -> Any:
@@ -20,8 +22,8 @@ class ReadOptions(Group):
     EXCLUSIVE = (
         ("graph_column", "graph_columns", "graph_per_file", "single_graph"),
         ("weight_column", "unweighted"),
-        ("back_weight_column", "ask_column", "undirected"),
-        ("back_weight_column", "ask_column", "unweighted"),
+        (*_WAY_BACK, "undirected"),
+        (*_WAY_BACK, "unweighted"),
     )
 
     # Which columns and rows to take.
@@ -34,6 +36,9 @@ class ReadOptions(Group):
     )
     ask_column: str | None = _column(
         "under neg-log: each row is also a trade back, at 1 divided by this price"
+    )
+    max_lag_column: str | None = _column(
+        "under negate: dst starts at most this long after src; null is no maximum"
     )
     edge_id_column: str | None = _column("the column of edge ids, to be named in the results")
     graph_columns: list[str] | None = option(
@@ -138,14 +143,20 @@ class ReadOptions(Group):
             if is_letter and letter == self.delimiter:
                 raise InputError(Flag(name), " and ", Flag("delimiter"), " must differ")
 
+    @property
+    def way_back(self) -> dict[str, str]:
+        """The column that gives each row an edge back, by its role. Empty if there is none."""
+        columns = {name.removesuffix("_column"): getattr(self, name) for name in _WAY_BACK}
+        return {role: name for role, name in columns.items() if name}
+
     def check_meaning(self) -> None:
         """Raise InputError if the options do not say how to turn a row into edges.
 
         Making the group does not check this, because in a user's own pipeline one transform
         chooses the columns and another is told what they mean.
         """
-        for name in ("ask_column", "fee"):
-            if getattr(self, name) is not None and self.weight_transform != "neg-log":
-                raise InputError(Flag(name), " needs ", Flag("weight_transform", "neg-log"))
+        for name, transform in (_WAY_BACK | {"fee": "neg-log"}).items():
+            if getattr(self, name) is not None and transform not in (None, self.weight_transform):
+                raise InputError(Flag(name), " needs ", Flag("weight_transform", transform))
         if self.fee is not None and not 0 <= self.fee < 1:
             raise InputError(Flag("fee"), f" must be at least 0 and below 1, not {self.fee}")
