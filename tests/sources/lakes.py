@@ -13,6 +13,8 @@ from pyiceberg.table.update.snapshot import _FastAppendFiles
 from pyroaring import BitMap
 
 from randbf import _storage as storage
+from randbf._sources.files import unpack_mask
+from randbf._sources.formats import delta
 
 
 def roaring(positions):
@@ -46,6 +48,18 @@ def delta_delete(folder, added, positions):
     }
     removed = {"path": added["path"], "dataChange": True, "deletionTimestamp": 0}
     delta_commit(folder, {"remove": removed}, {"add": added | {"deletionVector": descriptor}})
+
+
+def same_listing(folder, version):
+    """Check that our own replay of a Delta log finds what deltalake finds."""
+
+    def described(listing):
+        masks = (unpack_mask(file.deleted, 1000).nonzero()[0].tolist() for file in listing.files)
+        files = {file.location: (*file[1:4], next(masks)) for file in listing.files}
+        return listing.version, listing.schema, len(listing.files), files
+
+    expected = described(delta._list_with_library(folder, version))
+    assert described(delta._list_by_replay(folder, version)) == expected
 
 
 class _DeleteWriter(manifest.ManifestWriterV2):

@@ -1,23 +1,52 @@
-"""Delta tables, through deltalake."""
+"""Delta tables, through deltalake; or through `delta_log` where that library cannot open one."""
 
-import os
 import re
-from typing import Any
-from urllib.parse import quote, unquote
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._sources.files import FIELD_ID, STORED_NAME, FoundFile, Snapshot, pack_mask
-from randbf._sources.formats.tables import location_of, unsupported, using_library
-from randbf._spec.errors import Flag, InputError
+from randbf._sources.files import (
+    FIELD_ID,
+    STORED_NAME,
+    UNREADABLE_TYPE,
+    FoundFile,
+    Snapshot,
+    pack_mask,
+)
+from randbf._sources.formats import delta_log
+from randbf._sources.formats.tables import unsupported, using_library
+from randbf._spec.errors import InputError
+from randbf._storage.delta import table_address
 
 # The reader features that we know. Any other might change what a data file's rows mean.
 _FEATURES = {
     *("columnMapping", "deletionVectors", "timestampNtz", "typeWidening", "v2Checkpoint"),
     *("vacuumProtocolCheck", "variantType", "variantShredding"),
 }
+# How deltalake words its failure on the tables that `delta_log` is for.
+_PARTITION_FAULT = re.compile(r"Failed to parse value|Partition column \S+ not found")
 _HAS_ZONE = re.compile(r":\d\d(\.\d*)? ?(Z|[+-]\d\d(:?\d\d)?)$")
+
+
+class _DataFile(NamedTuple):
+    location: str
+    size: int
+    milliseconds: int  # when it was written
+    partition: dict[str, Any]
+    deleted: bytes  # a packed mask
+
+
+class _Listing(NamedTuple):
+    """One version of a table."""
+
+    version: int
+    schema: pa.Schema
+    files: list[_DataFile]
+    written_partitions: list[dict[str, str | None]]  # as the log spells their values
 
 
 def list_files(
@@ -29,96 +58,148 @@ def list_files(
     Raises InputError if the table has a feature that would make its rows come out wrong.
     """
     with using_library(table, "delta"):
-        log = _open(table, version)
-        mapping = log.metadata().configuration.get("delta.columnMapping.mode", "none").lower()
-        schema = pa.schema(_marked(field, mapping) for field in pa.schema(log.schema().to_arrow()))
-        remarks = _zoneless_partitions(log, schema)
-        snapshot = Snapshot(
-            table, "delta", log.version(), schema, identity=storage.real(table), remarks=remarks
+        from deltalake.exceptions import DeltaError
+
+        try:
+            listing = _list_with_library(table, version)
+        except DeltaError as error:
+            if not _PARTITION_FAULT.search(str(error)):
+                raise
+            listing = _list_by_replay(table, version)
+    remarks = tuple(_zoneless_partitions(listing))
+    snapshot = Snapshot(
+        table, "delta", listing.version, listing.schema, storage.real(table), remarks=remarks
+    )
+    return snapshot, [
+        FoundFile(
+            storage.Entry(file.location, False, file.size, file.milliseconds * 10**6),
+            file.location.removeprefix(f"{table}/"),
+            file.partition,
+            snapshot,
+            file.deleted,
         )
-        added = pa.table(log.get_add_actions())
-        wanted = ("path", "size_bytes", "modification_time", "partition", "deletion_vector")
-        actions = added.select([name for name in wanted if name in added.column_names]).to_pylist()
-        vectors = _deleted_rows(log, table) if "deletionVectors" in _features(log) else {}
-    files = []
-    for action in actions:
-        location = _location(action["path"], table)
-        count, deleted = vectors.pop(storage.real(location), (0, b"")) if vectors else (0, b"")
-        if count != (action.get("deletion_vector") or {"cardinality": 0})["cardinality"]:
-            raise InputError(f"{location}: its deletion vector does not agree with the table's log")
-        modified = action["modification_time"] * 10**6
-        entry = storage.Entry(location, False, action["size_bytes"], modified)
-        name = location.removeprefix(f"{table}/")
-        files.append(FoundFile(entry, name, action.get("partition") or {}, snapshot, deleted))
-    return snapshot, files
+        for file in listing.files
+    ]
 
 
-def _open(folder: str, version: int | None) -> Any:
+def _list_with_library(folder: str, version: int | None) -> _Listing:
     from deltalake import DeltaTable
 
-    settings = {"max_retries": str(storage.ATTEMPTS - 1)}
-    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-    if folder.startswith("s3://"):
-        settings["AWS_REGION"] = storage.resolve(folder)[0].region
-        if endpoint:
-            settings |= {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": "true"}
-    uri = quote(f"file://{folder}" if storage.is_local(folder) else folder, safe="/:=")
-    log = DeltaTable(uri, storage_options=settings)
-    if version is not None and version != log.version():
-        if not 0 <= version < log.version():
-            raise InputError(
-                f"{folder}: has no ",
-                Flag("table_version", version),
-                f"; its newest is {log.version()}",
-            )
-        log = DeltaTable(uri, version, settings)
-    if unknown := sorted(_features(log) - _FEATURES):
+    uri, settings = table_address(folder)
+    table = DeltaTable(uri, storage_options=settings)
+    if version is not None and version != table.version():
+        if not 0 <= version < table.version():
+            raise delta_log.no_such_version(folder, version, table.version())
+        table = DeltaTable(uri, version, settings)
+    features = _checked_features(table.protocol().reader_features, folder)
+    schema = _schema(table.schema(), table.metadata().configuration)
+    vectors = _deleted_rows(table, folder) if "deletionVectors" in features else {}
+
+    added = pa.table(table.get_add_actions())
+    wanted = ("path", "size_bytes", "modification_time", "partition", "deletion_vector")
+    files = []
+    for action in added.select([name for name in wanted if name in added.column_names]).to_pylist():
+        location = delta_log.locate(action["path"], folder)
+        count, deleted = vectors.pop(storage.real(location), (0, b"")) if vectors else (0, b"")
+        _check_count(count, action.get("deletion_vector"), location)
+        size, written = action["size_bytes"], action["modification_time"]
+        files.append(_DataFile(location, size, written, action.get("partition") or {}, deleted))
+    has_times = any(_has_zone(schema.field(name)) for name in table.metadata().partition_columns)
+    return _Listing(table.version(), schema, files, table.partitions() if has_times else [])
+
+
+def _deleted_rows(table: Any, folder: str) -> dict[str, tuple[int, bytes]]:
+    """Return (count, packed mask) of the deleted rows, by the real name of each data file."""
+    found = {}
+    for batch in pa.RecordBatchReader.from_stream(table.deletion_vectors()):
+        for path, kept in zip(batch["filepath"], batch["selection_vector"], strict=True):
+            deleted = ~kept.values.to_numpy(zero_copy_only=False)
+            location = storage.real(delta_log.locate(path.as_py(), folder))
+            found[location] = int(deleted.sum()), pack_mask(deleted)
+    return found
+
+
+def _list_by_replay(folder: str, version: int | None) -> _Listing:
+    from deltalake import Schema
+
+    version, protocol, metadata, added = delta_log.replay(folder, version)
+    _checked_features(protocol.get("readerFeatures"), folder)
+    schema = _schema(
+        Schema.from_json(metadata["schemaString"]), metadata.get("configuration") or {}
+    )
+    fields = [schema.field(name) for name in metadata["partitionColumns"]]
+    keys = {f.name: (f.metadata or {}).get(STORED_NAME, f.name.encode()).decode() for f in fields}
+    files, written = [], []
+    for action in added:
+        location, mask = delta_log.locate(action["path"], folder), np.zeros(0, bool)
+        if vector := action.get("deletionVector"):
+            positions = delta_log.deleted_positions(vector, folder)
+            _check_count(len(positions), vector, location)
+            mask = np.zeros(positions.max(initial=0) + 1, bool)
+            mask[positions] = True
+        texts = {name: action["partitionValues"].get(key) for name, key in keys.items()}
+        values = {field.name: _partition_value(texts[field.name], field) for field in fields}
+        size, modified = action["size"], action["modificationTime"]
+        files.append(_DataFile(location, size, modified, values, pack_mask(mask)))
+        written.append(texts)
+    return _Listing(version, schema, files, written)
+
+
+def _partition_value(text: str | None, field: pa.Field) -> Any:
+    """Parse a partition value as its column's present type, as Spark does."""
+    if not text:
+        return None
+    if _has_zone(field):
+        moment = datetime.fromisoformat(text)
+        return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return pa.scalar(text).cast(field.type).as_py()
+
+
+def _check_count(count: int, vector: dict[str, Any] | None, location: str) -> None:
+    if count != (vector["cardinality"] if vector else 0):
+        raise InputError(f"{location}: its deletion vector does not agree with the table's log")
+
+
+def _checked_features(names: Iterable[str] | None, folder: str) -> set[str]:
+    features = {name.removesuffix("-preview") for name in names or ()}
+    if unknown := sorted(features - _FEATURES):
         raise unsupported(folder, f"the feature {unknown[0]}")
-    return log
+    return features
 
 
-def _features(log: Any) -> set[str]:
-    return {name.removesuffix("-preview") for name in log.protocol().reader_features or ()}
+def _schema(schema: Any, configuration: dict[str, str]) -> pa.Schema:
+    """deltalake's schema as Arrow's, with each field marked for finding it in a data file."""
+    mapping = configuration.get("delta.columnMapping.mode", "none").lower()
+    pairs = zip(pa.schema(schema.to_arrow()), schema.fields, strict=True)
+    return pa.schema(_marked(field, declared.type, mapping) for field, declared in pairs)
 
 
-def _marked(field: pa.Field, mapping: str) -> pa.Field:
-    """Mark a field with the name or the id under which data files hold it."""
+def _marked(field: pa.Field, declared: Any, mapping: str) -> pa.Field:
     noted, marks = field.metadata or {}, {}
     if mapping != "none":
         marks[STORED_NAME] = noted[b"delta.columnMapping.physicalName"]
     if mapping == "id":
         marks[FIELD_ID] = noted[b"delta.columnMapping.id"]
-    if pa.types.is_struct(field.type):
-        field = field.with_type(pa.struct([_marked(inner, mapping) for inner in field.type]))
+    if declared.type == "variant":
+        marks[UNREADABLE_TYPE] = b"variant"
+        field = field.with_type(pa.binary())
+    elif declared.type == "struct":
+        pairs = zip(field.type, declared.fields, strict=True)
+        inner = [_marked(arrow, own.type, mapping) for arrow, own in pairs]
+        field = field.with_type(pa.struct(inner))
     return field.with_metadata(marks)
 
 
-def _zoneless_partitions(log: Any, schema: pa.Schema) -> tuple[str, ...]:
-    """A remark for each timestamp partition that older writers stored in their own local time."""
-    names = [
-        n for n in log.metadata().partition_columns if getattr(schema.field(n).type, "tz", None)
-    ]
-    partitions = log.partitions() if names else []
-    return tuple(
-        f"the partition column {name!r} has timestamps with no time zone, which were read as UTC; "
-        "they are shifted if their writer was in another zone"
-        for name in names
-        if any(one.get(name) and not _HAS_ZONE.search(one[name]) for one in partitions)
-    )
+def _has_zone(field: pa.Field) -> bool:
+    return bool(getattr(field.type, "tz", None))
 
 
-def _location(path: str, folder: str) -> str:
-    """The log holds a percent-encoded URI, or such a path below the table's folder."""
-    is_absolute = re.match(r"(?i)/|file:/|\w+://", path)
-    return location_of(unquote(path)) if is_absolute else f"{folder}/{unquote(path)}"
-
-
-def _deleted_rows(log: Any, folder: str) -> dict[str, tuple[int, bytes]]:
-    """Return (count, packed mask) of the deleted rows, by the real name of each data file."""
-    found = {}
-    for batch in pa.RecordBatchReader.from_stream(log.deletion_vectors()):
-        for path, kept in zip(batch["filepath"], batch["selection_vector"], strict=True):
-            deleted = ~kept.values.to_numpy(zero_copy_only=False)
-            location = storage.real(_location(path.as_py(), folder))
-            found[location] = int(deleted.sum()), pack_mask(deleted)
-    return found
+def _zoneless_partitions(listing: _Listing) -> Iterable[str]:
+    """A remark for each timestamp partition that a writer stored in its own local time."""
+    partitions = listing.written_partitions
+    for name in (field.name for field in listing.schema if partitions and _has_zone(field)):
+        if any((text := one.get(name)) and not _HAS_ZONE.search(text) for one in partitions):
+            yield (
+                f"the partition column {name!r} has timestamps with no time zone, which were read "
+                "as UTC; they are shifted if their writer was in another zone"
+            )
