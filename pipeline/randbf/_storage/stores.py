@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import cache
+from typing import NamedTuple
 
 from pyarrow import fs
 
@@ -26,6 +27,19 @@ _PASSING_ERRNOS = (
     *(errno.ESTALE, errno.ETIMEDOUT, errno.ECONNRESET, errno.ENOTCONN),
 )
 _LOCAL = fs.LocalFileSystem()
+
+
+class S3Access(NamedTuple):
+    """How to reach S3, as an Iceberg catalog may say. What is None comes from the environment."""
+
+    endpoint: str | None = None
+    region: str | None = None
+    access_key: str | None = None
+    secret_key: str | None = None
+    session_token: str | None = None
+
+
+_S3_ACCESS: dict[str, S3Access] = {}  # by folder
 
 
 @contextmanager
@@ -56,9 +70,17 @@ def resolve(location: str) -> tuple[fs.FileSystem, str]:
     scheme, _, path = location.partition("://")
     if scheme == "gs":
         return _gcs(), path
+    known = (access for folder, access in _S3_ACCESS.copy().items() if location.startswith(folder))
+    access = next(known, S3Access())
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
     region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-    return _s3(path.partition("/")[0], endpoint, region, ATTEMPTS), path
+    access = access._replace(endpoint=access.endpoint or endpoint, region=access.region or region)
+    return _s3(path.partition("/")[0], access, ATTEMPTS), path
+
+
+def use_s3_access(folder: str, access: S3Access) -> None:
+    """From now on, this process reaches the files below `folder` with these settings."""
+    _S3_ACCESS[folder.rstrip("/") + "/"] = access
 
 
 @cache
@@ -67,9 +89,12 @@ def _gcs() -> fs.FileSystem:
 
 
 @cache
-def _s3(bucket: str, endpoint: str | None, region: str | None, attempts: int) -> fs.FileSystem:
+def _s3(bucket: str, access: S3Access, attempts: int) -> fs.FileSystem:
     return fs.S3FileSystem(
-        endpoint_override=endpoint,
-        region=(region or "us-east-1") if endpoint else fs.resolve_s3_region(bucket),
+        endpoint_override=access.endpoint,
+        region=(access.region or "us-east-1") if access.endpoint else fs.resolve_s3_region(bucket),
+        access_key=access.access_key,
+        secret_key=access.secret_key,
+        session_token=access.session_token,
         retry_strategy=fs.AwsDefaultS3RetryStrategy(attempts),
     )

@@ -24,6 +24,10 @@ from randbf._sources.formats.iceberg_metadata import (
 from randbf._sources.formats.tables import location_of, one_spelling, unsupported, using_library
 from randbf._spec.errors import Flag, InputError
 from randbf._storage import catalogs
+from randbf._storage.stores import S3Access, use_s3_access
+
+# pyiceberg's names for the fields of S3Access.
+_S3_KEYS = ("endpoint", "region", "access-key-id", "secret-access-key", "session-token")
 
 
 def list_files(
@@ -97,7 +101,15 @@ def _ask_catalog(url: str) -> str:
             table = catalog.load_table(name)
         except (NoSuchNamespaceError, NoSuchTableError):
             raise InputError(f"{url}: the catalog has no table {'.'.join(name)}") from None
-        return location_of(table.metadata_location)
+        metadata_file = location_of(table.metadata_location)
+        if metadata_file.startswith("s3://"):
+            # The user's settings for the catalog, with any keys that the catalog has handed out.
+            given = table.io.properties
+            access = S3Access(*(given.get(f"s3.{k}") or given.get(f"client.{k}") for k in _S3_KEYS))
+            data = table.properties.get("write.data.path", table.location())
+            for folder in (table.location(), data, metadata_file.rpartition("/")[0]):
+                use_s3_access(one_spelling(folder), access)
+        return metadata_file
 
 
 def _snapshot_by_id(metadata: Any, version: int, table: str) -> Any:

@@ -1,0 +1,61 @@
+"""An Iceberg table in a table bucket of a real S3 server, behind that server's REST catalog."""
+
+import subprocess
+import uuid
+
+import pytest
+from pyiceberg.catalog import load_catalog
+
+import randbf
+from object_stores import s3_environment, use_environment
+from postgres import closed_port
+from randbf._storage import stores
+from sources.reading import ordered, read_input, refusal
+from support import ROWS, answers, table
+
+pytestmark = pytest.mark.engine
+
+
+@pytest.fixture
+def made(seaweedfs, monkeypatch):
+    """The table iceberg://rest/db.edges."""
+    use_environment(monkeypatch, seaweedfs.environment)
+    monkeypatch.setattr(stores, "_S3_ACCESS", {})
+    bucket, (weed, *words) = f"t{uuid.uuid4().hex}", seaweedfs.process.args
+    flags = dict(word.split("=") for word in words if "=" in word)
+    master = f"-master=127.0.0.1:{flags['-master.port']}.{flags['-master.port.grpc']}"
+    command = f"s3tables.bucket -create -name {bucket} -account admin\n"
+    subprocess.run([weed, "shell", master], input=command, text=True, check=True, timeout=60)
+    settings = {
+        "uri": seaweedfs.catalog_url,
+        "warehouse": f"s3://{bucket}/",
+        "prefix": bucket,
+        "rest.sigv4-enabled": "true",
+        "rest.signing-name": "s3",
+        "rest.signing-region": "us-east-1",
+        "s3.endpoint": seaweedfs.url,
+        "s3.region": "us-east-1",
+        "s3.access-key-id": "dummy",
+        "s3.secret-access-key": "dummy",
+    }
+    for name, value in settings.items():
+        variable = name.upper().replace(".", "__").replace("-", "_")
+        monkeypatch.setenv(f"PYICEBERG_CATALOG__REST__{variable}", value)
+    with load_catalog("rest", **settings) as catalog:
+        catalog.create_namespace("db")
+        made = catalog.create_table("db.edges", table().schema)
+        made.append(table())
+        yield made
+
+
+def test_the_catalogs_settings_reach_the_data_files(made, out, cli, monkeypatch):
+    use_environment(monkeypatch, s3_environment(f"http://127.0.0.1:{closed_port()}"))
+    randbf.run("iceberg://rest/db.edges", out)
+    assert answers(out) == answers(randbf.solve_table(ROWS))
+    made.append(table([(9, 0, 1, 1)]))
+    assert cli("verify", out).status == 0
+
+
+def test_the_folder_suggests_the_catalog_or_the_metadata_file(made):
+    assert "iceberg://CATALOG/NAMESPACE.TABLE, or name its metadata" in refusal(made.location())
+    assert read_input(made.metadata_location).rows == ordered(ROWS)
