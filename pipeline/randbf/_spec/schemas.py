@@ -91,9 +91,3 @@ def required(**columns: pa.DataType) -> list[pa.Field]:
 def optional(**columns: pa.DataType) -> list[pa.Field]:
     """Return fields that may be null."""
     return [pa.field(name, kind) for name, kind in columns.items()]
-
-
-def __getattr__(name: str) -> Any:
-    if name == "ResultLayout":  # It has moved.
-        return __import__("randbf._solve.layout", fromlist=[name]).ResultLayout
-    raise AttributeError(name)

@@ -17,7 +17,7 @@ Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def cast_ids(column: Column, kind: str | None) -> pa.Array:
-    """Integers for the kind int64, and a dictionary for any other."""
+    """Return ids as plain integers if their kind is int64, and otherwise as a dictionary."""
     stored = storage_type(kind)
     if kind in ("string", "binary") and types.is_dictionary(column.type):
         encoded = _unify(column)
@@ -41,9 +41,10 @@ def cast_ids(column: Column, kind: str | None) -> pa.Array:
 def cast_weights(
     column: Column, kind: str | None, unit: str | None = None, exact: bool = False
 ) -> pa.Array:
-    """Text that is no number becomes null, and so does a number that an exact kind cannot hold.
+    """Return weights in the type of their kind. Durations become integers that count in `unit`.
 
-    Under `exact`, so does a whole number that a double would round. Durations count in `unit`.
+    Text that is not a number becomes null, and so does a number that an integer or a decimal
+    cannot hold. Under `exact`, so does a whole number that a double would round.
     """
     values, target = plain(column), arrow_type(kind)
     if types.is_duration(values.type):
@@ -60,35 +61,36 @@ def cast_weights(
 
 
 def flags(condition: pa.Array) -> NDArray[np.bool_]:
-    """A Boolean array for NumPy, null being false."""
+    """Return a condition as a NumPy array, in which null is false."""
     return condition.fill_null(False).to_numpy(zero_copy_only=False)
 
 
 def plain(column: Column) -> pa.Array:
-    """One array, which is no dictionary."""
+    """Return a column as one array, with any dictionary decoded."""
     if types.is_dictionary(column.type):
         kind = plain_type(column.type)
         kind = pa.large_string() if is_text(kind) else kind
         chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
         column = pa.chunked_array([c.dictionary.cast(kind).take(c.indices) for c in chunks], kind)
-    return _whole(column)
+    return _one_array(column)
 
 
-def _whole(column: Column) -> pa.Array:
+def _one_array(column: Column) -> pa.Array:
     if isinstance(column, pa.Array):
         return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _unify(column: Column) -> pa.Array | None:
+    """Return chunks of dictionaries as one dictionary array, or None if Arrow cannot."""
     try:
-        return _whole(column)
+        return _one_array(column)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # Nulls, or too narrow an index.
         return None
 
 
 def _counted_in(values: pa.Array, unit: str) -> pa.Array:
-    """Timestamps or durations as integers in another unit."""
+    """Return timestamps or durations as integers in another unit; null where that is inexact."""
     steps = UNITS.index(unit) - UNITS.index(values.type.unit)
     counts, factor = values.view(pa.int64()), 1000 ** abs(steps)
     if steps < 0:
@@ -118,6 +120,7 @@ def _doubles(values: pa.Array, exact: bool) -> pa.Array:
 
 
 def _whole_numbers(values: pa.Array, target: pa.DataType) -> pa.Array:
+    """Cast numbers to an integer type; null for a fraction or a number out of range."""
     if types.is_floating(values.type):
         # From here on, a float no longer tells neighbouring integers apart.
         limit = 2.0 ** {16: 11, 32: 24, 64: 53}[values.type.bit_width]
@@ -135,7 +138,7 @@ def _whole_numbers(values: pa.Array, target: pa.DataType) -> pa.Array:
 
 
 def _exactly(values: pa.Array, target: pa.DataType, limit: float) -> pa.Array:
-    """Integers or decimals as decimals, null where that loses a digit or passes the limit."""
+    """Cast integers or decimals to decimals; null where a digit is lost or the limit is passed."""
     if values.type == target:
         return values
     if types.is_integer(values.type):

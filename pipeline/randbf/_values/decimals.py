@@ -1,4 +1,8 @@
-"""Decimal weights as exact integers, in the coarsest unit that each graph's weights allow."""
+"""Decimal weights as exact integers, which the solver can add.
+
+Each graph counts in the coarsest unit that its weights allow. A graph with the weights 1.50 and
+2.25 counts in hundredths, as 150 and 225, even if its column has 18 decimal places.
+"""
 
 from typing import Any
 
@@ -13,7 +17,7 @@ _POWERS = 10 ** np.arange(19, dtype=np.int64)
 
 
 def places_needed(values: pa.Array, graph: NDArray[Any], graphs: int) -> NDArray[np.int64]:
-    """The decimal places that each graph's values use."""
+    """Return the number of decimal places that each graph's values use."""
     fraction, scale = _split(values)[1], values.type.scale
     places = np.zeros(graphs, np.int64)
     for place in range(1, scale + 1):
@@ -24,7 +28,7 @@ def places_needed(values: pa.Array, graph: NDArray[Any], graphs: int) -> NDArray
 
 
 def to_units(values: pa.Array, places: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Each value in units of 10^-places, and whether that is exact and fits in int64."""
+    """Return each value in units of 10^-places, and whether that is exact and fits in int64."""
     whole, fraction, fits = _split(values)
     fraction, rest = np.divmod(fraction, _POWERS[values.type.scale - places])
     room = (np.iinfo(np.int64).max - np.abs(fraction)) // _POWERS[places]
@@ -33,13 +37,14 @@ def to_units(values: pa.Array, places: NDArray[Any]) -> tuple[NDArray[np.int64],
 
 
 def from_units(units: pa.Array, places: NDArray[Any], kind: pa.DataType) -> pa.Array:
+    """Return decimals of the type `kind` for integers that each count in units of 10^-places."""
     factor = pa.array(_POWERS[kind.scale - places])
     digits = pc.multiply(units.cast(pa.decimal256(19, 0)), factor.cast(pa.decimal256(19, 0)))
     return digits.cast(pa.decimal128(38, 0)).view(kind)
 
 
 def _split(values: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
-    """Whole parts, fractions in units of the last place, and whether the whole parts fit."""
+    """Return (whole parts, fractions in units of the last place, whether the whole parts fit)."""
     low, high = decimal_words(values.cast(pa.decimal128(38, 0), safe=False)).T
     # Both terms may wrap, but the fraction is small, so their difference is right.
     fraction = decimal_words(values)[:, 0] - low * _POWERS[values.type.scale]

@@ -21,6 +21,7 @@ from randbf_core._internal import combine
 
 
 def storage_type(kind: str | None) -> pa.DataType:
+    """Return the type that holds a kind within the job. Arrow cannot compare or hash UUIDs."""
     return pa.binary(16) if kind == "uuid" else arrow_type(kind)
 
 
@@ -69,8 +70,8 @@ def _parse(value: Any, kind: str) -> Any:
 
 
 def id_texts(ids: pa.Array | pa.ChunkedArray) -> list[str]:
-    """Ids as a user would type them. A null is the empty text."""
-    if pa.types.is_timestamp(ids.type):  # Python's own cannot hold nanoseconds.
+    """Return ids as a user would type them. A null is the empty text."""
+    if pa.types.is_timestamp(ids.type):  # Python's datetime cannot hold nanoseconds.
         ids = pc.replace_substring_regex(ids.cast(pa.string()), r"\.0+(Z?)$", r"\1")
     return [
         "0x" + value.hex() if isinstance(value, bytes) else "" if value is None else str(value)
@@ -79,13 +80,16 @@ def id_texts(ids: pa.Array | pa.ChunkedArray) -> list[str]:
 
 
 def stored_ids(ids: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """Ids as one array of a type that Arrow can compare."""
+    """Return ids as one array of a type that Arrow can compare."""
     ids = ids.combine_chunks() if isinstance(ids, pa.ChunkedArray) else ids
     return ids.storage if ids.type == pa.uuid() else ids
 
 
 def id_hashes(ids: pa.Array) -> NDArray[np.uint64]:
-    """A hash of each id, none null. Stored results rely on it to say which part holds a graph."""
+    """Return a hash of each id. No id may be null.
+
+    The hash must never change: it says which part of a stored result holds a graph.
+    """
     kind = ids.type
     if pa.types.is_dictionary(kind):
         return id_hashes(ids.dictionary)[ids.indices.to_numpy()]
@@ -103,7 +107,7 @@ def id_hashes(ids: pa.Array) -> NDArray[np.uint64]:
 
 
 def decimal_words(values: pa.Array) -> NDArray[np.int64]:
-    """The low and the high 64 bits of each decimal128's digits."""
+    """Return the low and the high 64 bits of each decimal128's digits."""
     words = np.frombuffer(values.buffers()[1] or b"", np.int64)
     return words[2 * values.offset : 2 * (values.offset + len(values))].reshape(-1, 2)
 
@@ -129,14 +133,14 @@ def _byte_hashes(values: pa.Array) -> NDArray[np.uint64]:
 
 
 def bucket_of(ids: pa.Array, buckets: int) -> NDArray[Any]:
-    """The bucket of each graph id."""
+    """Return the bucket of each graph id."""
     if pa.types.is_dictionary(ids.type):
         return bucket_of(ids.dictionary, buckets)[ids.indices.to_numpy()]
     return (id_hashes(ids) % np.uint64(buckets)).astype(np.min_scalar_type(buckets))
 
 
 def integers(chunks: Sequence[pa.Array]) -> NDArray[np.int64]:
-    """The values of all chunks, which may be read-only."""
+    """Return the values of all chunks as one array, which may be read-only."""
     if len(chunks) == 1:
         return chunks[0].to_numpy().astype(np.int64, copy=False)
     return np.concatenate([np.empty(0, np.int64), *(chunk.to_numpy() for chunk in chunks)])
@@ -203,6 +207,8 @@ def _factorize_integer_chunks(chunks: list[NDArray[Any]]) -> tuple[NDArray[np.in
         values.append(chunk[starts])
         lengths.append(np.diff(starts, append=len(chunk)))
     codes, unique = factorize_integers(np.concatenate(values))
+    if len(unique) == 1:  # One huge graph. Zeros that are only read take no memory.
+        return np.zeros(sum(map(len, chunks)), np.int32), unique
     return np.repeat(codes, np.concatenate(lengths)), unique
 
 

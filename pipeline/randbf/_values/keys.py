@@ -1,7 +1,8 @@
-"""The columns of --graph-columns as one graph id, and back.
+"""Pack a graph's key, the values of its `graph_columns`, into one graph id, and unpack it again.
 
-One column is its own id. Several become bytes that sort as the columns do: their values in
-turn, parted by a zero byte that no value holds. A value's bytes do not depend on its width.
+A key of one column is its own id. A key of several columns becomes bytes that sort as the columns
+do: each value in turn, with a zero byte between values. Zero bytes within a value are escaped. An
+integer gives the same bytes whatever its width, so files with different types agree.
 """
 
 from collections.abc import Sequence
@@ -23,12 +24,12 @@ _SIGN = np.array([-(2**63), 0])  # Flipping it makes signed numbers sort as byte
 
 
 def pack(columns: Sequence[Column], kinds: Kinds) -> pa.Array:
-    """The graph id of each row, which is null if any of its parts is."""
+    """Return the graph id of each row. It is null if any part of the row's key is null."""
     return plain(packed_ids(columns, kinds)).cast(arrow_type(kinds.graph))
 
 
 def packed_ids(columns: Sequence[Column], kinds: Kinds) -> pa.Array:
-    """As `pack`, in the form that `cast_ids` gives. Each distinct key is spelled out once."""
+    """Like `pack`, but in the form that `cast_ids` gives. Each distinct key is packed once."""
     if len(columns) == 1:
         return cast_ids(columns[0], kinds.graph)
     parts = [cast_ids(column, _widest(kind)) for column, kind in _paired(columns, kinds)]
@@ -41,26 +42,26 @@ def packed_ids(columns: Sequence[Column], kinds: Kinds) -> pa.Array:
         )
     example = np.empty(len(distinct), np.int64)
     example[key] = np.arange(len(key))
-    spelled = [_spell(part.dictionary).take(part.indices.take(example)) for part in parts]
-    ids = pc.binary_join_element_wise(*spelled, pa.scalar(b"\0")).dictionary_encode()
+    as_bytes = [_to_bytes(part.dictionary).take(part.indices.take(example)) for part in parts]
+    ids = pc.binary_join_element_wise(*as_bytes, pa.scalar(b"\0")).dictionary_encode()
     return pa.DictionaryArray.from_arrays(ids.indices.take(key), ids.dictionary, safe=False)
 
 
 def unpack(graph_ids: Column, kinds: Kinds) -> list[pa.Array]:
-    """The key's columns; or the ids themselves, if there is no key."""
+    """Return the key's columns. If there is no key, the only column is the ids themselves."""
     key = [kind for _, kind in kinds.key] if kinds.key else [kinds.graph]
     if len(key) == 1:
         return [plain(graph_ids).cast(arrow_type(key[0]))]
     ids = cast_ids(graph_ids, "binary")
     parts = pc.split_pattern(ids.dictionary, b"\0")
     return [
-        _unspell(pc.list_element(parts, place), kind).take(ids.indices).cast(arrow_type(kind))
+        _from_bytes(pc.list_element(parts, place), kind).take(ids.indices).cast(arrow_type(kind))
         for place, kind in enumerate(key)
     ]
 
 
 def parse_graph(values: Any, kinds: Kinds, what: Part) -> pa.Array:
-    """One graph id, from a typed text or a Python value for each column of the key."""
+    """Return one graph id, from a text or a Python value for each column of the key."""
     values = list(values) if isinstance(values, list | tuple) else [values]
     key = kinds.key or (("graph_id", kinds.graph),)
     if len(values) != len(key):
@@ -79,7 +80,7 @@ def key_texts(graph_id: Column, kinds: Kinds) -> list[str]:
 
 
 def graph_texts(graph_ids: Column, kinds: Kinds) -> list[str]:
-    """Graph ids for display. The parts of a key are as a user would type them, between commas."""
+    """Return graph ids for display. The parts of a key are separated by commas."""
     columns = map(id_texts, unpack(graph_ids, kinds))
     return [", ".join(parts) if any(parts) else "" for parts in zip(*columns, strict=True)]
 
@@ -92,7 +93,7 @@ def _widest(kind: str | None) -> str:
     return "int64" if kind in (None, "bool", "int8", "int16", "int32") else str(kind)
 
 
-def _spell(values: pa.Array) -> pa.Array:
+def _to_bytes(values: pa.Array) -> pa.Array:
     kind = values.type
     if pa.types.is_temporal(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind):
         data = (_words(values) ^ _SIGN).astype(">i8").tobytes()
@@ -104,7 +105,7 @@ def _spell(values: pa.Array) -> pa.Array:
 
 
 def _words(values: pa.Array) -> Any:
-    """Each value as two integers, the weightier first."""
+    """Return each value as two integers, the more significant one first."""
     if pa.types.is_timestamp(values.type):
         in_one = 1000 if values.type.unit == "ns" else 1
         return np.stack(np.divmod(values.view(pa.int64()).to_numpy(), in_one), axis=1)
@@ -113,7 +114,7 @@ def _words(values: pa.Array) -> Any:
     return decimal_words(values.cast(arrow_type(WIDE_INTEGER)))[:, ::-1]
 
 
-def _unspell(values: pa.Array, kind: str | None) -> pa.Array:
+def _from_bytes(values: pa.Array, kind: str | None) -> pa.Array:
     for byte, escaped in reversed(_ESCAPES):
         values = pc.replace_substring(values, escaped, byte)
     stored = storage_type(kind)

@@ -1,4 +1,8 @@
-"""Decide the kind of each column from its Arrow type, and agree on one kind across files."""
+"""Decide the kind of each column from its Arrow type, and agree on one kind across files.
+
+A column has a *role*, such as src or weight. Roles that must have the same kind share a *slot*,
+which is a field of `Kinds`: src, dst, source and target all have the slot "vertex".
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,7 +16,7 @@ from randbf._spec.schemas import WIDE_INTEGER, Kinds, arrow_type
 
 # Distances are counted in int64, which holds no more decimal places than this.
 MOST_PLACES = 18
-# The role of one of --graph-columns is this, and then its name.
+# The role of one of `graph_columns` is this prefix and the column's name.
 KEY = "key."
 INTEGERS = ("int8", "int16", "int32", "int64", WIDE_INTEGER)  # each holds those before it
 UNITS = ("s", "ms", "us", "ns")
@@ -28,6 +32,7 @@ _SLOTS = {
 
 
 def plain_type(arrow: pa.DataType) -> pa.DataType:
+    """Return the type of a dictionary's values, or any other type as it is."""
     return arrow.value_type if types.is_dictionary(arrow) else arrow
 
 
@@ -44,22 +49,25 @@ def may_be_wide(arrow: pa.DataType) -> bool:
 
 
 def is_wide(*bounds: Any) -> bool:
+    """Whether any of these numbers lies beyond int64."""
     return any(bound is not None and not -(2**63) <= bound < 2**63 for bound in bounds)
 
 
 def has_wide_values(column: pa.ChunkedArray) -> bool:
+    """Whether a column holds a number beyond int64."""
     if not may_be_wide(column.type):
         return False
     return is_wide(*pc.min_max(column.cast(plain_type(column.type))).as_py().values())
 
 
 def slots(kinds: Kinds) -> dict[str, str | None]:
-    """Kinds as one flat mapping, in which each part of the key has a slot of its own."""
+    """Return the kinds by slot. Each column of the graph's key has a slot of its own."""
     own = kinds._asdict()
     return {KEY + name: kind for name, kind in own.pop("key") or ()} | own
 
 
 def from_slots(each: Mapping[str, str | None]) -> Kinds:
+    """The inverse of `slots`. The kind of the graph id follows from those of its key."""
     own = {slot: kind for slot, kind in each.items() if not slot.startswith(KEY)}
     key = tuple((slot.removeprefix(KEY), kind) for slot, kind in each.items() if slot not in own)
     if key:
@@ -69,15 +77,20 @@ def from_slots(each: Mapping[str, str | None]) -> Kinds:
 
 
 def kind_for(kinds: Kinds, role: str) -> str | None:
+    """Return the kind of the column with this role."""
     return slots(kinds).get(_SLOTS.get(role, role))
 
 
 def with_kind(kinds: Kinds, role: str, kind: str | None) -> Kinds:
+    """Return the kinds with another kind for the column with this role."""
     return from_slots(slots(kinds) | {_SLOTS.get(role, role): kind})
 
 
 def kinds_of(columns: Mapping[str, pa.DataType], where: str) -> Kinds:
-    """The kinds of a table whose columns, by role, have these types."""
+    """Return the kinds of a table, given its columns' types by role.
+
+    Raises InputError, which starts with `where`, for a type that the role cannot have.
+    """
     each = []
     for role, arrow in columns.items():
         arrow, column = plain_type(arrow), f"the {role.removeprefix(KEY)} column"
@@ -93,9 +106,11 @@ def kinds_of(columns: Mapping[str, pa.DataType], where: str) -> Kinds:
 
 
 def agree(each: Iterable[tuple[Kinds, str]], rescale: bool = False) -> Kinds:
-    """The kinds that hold all of these. Each comes with its origin, for the error message.
+    """Return the narrowest kinds that can hold the values of all the given kinds.
 
-    Durations may differ in unit only under `rescale`: while they are yet to be cast.
+    Each of those comes with the name of its origin, for the InputError that is raised if two of
+    them clash. Durations may differ in unit only under `rescale`, which is for columns that have
+    not been cast yet.
     """
     agreed: dict[str, str | None] = {}
     first: dict[str, str] = {}
@@ -118,9 +133,10 @@ def agree(each: Iterable[tuple[Kinds, str]], rescale: bool = False) -> Kinds:
 
 
 def settle(typed: Iterable[tuple[Kinds, str]], written: Iterable[tuple[Kinds, str]]) -> Kinds:
-    """As `agree`. But what is `written`, in text or in a path, takes the kind of what is typed.
+    """Like `agree`, for inputs of which only some declare their types.
 
-    Where nothing is, one id that is text makes all the others text.
+    The `written` kinds are guesses, from a text file or a path. A guess gives way to the kind that
+    a `typed` input declares. If no input declares one, a single id that is text makes all ids text.
     """
     typed, written = list(typed), list(written)
     firm = slots(agree(typed, rescale=True))
@@ -143,7 +159,7 @@ def settle(typed: Iterable[tuple[Kinds, str]], written: Iterable[tuple[Kinds, st
 
 
 def transformed(kinds: Kinds, weight_transform: str) -> Kinds:
-    """The kinds once the weights have been transformed."""
+    """Return the kinds once the weights have been transformed."""
     if weight_transform == "neg-log" and kinds.unit:
         raise InputError(
             Flag("weight_transform", "neg-log"), " needs rates, but the weights are durations"
@@ -186,6 +202,7 @@ def _weight_kind(arrow: pa.DataType) -> str | None:
 
 
 def _join(slot: str, a: str, b: str, rescale: bool) -> str | None:
+    """Return the kind that holds both kinds, or None if there is none."""
     if a == b:
         return a
     if slot == "weight":
