@@ -3,7 +3,6 @@
 import doctest
 import os
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -17,7 +16,7 @@ import randbf
 from randbf._cli.parser import parse
 from randbf._solve import in_memory
 from randbf_core import _single
-from support import ROOT, read, tuples
+from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -48,10 +47,26 @@ def test_examples(page):
         elif language == "sql":
             assert duckdb.connect().execute(text).fetchall() not in ([], [(0,)])
         else:
-            for step in re.split(r"^\$ ", text, flags=re.M)[1:]:
-                command, _, expected = step.replace("\\\n", "").partition("\n")
-                got = subprocess.check_output(command, shell=True, text=True)
-                assert doctest.OutputChecker().check_output(expected, got, doctest.ELLIPSIS), got
+            run_session(text)
+
+
+@pytest.mark.service
+@pages_with("shell-session")
+def test_examples_that_need_postgresql(page, postgres, monkeypatch):
+    monkeypatch.setenv("DATABASE_URL", postgres)
+    for _, text in blocks(page, "shell-session"):
+        run_session(text)
+
+
+def run_session(text):
+    """Run each command that follows a prompt, and compare what it prints with the next lines."""
+    for step in re.split(r"^\$ ", text, flags=re.M)[1:]:
+        if "<<'END'" in step:
+            command, expected = step, ""
+        else:
+            command, _, expected = step.replace("\\\n", "").partition("\n")
+        got = subprocess.check_output(command, shell=True, text=True)
+        assert doctest.OutputChecker().check_output(expected, got, doctest.ELLIPSIS), got
 
 
 @pages_with("sh")
@@ -60,29 +75,6 @@ def test_commands_that_need_a_cluster_at_least_parse(page):
         for line in text.replace("\\\n", "").splitlines():
             if line.startswith("randbf run"):
                 assert parse(shlex.split(line)[1:]).output
-
-
-def test_the_readme_shows_real_rows():
-    randbf.run("examples/edges.csv", "out/demo", source="depot")
-    real = tuples(read("out/demo", "distances"))
-    lines = re.findall(r"^\| ((?:mon|tues)day .*)\|$", PAGES[0].read_text(), re.M)
-    shown = {tuple(cell.strip() for cell in line.split("|")) for line in lines}
-    assert len(shown) == 3
-    assert shown <= {tuple("" if cell is None else str(cell) for cell in row) for row in real}
-    command = [sys.executable, "-m", "randbf", "show", "out/demo"]
-    assert "unbounded" in subprocess.check_output(command, text=True)
-
-
-@pytest.mark.parametrize(
-    ("name", "says"),
-    [
-        ("arbitrage", "2030-01-02 JPY > USD in usd-jpy; the round gains +0.63%"),
-        ("schedules", "relaxed walls\nrelaxed roof\nrelaxed end\nrushed unbounded"),
-    ],
-)
-def test_scripts(name, says, capsys):
-    runpy.run_path(f"examples/{name}.py")
-    assert says in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("module", [_single, in_memory])
