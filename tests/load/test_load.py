@@ -12,6 +12,7 @@ import pytest
 
 import randbf
 from load.targets import assert_holds, assert_holds_results, everything
+from postgres import sql
 from randbf import InputError
 from support import ROWS, graph, table, write
 
@@ -26,7 +27,16 @@ def stored(folder, data, **options):
 
 
 def test_every_table_loads_and_a_second_load_changes_nothing(target, cli, edges, out):
-    randbf.run(edges, out, target=3, best_cycle=True, trace=True)
+    randbf.run(
+        edges,
+        out,
+        target=3,
+        best_cycle=True,
+        trace=True,
+        slack=True,
+        top_cycles=2,
+        max_cycle_edges=3,
+    )
     status, printed, _ = cli("load", out, target.url)
     assert status == 0 and "rows of 3 graphs into" in printed and "s3cr3t" not in printed
     results = randbf.open_results(out)
@@ -234,3 +244,21 @@ def test_a_wrong_argument_is_one_line(cli, edges, out, monkeypatch, words, reaso
     status, _, error = cli("load", out, *words)
     assert (status, error.count("\n")) == (2, 1) and reason in error
     assert sorted(out.parent.rglob("*")) == before
+
+
+@pytest.mark.service
+def test_numeric_stays_exact_from_a_query_back_into_postgresql(postgres, out):
+    sql(
+        postgres,
+        "CREATE TABLE fares (graph_id date, src uuid, dst uuid, weight numeric)",
+        "INSERT INTO fares SELECT '2030-01-02', md5(n::text)::uuid, md5((n + 1)::text)::uuid, "
+        "1234567890.1234567 + n / 10.0 FROM generate_series(1, 3) n",
+    )
+    ((source,),) = sql(postgres, "SELECT md5('1')::uuid::text")
+    query = "SELECT graph_id, src, dst, round(weight, 7) AS weight FROM fares"
+    randbf.run(postgres, out, query=query, source=source, load=postgres)
+    assert sql(
+        postgres,
+        "SELECT distance = (SELECT sum(weight) FROM fares), distance::text FROM distances "
+        "WHERE graph_id = DATE '2030-01-02' AND vertex = md5('4')::uuid",
+    ) == [(True, "3703703670.9703701")]

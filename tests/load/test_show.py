@@ -49,7 +49,15 @@ def test_the_terminal_gets_the_first_rows_aligned(show):
 
 
 def test_every_table_is_printed_whole_in_each_form(show, out, small_buckets):
-    printed = show(table(ROWS), target=3, best_cycle=True, trace=True)
+    printed = show(
+        table(ROWS),
+        target=3,
+        best_cycle=True,
+        trace=True,
+        slack=True,
+        top_cycles=2,
+        max_cycle_edges=3,
+    )
     for name in randbf.open_results(out)._layout.tables:
         rows = read(out, name)
         assert objects(printed(name, "--jsonl")) == rows.to_pylist()
@@ -141,3 +149,29 @@ def test_wide_characters_are_aligned():
         "東京   1",
         "x     22",
     ]
+
+
+@pytest.mark.parametrize("number", [int, float, Decimal])
+def test_slack_is_shown_as_a_schedule(show, number):
+    # The way through task 2 is 3 shorter than the way through task 1.
+    data = table(graph("0>1:1 1>3:5 0>2:2 2>3:1", number))
+    printed = show(data, weight_transform="negate", target=3, slack=True)
+    columns = ("vertex", "earliest_start", "latest_start", "slack")
+    rows = [[float(row[name]) for name in columns] for row in objects(printed("slack", "--jsonl"))]
+    assert rows == [[0, 0, 0, 0], [1, 1, 1, 0], [2, 2, 5, 3], [3, 6, 6, 0]]
+    assert "earliest start  latest start  slack" in printed("slack")
+
+
+def test_top_cycles_and_changes_are_shown(show):
+    data = table([(1, 0, 1, 2.0), (1, 1, 0, 0.75), (2, 0, 1, 1.0)])
+    printed = show(
+        data, weight_transform="neg-log", top_cycles=1, max_cycle_edges=2, incremental=True
+    )
+    cycle = objects(printed("top_cycles", "--jsonl"))
+    assert [(row["rate"], row["cycle_product"]) for row in cycle] == [(2.0, 1.5), (0.75, 1.5)]
+    assert printed("changes", "--csv", "--graph", 2) == "graph_id,change\n2,added\n"
+
+
+def test_the_nearest_source_chooses_rows(show):
+    printed = show(table(graph("0>1:1 5>1:9 5>6:1")), source=[0, 5], nearest=True)
+    assert [row["vertex"] for row in objects(printed("--source", 5, "--jsonl"))] == [5, 6]
