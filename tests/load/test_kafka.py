@@ -16,7 +16,7 @@ from postgres import closed_port
 from randbf._sources.kafka import topic as topic_module
 from support import ROWS, answers, files, manifest, read, start, table, tuples, wait_for
 
-pytestmark = pytest.mark.service
+pytestmark = [pytest.mark.service, pytest.mark.engine]
 
 
 @pytest.fixture(scope="module")

@@ -189,7 +189,7 @@ def test_small_spool_files_are_merged_and_each_message_still_counts_once(
         follow([*map(as_json, more), *[b"junk"] * (number % 2)])
     assert answers(out) == answers(randbf.solve_table(table(rows)))
     assert manifest(out)["rows"]["read"] == len(rows) + junk
-    assert len(manifest(out)["inputs"]) <= 6 and cli("verify", out).status == 0
+    assert len(manifest(out)["inputs"]) <= 7 and cli("verify", out).status == 0
 
 
 def test_a_batch_that_was_cut_short_is_read_again(follow, cli, out, monkeypatch):

@@ -153,7 +153,8 @@ class TopicFollower:
         started, event = time.monotonic(), None
         if self._is_behind:
             spool.merge()
-        plan = make_plan(spool.locations, self._options, self._updater.prepare())
+        remembered, counted = self._updater.prepare(), spool.locations
+        plan = make_plan(spool.folder, self._options, remembered, lambda f: f.location in counted)
         if not self._updater.is_current(plan):
             manifest, reused = self._updater.update(plan)
             summary = summarise(self.output, manifest, reused, time.monotonic() - started)

@@ -165,6 +165,8 @@ def _location(one: storage.Location, request: ReadRequest) -> str:
             "its output folder; use run, or export the rows to a file"
         )
     text = os.fspath(one)
+    if text.startswith("kafka://"):
+        raise InputError(f"{text}: a topic has no end; follow it with randbf watch")
     return text if text.startswith(catalogs.SCHEME) else location_of(text)
 
 

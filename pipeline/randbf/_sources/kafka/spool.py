@@ -31,8 +31,9 @@ FILE_NAME = re.compile(rf".*/{FOLDER}/({EDGES}|{STRAYS})-(\d+)-(\d+)\.parquet", 
 ROW_GROUP_ROWS = 1 << 17
 # This many neighbouring files become one. So each row is rewritten only a few times.
 MERGED_FILES = 8
-# A file with this many rows is left alone: merging makes an update read the rows again.
-_LARGE_ROWS = 1 << 16
+# A file with this many rows is left alone: merging holds the rows in memory, and makes the next
+# update read them again.
+_LARGE_ROWS = 1 << 18
 
 
 class SpoolFile(NamedTuple):
@@ -52,12 +53,12 @@ class Spool:
     """
 
     def __init__(self, output: str) -> None:
-        self._folder = f"{output}/{FOLDER}"
+        self.folder = f"{output}/{FOLDER}"
         self._files: list[SpoolFile] = []
         self._replaced: list[str] = []
         self.state: dict[str, Any] | None = None
         listed = []
-        for entry in storage.listing(self._folder):
+        for entry in storage.listing(self.folder):
             if match := FILE_NAME.fullmatch(entry.location):
                 listed.append((match[1], int(match[2]), int(match[3]), entry.location))
             elif storage.is_draft(entry.location):
@@ -70,15 +71,15 @@ class Spool:
             elif last <= reached[kind]:
                 self._replaced.append(location)
             elif kind == EDGES and first != reached[kind] + 1:
-                raise RunError(f"{self._folder}: batch {reached[kind] + 1} is gone; put it back")
+                raise RunError(f"{self.folder}: batch {reached[kind] + 1} is gone; put it back")
             else:
                 reached[kind] = last
                 self._adopt(kind, first, last, location)
 
     @property
-    def locations(self) -> list[str]:
+    def locations(self) -> set[str]:
         """The files that hold each message once."""
-        return [file.location for file in self._files]
+        return {file.location for file in self._files}
 
     def append(self, edges: pa.Table, strays: pa.Table, state: Mapping[str, Any]) -> None:
         """Store one more batch."""
@@ -95,7 +96,8 @@ class Spool:
             return file.rows < _LARGE_ROWS and (tier, file.schema)
 
         for kind in (EDGES, STRAYS):
-            files = sorted(file for file in self._files if file.kind == kind)
+            # The newest file stays apart, as its graphs are the likeliest to get more edges.
+            files = sorted(file for file in self._files if file.kind == kind)[:-1]
             for is_small, alike in groupby(files, likeness):
                 run = list(alike)
                 for end in range(MERGED_FILES, len(run) + 1 if is_small else 0, MERGED_FILES):
@@ -120,8 +122,8 @@ class Spool:
     def _write(
         self, kind: str, first: int, last: int, rows: pa.Table, state: Mapping[str, Any]
     ) -> SpoolFile:
-        location = f"{self._folder}/{kind}-{first:010}-{last:010}.parquet"
-        storage.make_folder(self._folder)
+        location = f"{self.folder}/{kind}-{first:010}-{last:010}.parquet"
+        storage.make_folder(self.folder)
         with storage.create(location) as stream:
             pq.write_table(
                 rows.replace_schema_metadata({STATE_KEY: json.dumps(state)}),
