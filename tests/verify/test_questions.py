@@ -107,6 +107,12 @@ DAMAGE = {
     ),
     "a vertex lost from slack": ({"target": 3, "slack": True}, "missing from", delete(S, at(1))),
     "a target lost from slack": ({"target": 3, "slack": True}, "missing from", delete(S, {})),
+    "a false excuse": (
+        {"target": 3, "slack": True},
+        "no reason",
+        delete(S, {}),
+        update("graph_stats", {}, message="slack has no rows for a target"),
+    ),
     "a dead end in slack": (
         {"target": 3, "slack": True},
         "on no way to",
@@ -208,6 +214,17 @@ def test_no_false_alarm(number, options, tmp_path, out, cli, monkeypatch):
     outcome = cli("verify", out)
     assert (outcome.status, outcome.err) == (0, "")
     assert ("Not proven" in outcome.out) == (number == "floats" and "slack" in options)
+
+
+def test_slack_whose_search_gives_up(tmp_path, out, cli):
+    rows = [(1, 0, 1, 1), *((1, v + 1, v, -1) for v in range(1, 60))]
+    summary = randbf.run(
+        write(tmp_path / "in", table(rows)), out, target=1, slack=True, max_relaxations=9
+    )
+    assert "slack has no rows" in summary.warnings[0]
+    outcome = cli("verify", out)
+    assert outcome.status == 0
+    assert "slack has no rows" in outcome.out
 
 
 def test_every_table_and_query_option_has_a_check():

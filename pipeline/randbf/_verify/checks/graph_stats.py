@@ -86,18 +86,23 @@ def could_overflow(graphs: InputGraphs, graph: Ints, terms: Ints) -> Mask:
     return heaviest[graph] >= (2.0**1022 if graphs.has_floats else 2.0**62) / np.maximum(terms, 1)
 
 
-def left_out_for_overflow(graphs: InputGraphs, stats: pa.Table, table: str) -> Mask:
-    """Return the queries whose message says that a sum did not fit in `table`, which it may not."""
-    says_so = np.asarray(
-        pc.match_substring(stats["message"], f"{table} has no").fill_null(False), bool
-    )
-    if says_so.any():
+def says_it_lacks(case: BucketCase, stats: pa.Table, table: str) -> Mask:
+    """Return the queries whose message says that `table` has no rows for them, as a search failed.
+
+    Raises Fault if that search could neither overflow nor pass the limit on relaxations.
+    """
+    says_so = pc.match_substring(stats["message"], f"{table} has no").fill_null(False)
+    lacks = np.asarray(says_so, bool)
+    if lacks.any():
+        graphs = case.graphs
         graph = graphs.graphs_of(stats)
-        wrong = says_so & ~could_overflow(graphs, graph, 4 * graphs.vertex_counts[graph])
+        size = (graphs.vertex_counts + graphs.edge_counts)[graph].astype(float)
+        may_fail = could_overflow(graphs, graph, 4 * graphs.vertex_counts[graph])
+        may_fail |= 16 * size**2 > case.options.search.max_relaxations
         refuse_rows(
-            wrong, stats, f"says that a sum does not fit in {table}, but its weights are small"
+            lacks & ~may_fail, stats, f"has no reason for its rows to be missing from {table}"
         )
-    return says_so
+    return lacks
 
 
 def _refuse_count(wrong: Mask, stats: pa.Table, name: str) -> None:

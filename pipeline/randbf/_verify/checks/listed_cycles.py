@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from randbf._spec.errors import Flag
 from randbf._verify.check import BucketCase
-from randbf._verify.checks.graph_stats import is_usable, left_out_for_overflow
+from randbf._verify.checks.graph_stats import is_usable, says_it_lacks
 from randbf._verify.columns import codes, counts
 from randbf._verify.edges import Cycles, real_edges, simple_cycles
 from randbf._verify.faults import refuse_rows
@@ -54,7 +54,7 @@ def answered_graphs(case: BucketCase, name: str, has_rows: Mask) -> Ints:
     graphs, stats = case.graphs, case.stats
     failed = np.isin(codes(stats["status"], STATUSES), (LIMIT, OVERFLOW))
     failed &= counts(stats, "relaxations") < 0  # A failed search for distances leaves its counts.
-    failed |= left_out_for_overflow(graphs, stats, name)
+    failed |= says_it_lacks(case, stats, name)
     is_excused = np.bincount(graphs.graphs_of(stats)[failed], minlength=len(graphs)) > 0
     is_answered = is_usable(graphs, case.options) & (has_rows | ~is_excused)
     return np.flatnonzero(is_answered & (graphs.edge_counts > 0))

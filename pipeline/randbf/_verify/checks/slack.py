@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from randbf._verify.check import Check, PartCase
 from randbf._verify.checks.distances import is_attained, labels_without_tree
-from randbf._verify.checks.graph_stats import left_out_for_overflow
+from randbf._verify.checks.graph_stats import says_it_lacks
 from randbf._verify.checks.paths import Pairs
 from randbf._verify.columns import counts
 from randbf._verify.edges import real_vertices
@@ -51,7 +51,7 @@ def check_slack(part: PartCase) -> None:
     else:  # A target that the source reaches is bounded, unless there is a negative cycle.
         is_due = entries.reached_from(np.flatnonzero(entries.is_start))[entry]
         is_due &= counts(entries.stats, "negative_cycles")[pairs.query] == 0
-    is_due &= ~left_out_for_overflow(entries.graphs, entries.stats, "slack")[pairs.query]
+    is_due &= ~says_it_lacks(part.bucket, entries.stats, "slack")[pairs.query]
     pairs.refuse(is_due & (target >= 0) & (seen == 0), "the target {target} is missing from slack")
 
 
