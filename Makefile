@@ -7,6 +7,7 @@ KAFKA := .tools/kafka/lib/kafka_2.13-4.4.0.jar
 FLINK := .tools/flink/beam-runners-flink-1.19-2.70.0.jar
 SPARK := .tools/spark/beam-runners-spark-3-2.77.0.jar
 WEED := .tools/seaweedfs/bin/weed
+LAKE_WRITER := .tools/lake-writer/jars/delta-storage-4.4.0.jar
 
 .PHONY: demo test lint test-services test-wheel test-browser test-clusters test-engines bench bench-quick paper reference
 
@@ -78,3 +79,10 @@ $(FLINK) $(SPARK):
 $(KAFKA):
 	mvn --quiet --batch-mode --file tests/kafka.pom.xml dependency:copy-dependencies \
 	    -DoutputDirectory="$(CURDIR)/$(@D)"
+
+# Spark as a writer of Delta and Iceberg tables: pyspark in an environment of its own, and the jars.
+$(LAKE_WRITER):
+	$(PYTHON) -m venv .tools/lake-writer/venv
+	.tools/lake-writer/venv/bin/python -m pip install --quiet pyspark==4.1.4
+	mvn --quiet --batch-mode --file tests/lake-writer.pom.xml dependency:copy-dependencies \
+	    -DincludeScope=runtime -DoutputDirectory="$(CURDIR)/$(@D)"

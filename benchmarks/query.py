@@ -56,7 +56,8 @@ def main():
                 url,
                 "DROP TABLE IF EXISTS edges",
                 f"CREATE UNLOGGED TABLE edges AS SELECT i / 250 AS graph_id, {src} AS src, "
-                f"{dst} AS dst, {weight} AS weight FROM generate_series(0::bigint, {edges - 1}) AS i",
+                f"{dst} AS dst, {weight} AS weight "
+                f"FROM generate_series(0::bigint, {edges - 1}) AS i",
             )
             sql(url, "SELECT count(*) FROM edges")  # The first scan also writes hint bits.
             with tempfile.TemporaryDirectory() as folder:
