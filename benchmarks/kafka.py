@@ -34,7 +34,7 @@ def produce(address, topic, first, graphs, rate, per_message, sent_at):
     from confluent_kafka import Producer
 
     settings = {"linger.ms": 20, "enable.idempotence": True, "queue.buffering.max.messages": 0}
-    producer = Producer({"bootstrap.servers": address, **settings})
+    producer = Producer({"bootstrap.servers": address, "log_level": 3, **settings})
     tails = [
         b',"src":%d,"dst":%d,"weight":%d}' % e
         for e in zip(*graph("random", VERTICES, EDGES), strict=True)

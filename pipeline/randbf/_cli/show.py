@@ -161,7 +161,7 @@ def _csv_lines(rows: pa.Table) -> pa.Array:
 
 def _json_lines(rows: pa.Table) -> pa.Array:
     """Integers, floats and booleans are JSON's own. Decimals are strings, to keep every digit."""
-    parts = []
+    parts: list[pa.Array | str] = []
     for name, values in zip(rows.column_names, rows.columns, strict=True):
         kind, text = values.type, as_text(values)
         if kind == pa.string():

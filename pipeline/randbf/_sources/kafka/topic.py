@@ -78,7 +78,7 @@ class Topic:
         self._at_end: set[int] = set()
         self._fault: Any = None  # the client's last complaint, until a broker answers again
         self._looked = time.monotonic()
-        common = {"bootstrap.servers": match["brokers"], "logger": self._logger()}
+        common: dict[str, Any] = {"bootstrap.servers": match["brokers"], "logger": self._logger()}
         try:
             self._consumer = self._kafka.Consumer(
                 _DEFAULT_SETTINGS | given | _FIXED_SETTINGS | common | {"error_cb": self._note}
