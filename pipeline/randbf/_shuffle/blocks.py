@@ -1,12 +1,18 @@
-"""Blocks: clean rows, or their faults, that share a key. Each travels as one Arrow IPC stream."""
+"""Blocks: the unit of the shuffle.
+
+A block is an Arrow record batch of clean rows, or of bad rows with their reasons. Its metadata
+names the kinds of its ids and weights. Between two steps it travels as one Arrow IPC stream.
+"""
 
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from randbf._edges.normalise import Clean
@@ -18,33 +24,38 @@ _IPC = pa.ipc.IpcWriteOptions(use_threads=False)
 
 
 def blocks_of(clean: Clean) -> list[pa.RecordBatch]:
-    """The rows and the faults, if there are any, each with a note of the kinds."""
+    """Return a block of the good rows and a block of the bad rows, leaving out an empty one."""
     note = {"kinds": json.dumps(clean.kinds)}
     tables = [table for table in (clean.rows, clean.faults) if table]
     return [_whole(table).replace_schema_metadata(note) for table in tables]
 
 
 def kinds_in(block: pa.RecordBatch) -> Kinds:
+    """Return the kinds that a block's metadata names."""
     return Kinds.of(json.loads(block.schema.metadata[b"kinds"]))
 
 
 def cut(block: pa.RecordBatch, key: NDArray[Any]) -> Iterator[tuple[int, pa.Buffer]]:
-    """The block's rows by their keys, encoded."""
+    """Partition a block's rows by `key`, and yield (key, encoded piece). Rows keep their order."""
     if len(block) == 0:
         return
     narrow = list(map(_narrow, block.columns))
     block = pa.record_batch(narrow, block.schema.names, metadata=block.schema.metadata)
-    if key.min() < key.max():
-        order = np.argsort(key, kind="stable")
-        block, key = block.take(order), key[order]
-    starts = [0, *(np.flatnonzero(key[1:] != key[:-1]) + 1).tolist()]
-    for start, end in zip(starts, [*starts[1:], len(key)], strict=True):
-        for piece in _encode_within_limit(block.slice(start, end - start)):
-            yield int(key[start]), piece
+    low, high = int(key.min()), int(key.max())
+    ends = [len(block)]
+    if low < high:
+        order = np.argsort(key, kind="stable")  # For keys of one or two bytes, a radix sort.
+        block = pc.take(block, order, boundscheck=False)
+        keys = np.arange(low, high + 1).astype(key.dtype)
+        ends = np.searchsorted(key, keys, side="right", sorter=order).tolist()
+    for number, (start, end) in enumerate(pairwise([0, *ends]), low):
+        if start < end:
+            for piece in _encode_within_limit(block.slice(start, end - start)):
+                yield number, piece
 
 
 def join(blocks: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.RecordBatch]:
-    """Small blocks as larger ones, of about this many rows at most."""
+    """Concatenate small blocks of the same columns into blocks of about `rows` rows at most."""
     held: dict[tuple[str, ...], list[pa.Table]] = defaultdict(list)
     size = 0
     for block in blocks:
@@ -59,7 +70,7 @@ def join(blocks: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.RecordBatch
 
 
 def encode(data: pa.Table | pa.RecordBatch) -> pa.Buffer:
-    """Unlike a pickle, this holds only the rows of a slice and not its whole parent."""
+    """Return an IPC stream. Unlike a pickle, it holds only a slice's rows, not its whole parent."""
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, data.schema, options=_IPC) as writer:
         writer.write(data)
@@ -75,7 +86,7 @@ def _whole(table: pa.Table) -> pa.RecordBatch:
 
 
 def _narrow(column: pa.Array) -> pa.Array:
-    """Integers in the fewest bytes that hold them, as they are about to be copied three times."""
+    """Cast integers to the smallest type that holds them, since they are copied three times."""
     if pa.types.is_dictionary(column.type):
         return pa.DictionaryArray.from_arrays(
             _narrow(column.indices), column.dictionary, safe=False

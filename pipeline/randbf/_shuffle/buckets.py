@@ -1,4 +1,7 @@
-"""Which bucket holds each graph, and the keys under which blocks travel there."""
+"""Which bucket holds each graph, and in how many rounds rows travel there.
+
+A bucket is a set of whole graphs that one worker holds and solves at one time.
+"""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +32,11 @@ MOST_PIECES = 100
 
 @dataclass(frozen=True)
 class Division:
-    """A graph in the i-th range is in bucket `hashed` + i. Any other goes by its id's hash."""
+    """Assigns graphs to buckets.
+
+    A graph whose id is in `ranges[i]` is in bucket `hashed + i`. Every other graph is in one of the
+    first `hashed` buckets, by the hash of its id.
+    """
 
     hashed: int
     ranges: tuple[Range, ...] = ()
@@ -38,7 +45,7 @@ class Division:
         return self.hashed + len(self.ranges)
 
     def bucket_of(self, graph: pa.Array) -> NDArray[Any]:
-        """Of each graph id. A null goes to bucket 0."""
+        """Return the bucket of each graph id. A null id goes to bucket 0."""
         if graph.null_count:
             bucket = np.zeros(len(graph), np.int64)
             bucket[np.asarray(graph.is_valid())] = self.bucket_of(graph.drop_null())
@@ -56,8 +63,12 @@ class Division:
         """Whether each graph id is in the range of this bucket."""
         if pa.types.is_dictionary(graph.type) and not graph.null_count:
             return self.holds(bucket, graph.dictionary)[graph.indices.to_numpy()]
-        inside = graph.is_valid()
         above, below = self.ranges[bucket - self.hashed]
+        if pa.types.is_integer(graph.type) and not graph.null_count:  # NumPy packs no bits.
+            ids = graph.to_numpy()
+            inside = np.ones(len(ids), bool) if above is None else ids > above
+            return inside if below is None else np.logical_and(inside, ids < below, out=inside)
+        inside = graph.is_valid()
         for compare, bound in ((pc.greater, above), (pc.less, below)):
             if bound is not None:
                 inside = pc.and_kleene(inside, compare(graph, bound))
@@ -74,7 +85,7 @@ class Division:
 
 
 def divide(tasks: Sequence[Task], hashed: int) -> tuple[Division, list[int | None]]:
-    """The division, and the bucket, if any, that each task can solve without a shuffle.
+    """Return the division, and for each task the bucket that it can solve without a shuffle.
 
     Where the input is sorted or partitioned by graph, a task has a range of graph ids that no
     other task can hold. Only the graphs that straddle two tasks are then left to shuffle.
@@ -88,7 +99,7 @@ def divide(tasks: Sequence[Task], hashed: int) -> tuple[Division, list[int | Non
     aboves = [None, *accumulate((spans[i][1] for i in order[:-1]), max)]
     belows = [*(spans[i][0] for i in order[1:]), None]
     ranges: list[Range] = []
-    # What is left is mostly little, so it gets no more buckets than memory might call for.
+    # Few rows are usually left to shuffle, so they get only as many buckets as memory may need.
     fewer = min(hashed, rows // MAX_TASK_ROWS + 1)
     for i, above, below in zip(order, aboves, belows, strict=True):
         low, high = spans[i]
