@@ -18,7 +18,7 @@ OFF = {
     "all on": "pass",
     "short_sampling": "stand_in('randbf._beam.unstable', short_sampling=nullcontext)",
     "skip_unused_imports": "process._UNUSED_LOCALLY = ()",
-    "keep_freed_memory": "process.keep_freed_memory = lambda: None",
+    "keep_freed_memory": "main.keep_freed_memory = lambda: None",
 }
 # Importing the real module here would load Beam before the command has set its process up.
 COMMAND = """

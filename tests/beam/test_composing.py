@@ -85,11 +85,24 @@ def test_the_results_of_two_solvers_do_not_share_a_folder(edges, out):
     assert not (out / "_SUCCESS").exists()
 
 
-def test_no_edges_give_an_empty_result(out):
+def test_no_edges_give_an_empty_result_and_a_warning(out, caplog):
     with pipeline() as p:
         nothing = p | beam.Create([table().slice(0, 0)])
         nothing | ShortestPaths() | beam.Map(same_results) | WriteResults(out)
     assert not any(answers(out).values())
+    assert "nothing was solved" in caplog.text
+
+
+def test_a_question_that_no_graph_answers_is_logged(edges, caplog):
+    with pipeline() as p:
+        p | ReadEdges(edges) | ShortestPaths(target=999) | ToRows("paths")
+    assert "999" in caplog.text
+
+
+def test_a_doubt_about_the_input_is_a_warning(tmp_path):
+    (tmp_path / "edges.csv").write_text("src,dst,weight\na,b,1\n#b,c,2\nb,d,3\n")
+    with pytest.warns(UserWarning, match="first on line 3"):
+        ReadEdges(tmp_path / "edges.csv")
 
 
 @pytest.mark.parametrize(

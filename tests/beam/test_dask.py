@@ -1,12 +1,14 @@
 """Dask under a memory limit, on a mock S3, and with workers killed."""
 
 import apache_beam as beam
+import numpy as np
+import pyarrow as pa
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 
 import randbf
 from randbf._generate.write import generate
-from support import answers, same_tables, spawn, start, table, wait_for, write
+from support import COLUMNS, answers, same_tables, spawn, start, table, wait_for, write
 
 pytestmark = pytest.mark.cluster
 
@@ -86,6 +88,24 @@ def test_one_graphs_queries_reach_both_workers(dask, tmp_path, out):
     assert "4,000,000 distances" in done.stderr
     assert all(dask.client.run(has_searched).values())
     assert spawn("verify", out).returncode == 0
+
+
+def test_a_users_own_pipeline_that_cannot_fit_never_hangs(cluster, tmp_path, out):
+    def blocks(count):
+        for _ in range(count):
+            yield pa.table({name: np.arange(1_000_000) for name in COLUMNS})
+
+    generate("random", str(tmp_path / "in"), 60_000, 50, 250, 0)
+    with cluster(memory="500MB") as dask:
+        flags = [DASK_RUNNER, f"--dask_client_address={dask.address}"]
+        with pytest.raises(randbf.InputError, match=r"15,000,000 edges do not fit.*randbf\.run"):
+            beam.Pipeline(options=PipelineOptions(flags)) | randbf.ReadEdges(tmp_path / "in")
+
+        p = beam.Pipeline(options=PipelineOptions(flags))  # This input's size cannot be known.
+        edges = p | beam.Create([3]) | beam.FlatMap(blocks)
+        edges | randbf.ShortestPaths() | randbf.WriteResults(out)
+        with pytest.raises(randbf.RunError, match=r"has filled its 0\.5 GB"):
+            p.run().wait_until_finish(duration=300_000)
 
 
 def test_a_users_own_pipeline(dask, tmp_path, out):

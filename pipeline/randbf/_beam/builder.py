@@ -4,7 +4,7 @@ Between two steps, an element is a pair of text and bytes, which every runner ca
 `Address` as its key, and a block, a reference or some receipts.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -24,6 +24,15 @@ def keyed(elements: Iterable[Element]) -> Iterator[tuple[str, Any]]:
 def is_on_dask(pipeline: beam.Pipeline) -> bool:
     """Whether Beam's Dask runner is to run this pipeline."""
     return type(pipeline.runner).__name__ == "DaskRunner"
+
+
+def memory_guard(pipeline: beam.Pipeline) -> Callable[[], None]:
+    """What a step of the public transforms calls for each large element, so that no job hangs."""
+    if not is_on_dask(pipeline):
+        return lambda: None
+    from randbf._beam.dask import check_worker_memory
+
+    return check_worker_memory
 
 
 def start_with(pipeline: Any, elements: Sequence[Element]) -> beam.PCollection:

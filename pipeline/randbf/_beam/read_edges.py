@@ -1,15 +1,16 @@
 """`ReadEdges`: the input of a job as a PCollection of Arrow tables."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Unpack
 
 import apache_beam as beam
 import pyarrow as pa
 
-from randbf._beam.builder import start_with
+from randbf._beam.builder import is_on_dask, memory_guard, start_with
 from randbf._beam.specs import EdgeSpec, declare
 from randbf._job.chain import Reading, deal
 from randbf._shuffle.transport import unpack
+from randbf._solve.warnings import warn_caller
 from randbf._sources.plan import Inputs, Plan, make_plan
 from randbf._sources.read import read_blocks, read_tasks
 from randbf._spec.errors import Flag, InputError
@@ -35,8 +36,12 @@ class ReadEdges(beam.PTransform):
     Emits:
         Tables of up to about two million rows. A graph's rows may be in any of them.
 
+    Warns:
+        UserWarning: For each doubt about the input, such as a skipped line that could be an edge.
+
     Raises:
-        InputError: The input cannot be read, or an option belongs to `ShortestPaths`.
+        InputError: The input cannot be read, an option belongs to `ShortestPaths`, or on Dask
+            the edges cannot fit in the workers' memory.
     """
 
     @lists_options(ReadOptions, without=CLEANING_OPTIONS)
@@ -47,14 +52,20 @@ class ReadEdges(beam.PTransform):
             if option.name in CLEANING_OPTIONS:
                 raise InputError(Flag(option.name), " is an option of ShortestPaths")
         self._plan, self._options, self._refusal = _plan(inputs, settings)
+        warn_caller(self._plan.warnings)
 
     def expand(self, start: beam.pvalue.PBegin) -> beam.PCollection:
         plan = self._plan
         spec = EdgeSpec(plan, self._options, self._refusal)
         readings = [Reading(*numbered) for numbered in enumerate(read_tasks(plan.edges, plan))]
+        if is_on_dask(start.pipeline) and not self._options.where:
+            from randbf._beam.dask import check_fits
+
+            check_fits(start.pipeline.options.get_all_options(), plan.rows, len(readings))
         groups = start_with(start, deal(readings, max(len(readings), 1)))
         element_type = declare(groups.pipeline, spec)
-        tables = groups | "Read" >> beam.FlatMapTuple(_read).with_output_types(element_type)
+        read = beam.FlatMap(_read, memory_guard(groups.pipeline))
+        tables = groups | "Read" >> read.with_output_types(element_type)
         spec.whole_collection = id(tables)
         return tables
 
@@ -74,7 +85,9 @@ def _plan(inputs: Inputs, options: Options) -> tuple[Plan, ReadOptions, InputErr
         return make_plan(inputs, options), options.read, refusal
 
 
-def _read(_: str, values: Iterable[bytes]) -> Iterator[pa.Table]:
-    for value in values:
+def _read(group: tuple[str, Iterable[bytes]], guard: Callable[[], None]) -> Iterator[pa.Table]:
+    for value in group[1]:
         for reading in unpack(value):
-            yield from read_blocks(reading.task)
+            for table in read_blocks(reading.task):
+                guard()
+                yield table

@@ -3,7 +3,6 @@
 import argparse
 import difflib
 import io
-import math
 from collections.abc import Sequence
 from contextlib import redirect_stderr, suppress
 from dataclasses import dataclass
@@ -49,8 +48,11 @@ class BeamRunner:
         return self.is_local or self.is_dask
 
     def hands(self, tasks: int) -> int:
-        # Dask's grouping takes up to the square of its partitions in tasks of its own.
-        return min(tasks, math.ceil(4 * math.sqrt(tasks))) if self.is_dask else tasks
+        if not self.is_dask:
+            return tasks
+        from randbf._beam.dask import partitions_for
+
+        return partitions_for(tasks, _values(self.flags).get("--dask_client_address"))
 
     def pipeline(self, steps: Sequence[Step], start: Sequence[Element]) -> beam.Pipeline:
         """The pipeline that `execute` runs."""

@@ -2,14 +2,15 @@
 
 import logging
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Unpack
 
 import apache_beam as beam
 import pyarrow as pa
 
-from randbf._beam.builder import Keyed, apply_steps, keyed, start_with
+from randbf._beam.builder import Keyed, apply_steps, keyed, memory_guard, start_with
 from randbf._beam.handover import agree_on_options
 from randbf._beam.rows import Batch, Columns, kinds_of_rows
 from randbf._beam.specs import Origin, ResultSpec, declare, with_spec
@@ -25,7 +26,7 @@ from randbf._shuffle.transport import Fetched, pack
 from randbf._solve.analyses import check_questions
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
-from randbf._solve.warnings import part_warnings
+from randbf._solve.warnings import part_warnings, warn_caller
 from randbf._sources.frames import as_block
 from randbf._sources.plan import Plan, with_queries
 from randbf._sources.read import read_tasks
@@ -59,7 +60,8 @@ class ShortestPaths(beam.PTransform):
             columns and rows to `ReadEdges`.
 
     Emits:
-        `Results`, each with the tables of some whole queries.
+        `Results`, each with the tables of some whole queries. Rejected rows and unanswered
+        questions are also logged, as warnings of the logger "randbf", by the worker that met them.
 
     Raises:
         InputError: An option cannot be used here, or the windowing could cut a graph in two.
@@ -83,15 +85,18 @@ class ShortestPaths(beam.PTransform):
             raise InputError("a table of sources has no windows; use source or virtual_source")
         options, read = agree_on_options(edges, self._options, self._named)
         plan = read.plan if read else Plan(kinds=kinds_of_rows(edges, options))
+        warned = len(plan.warnings)  # ReadEdges has issued these.
         plan = with_queries(plan, options)
+        warn_caller(plan.warnings[warned:])
         is_sized = read is not None and not is_windowed(edges)
         buckets = self._buckets or (plan.buckets if is_sized else _DEFAULT_BUCKETS)
 
         kinds = transformed(plan.kinds, options.read.weight_transform)
         rounds = Rounds(buckets, buckets if is_sized else 1)
+        deliver = partial(_guarded, memory_guard(edges.pipeline))
         has_shares = options.query.has_many_sources
         # Results are large, so they must leave by the last step and cross no shuffle of ours.
-        solve = Solve(options, kinds, _as_it_is, most_shares=_MOST_SHARES, always_shares=has_shares)
+        solve = Solve(options, kinds, deliver, most_shares=_MOST_SHARES, always_shares=has_shares)
         sorter = Sorter(options, plan.kinds, Division(buckets), rounds)
         chain = Chain(sorter, _UnlessEmpty(solve), shares_buckets=has_shares)
 
@@ -121,7 +126,8 @@ def _split_edges(edges: beam.PCollection, chain: Chain, has_roles: bool) -> beam
     """The head of the chain. With `has_roles`, the columns are already named for their roles."""
     if not has_roles:
         edges = edges | "Batch rows" >> beam.ParDo(Batch())
-    return edges | "Split edges" >> beam.ParDo(_Split(chain, has_roles)).with_output_types(Keyed)
+    split = beam.ParDo(_Split(chain, has_roles), memory_guard(edges.pipeline))
+    return edges | "Split edges" >> split.with_output_types(Keyed)
 
 
 def _read_sources(pipeline: beam.Pipeline, chain: Chain, plan: Plan) -> beam.PCollection:
@@ -136,10 +142,11 @@ class _Split(beam.DoFn):
     def __init__(self, chain: Chain, has_roles: bool) -> None:
         self._chain, self._has_roles = chain, has_roles
 
-    def process(self, element: Any) -> Iterator[Keyed]:
+    def process(self, element: Any, guard: Callable[[], None]) -> Iterator[Keyed]:
         table = element if self._has_roles else self._named(element)
         # The types of rows are read off their values, so 1 and 1.5 may come in two batches.
         sent = self._chain.split(table, announces=isinstance(element, Columns))
+        guard()
         return keyed(sent)
 
     def _named(self, element: Any) -> pa.Table:
@@ -164,7 +171,8 @@ class _UnlessEmpty:
             yield from self.solve(group)
 
 
-def _as_it_is(results: Results) -> Results:
+def _guarded(guard: Callable[[], None], results: Results) -> Results:
+    guard()
     return results
 
 

@@ -1,5 +1,6 @@
 """`WriteResults`: stage each `Results` element, and commit them together as `run` does."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,14 +13,16 @@ from randbf._beam.windows import commit_window, is_windowed, window_folder, writ
 from randbf._job.solving import decode_receipts, encode_receipts, stage_part
 from randbf._results.claim import check_output, check_overlap
 from randbf._results.commit import commit
-from randbf._results.manifest import Job
+from randbf._results.manifest import Job, read_manifest
 from randbf._results.staging import Receipt, Stage, finished
+from randbf._results.summary import result_warnings
 from randbf._shuffle.addresses import END
 from randbf._shuffle.transport import pack, unpack
 from randbf._solve.results import Results
-from randbf._spec.errors import InputError
+from randbf._spec.errors import InputError, printable
 from randbf._spec.schemas import LATE
 
+_LOG = logging.getLogger("randbf")
 _NEEDS_RESULTS = "WriteResults must come after ShortestPaths"
 
 # What staging tells the commit: a spec's token, the packed spec if the commit does not know it
@@ -106,6 +109,10 @@ class _Commit(beam.DoFn):
         if self._in_windows:
             return commit_window(self._output, window, job, receipts, self._overwrite)
         commit(Stage(self._output), job, receipts, self._overwrite)
+        # ShortestPaths has warned of each bucket, but only the commit sees the whole result.
+        if manifest := read_manifest(self._output):
+            for warning in result_warnings(manifest):
+                _LOG.warning("%s: %s", self._output, printable(warning.message.for_python()))
         return [self._output]
 
     def _spec(self, staged: Iterable[_Staged]) -> ResultSpec:

@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from randbf._cli import process
 from randbf._cli.parser import parse
+from randbf._job.malloc import keep_freed_memory
 from randbf._spec.errors import InputError, RunError, for_command, printable
 from randbf._spec.secrets import hide_secrets
 
@@ -54,7 +55,7 @@ def console() -> NoReturn:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _quieten_beam()
-    process.keep_freed_memory()
+    keep_freed_memory()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_lost_interrupt

@@ -3,7 +3,6 @@
 benchmarks/patches.py measures what each one gains.
 """
 
-import ctypes
 import os
 import sys
 import threading
@@ -15,9 +14,6 @@ _UNUSED_LOCALLY = (
     *("boto3", "pandas", "pymongo", "scipy", "IPython"),
     *("google.cloud", "apache_beam.io.gcp.bigquery"),
 )
-# The parameters of glibc's mallopt, from malloc.h, and the megabytes to set each to.
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
-_MALLOC_MEGABYTES = {_M_TRIM_THRESHOLD: 128, _M_TOP_PAD: 64, _M_MMAP_THRESHOLD: 32}
 _ORDERLY_EXIT_SECONDS = 5
 
 
@@ -33,16 +29,6 @@ class _SkipUnused:
 def skip_unused_imports() -> None:
     """Save the time that Beam and Numba would take to load packages that a local job never uses."""
     sys.meta_path.insert(0, _SkipUnused)
-
-
-def keep_freed_memory() -> None:
-    """Have glibc keep freed arrays, or each bucket would fault the same memory in again.
-
-    With another C library, this does nothing.
-    """
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        for parameter, megabytes in _MALLOC_MEGABYTES.items():
-            mallopt(parameter, megabytes << 20)
 
 
 def end(status: int) -> NoReturn:
