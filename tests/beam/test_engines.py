@@ -1,0 +1,98 @@
+"""Flink and Spark give the local runner's rows, with input and output on a real S3 server."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
+
+import randbf
+from job_servers import JobServer, need_loopback_only
+from postgres import missing
+from randbf import _storage as storage
+from randbf._generate.write import edge_table
+from support import ANSWERS, ROOT, spawn, table, tuples, write
+
+pytestmark = pytest.mark.engine
+
+
+@pytest.fixture(scope="module", params=["flink", "spark"])
+def server(request, tmp_path_factory):
+    with JobServer(tmp_path_factory.mktemp(request.param), request.param) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def shuffled():
+    """Enough rows for several read tasks and buckets, each graph's spread over all tasks."""
+    return edge_table("planted-cycle", 50, 250, 0, np.arange(300_000).reshape(-1, 250).T.ravel())
+
+
+def upload(data, location):
+    with storage.create(location) as stream:
+        pq.write_table(data, stream, row_group_size=50_000)
+    return location
+
+
+def assert_same_rows(output, expected, names=ANSWERS):
+    found = randbf.open_results(output)
+    for name in names:
+        ours, theirs = getattr(found, name), getattr(expected, name)
+        order = [(column, "ascending") for column in ours.column_names[:4]]
+        assert ours.sort_by(order).equals(theirs.sort_by(order)), name
+
+
+def test_the_command(server, s3, shuffled):
+    edges = upload(shuffled, f"{s3}/edges.parquet")
+    done = spawn("run", edges, "-o", f"{s3}/out", "--source=0", "--source=1", *server.flags)
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr
+    assert_same_rows(f"{s3}/out", randbf.solve_table(shuffled, source=[0, 1]))
+    assert spawn("verify", f"{s3}/out").returncode == 0
+
+
+def test_the_transforms_with_shuffles_between_them(server, s3, shuffled):
+    edges = upload(shuffled, f"{s3}/edges.parquet")
+    with beam.Pipeline(options=PipelineOptions(server.beam_args)) as p:
+        read = p | randbf.ReadEdges(edges) | "edges" >> beam.Reshuffle()
+        results = read | randbf.ShortestPaths(target=7) | "results" >> beam.Reshuffle()
+        results | randbf.WriteResults(f"{s3}/out")
+    assert_same_rows(f"{s3}/out", randbf.solve_table(shuffled, target=7), (*ANSWERS, "paths"))
+    assert spawn("verify", f"{s3}/out").returncode == 0
+
+
+def test_a_users_error_is_one_line(server, s3):
+    edges = upload(table([(1, 0, 1, 1), (1, None, 2, 1)]), f"{s3}/edges.parquet")
+    done = spawn("run", edges, "-o", f"{s3}/out", "--on-bad-row=fail", *server.flags)
+    assert done.returncode == 2
+    (line,) = done.stderr.splitlines()
+    assert line.startswith(f"randbf: {edges}: in row 1, src is null")
+    assert "--on-bad-row" in line
+    assert not [entry for entry in storage.listing(f"{s3}/out", True) if not entry.is_folder]
+
+
+def test_the_recipe_for_spark_without_beam(tmp_path, out, shuffled):
+    need_loopback_only()
+    tools = Path(sys.prefix).parent / ".tools" / "lake-writer"
+    if not (pyspark := next(tools.glob("venv/lib/*/site-packages/pyspark"), None)):
+        missing("needs pyspark: run `make test-engines`")
+    narrow = shuffled.cast(pa.schema([(name, pa.int32()) for name in shuffled.column_names]))
+    paths = [*os.environ.get("PYTHONPATH", "").split(os.pathsep), str(pyspark.parent)]
+    environment = {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "SPARK_HOME": str(pyspark)}
+    environment |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples" / "spark.py", write(tmp_path / "in", narrow), out],
+        env=os.environ | environment,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert tuples(pq.read_table(out)) == tuples(randbf.solve_table(narrow, source=0).distances)
