@@ -79,7 +79,7 @@ def _schedule(stored: Stored, answer: Answer) -> Schedule:
     so_far, slack = (
         answer.rows[name].cast(pa.float64(), safe=False).to_numpy() for name in ("so_far", "slack")
     )
-    # The vertices with the least slack, in the order of travel.
+    # The vertices with the least slack, in the order of their rows.
     shown = np.sort(np.argsort(slack, kind="stable")[:_TASKS_SHOWN])
     bounds = np.stack([so_far[shown], so_far[shown]])
     first, last = bounds.min(), bounds.max()

@@ -45,7 +45,7 @@ def first_negative_cycles(stored: Stored, most: int) -> list[Answer]:
 
 
 def first_slacks(stored: Stored, most: int) -> list[Answer]:
-    """Each answer's rows are in the order of travel, and gain `so_far`, the weight up to there."""
+    """Each answer's rows gain `so_far`, the weight up to their vertex, and are sorted by it."""
     query = stored.options.query
     # Under `nearest` a graph has one query, and `source` differs from row to row.
     pair = ["graph_id", "target"] if query.nearest else ["graph_id", "source", "target"]
