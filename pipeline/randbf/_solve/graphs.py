@@ -85,7 +85,7 @@ class BucketGraphs:
         return decode(numbers, self.bucket.vertex_ids, valid)
 
     def vertex_ids(self, index: Ints, valid: Mask | None = None) -> pa.Array:
-        return self.ids_of_numbers(self.searched.vertex_id[index], valid)
+        return self.ids_of_numbers(self.searched.vertex_id.take(index, mode="clip"), valid)
 
     def edge_ids(self, numbers: Ints, valid: Mask | None = None) -> pa.Array:
         """Return the ids for some entries of `Graphs.edge_id`."""

@@ -222,7 +222,7 @@ class Results:
         return sum(map(len, pieces)) if isinstance(pieces, list) else None
 
     def _overview(self) -> Overview:
-        first_rows = {}
+        first_rows: dict[str, pa.Table] = {}
         for name in self._pieces:
             schema = self._layout.public_schema(name)
             rows = schema.empty_table()

@@ -26,7 +26,7 @@ class Search:
     def __init__(
         self, graphs: BucketGraphs, queries: Queries, options: QueryOptions, method: Method
     ) -> None:
-        self.graphs, self._is_nearest = graphs, options.nearest
+        self.graphs, self.is_nearest = graphs, options.nearest
         asked = (graphs.searched, queries.records, method)
         if options.max_hops is None:
             self.batch = core.solve_batch(*asked, starts=queries.starts)
@@ -40,31 +40,10 @@ class Search:
             self.records["first_answer"] - graphs.searched.first_vertex[self.records["graph"]]
         )
 
-    @cached_property
-    def entry_query(self) -> Ints:
-        """The query of each entry."""
-        return np.repeat(np.arange(len(self.records)), self._entry_counts)
-
-    @cached_property
-    def entry_vertex(self) -> Ints:
-        """The vertex index of each entry."""
-        index = np.arange(len(self.answers.status))
-        if self.shifts.any():
-            index -= np.repeat(self.shifts, self._entry_counts)
-        return index
-
-    @cached_property
-    def solved_entries(self) -> Any:
-        """An index that selects the entries of the queries that have distances."""
-        has_entries = self._entry_counts > 0
-        if self.has_distances[has_entries].all():
-            return slice(None)
-        return np.repeat(self.has_distances, self._entry_counts)
-
-    def entries_where(self, wanted: Mask) -> Ints:
-        """Return the wanted entries, among those of the queries that have distances."""
-        solved = self.solved_entries
-        return np.flatnonzero(wanted if isinstance(solved, slice) else wanted & solved)
+    def select(self, wanted: Mask | None = None) -> "Entries":
+        """Return the wanted entries, or all, of the queries that have distances."""
+        counts = np.diff(self.records["first_answer"], append=len(self.answers.status))
+        return Entries(self, counts, wanted)
 
     def pairs(self, span: slice) -> tuple[Ints, Ints, Ints]:
         """Return (query, target's number, target's entry) for each target of a span of queries.
@@ -77,20 +56,17 @@ class Search:
         place = self.graphs.places(self.records["graph"][query], target)
         return query, target, np.where(place < 0, -1, self.records["first_answer"][query] + place)
 
-    def query_columns(self, query: Ints, entries: Any = None) -> Columns:
+    def query_columns(self, query: Ints, entries: Ints | None = None) -> Columns:
         """Return graph_id and source for rows that belong to these queries.
 
         Under `nearest`, the source is that of each row's entry. It is null where the entry is -1,
         and in all rows if there are no `entries`.
         """
-        graph_id = _take(self.graphs.graph_ids(self.records["graph"]), query)
-        if self._is_nearest and entries is not None:
-            start = self._nearest_starts[entries]
-            if isinstance(entries, np.ndarray) and entries.dtype != bool:
-                start = np.where(entries < 0, -1, start)
-            return {"graph_id": graph_id, "source": self.graphs.vertex_ids(start, start >= 0)}
-        source = self.graphs.ids_of_numbers(self.queries.source, self.queries.has_source)
-        return {"graph_id": graph_id, "source": _take(source, query)}
+        columns = {name: ids.take(to_arrow(query)) for name, ids in self.query_ids.items()}
+        if self.is_nearest and entries is not None:
+            start = np.where(entries < 0, -1, self.nearest_starts[entries])
+            columns["source"] = self.graphs.vertex_ids(start, start >= 0)
+        return columns
 
     def weights(self, values: NDArray[Any], query: Ints, valid: Mask | None = None) -> pa.Array:
         """Return weights, or sums of weights, for rows that belong to these queries."""
@@ -98,35 +74,92 @@ class Search:
             return to_arrow(values, valid)
         return self.graphs.weights(values, self.records["graph"][query], valid)
 
-    def edges_into(self, entries: Ints, tail_name: str, head_name: str) -> Columns:
-        """Return the columns that describe the edge by which the search reached each entry."""
-        query = self.entry_query[entries]
-        tail, head = self.answers.predecessor[entries], self.entry_vertex[entries]
-        columns = {
-            **self.query_columns(query, entries),
-            tail_name: self.graphs.vertex_ids(tail),
-            head_name: self.graphs.vertex_ids(head),
-            "weight": self.weights(self.answers.weight[entries], query),
-        }
-        searched = self.graphs.searched
-        if len(searched.edge_id):
-            edges = core.find_edges(searched, tail, head)
-            return columns | {"edge_id": self.graphs.edge_ids(searched.edge_id[edges])}
-        return columns | {"edge_id": pa.nulls(len(entries))}
+    @cached_property
+    def query_ids(self) -> dict[str, pa.Array]:
+        """The graph_id and the source of each query. A dictionary keeps only the ids in use."""
+        source = self.graphs.ids_of_numbers(self.queries.source, self.queries.has_source)
+        ids = {"graph_id": self.graphs.graph_ids(self.records["graph"]), "source": source}
+        for name, column in ids.items():
+            if pa.types.is_dictionary(column.type):
+                ids[name] = column.dictionary_decode().dictionary_encode()
+        return ids
 
     @cached_property
-    def _entry_counts(self) -> Ints:
-        return np.diff(self.records["first_answer"], append=len(self.answers.status))
-
-    @cached_property
-    def _nearest_starts(self) -> Ints:
+    def nearest_starts(self) -> Ints:
+        """Under `nearest`, the vertex index of each entry's source, or -1 if it is not reached."""
         return core.nearest_starts(self.graphs.searched, self.batch)
 
 
-def _take(values: pa.Array, query: Ints) -> pa.Array:
-    """Return each row's value from its query. A dictionary keeps only what the queries use."""
-    if pa.types.is_dictionary(values.type):
-        values = values.dictionary_decode().dictionary_encode()
-    if values.null_count == len(values):
-        return pa.nulls(len(query), values.type)
-    return values.take(to_arrow(query))
+class Entries:
+    """Some of a search's entries, in their order, as the rows of a table.
+
+    These tables are most of a job's output, so this class makes as few arrays as it can.
+    """
+
+    def __init__(self, search: Search, counts: Ints, wanted: Mask | None) -> None:
+        self._search, self._graphs, self._all_counts = search, search.graphs, counts
+        if counts[~search.has_distances].any():
+            solved = np.repeat(search.has_distances, counts)
+            wanted = solved if wanted is None else wanted & solved
+        self._index = None if wanted is None else np.flatnonzero(wanted)
+        if self._index is not None:
+            counts = np.diff(np.searchsorted(self._index, np.cumsum(counts)), prepend=0)
+        self._counts = counts  # for each query
+
+    def of(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return these entries' values from an array with one for each entry of the search."""
+        return values if self._index is None else values.take(self._index, mode="clip")
+
+    def by_query(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return these entries' values from an array with one for each query."""
+        return np.repeat(values, self._counts)
+
+    def query_columns(self) -> Columns:
+        """Return graph_id and source."""
+        search = self._search
+        columns = {name: self._repeated(ids) for name, ids in search.query_ids.items()}
+        if search.is_nearest:
+            start = self.of(search.nearest_starts)
+            columns["source"] = self._graphs.vertex_ids(start, start >= 0)
+        return columns
+
+    def vertex_ids(self) -> pa.Array:
+        if self._search.shifts[self._all_counts > 0].any():
+            return self._graphs.vertex_ids(self._vertices())
+        # With one query for each graph, the entries are the vertices themselves.
+        numbers = self._graphs.searched.vertex_id[: len(self._search.answers.status)]
+        return self._graphs.ids_of_numbers(self.of(numbers))
+
+    def weights(self, values: NDArray[Any], valid: Mask | None = None) -> pa.Array:
+        """Return weights or distances from an array with one for each entry of the search."""
+        if self._graphs.bucket.places is None:
+            return to_arrow(self.of(values), valid)
+        graph = self.by_query(self._search.records["graph"])
+        return self._graphs.weights(self.of(values), graph, valid)
+
+    def last_edges(self, tail_name: str, head_name: str) -> Columns:
+        """Return the columns that describe the edge by which the search reached each entry."""
+        answers, searched = self._search.answers, self._graphs.searched
+        tail = self.of(answers.predecessor)
+        columns = {
+            **self.query_columns(),
+            tail_name: self._graphs.vertex_ids(tail),
+            head_name: self.vertex_ids(),
+            "weight": self.weights(answers.weight),
+            "edge_id": pa.nulls(len(tail)),
+        }
+        if len(searched.edge_id):
+            edges = core.find_edges(searched, tail, self._vertices())
+            columns["edge_id"] = self._graphs.edge_ids(searched.edge_id[edges])
+        return columns
+
+    def _vertices(self) -> Ints:
+        entries = np.arange(self._counts.sum()) if self._index is None else self._index
+        return entries - self.by_query(self._search.shifts)
+
+    def _repeated(self, ids: pa.Array) -> pa.Array:
+        if ids.null_count == len(ids):
+            return pa.nulls(self._counts.sum(), ids.type)
+        if ids.null_count == 0 and ids.type == pa.int64():
+            return to_arrow(self.by_query(ids.to_numpy()))
+        return ids.take(to_arrow(self.by_query(np.arange(len(ids), dtype=np.int32))))

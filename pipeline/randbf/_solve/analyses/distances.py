@@ -61,12 +61,12 @@ class Distances(Analysis):
                     )
 
     def columns(self, turn: Turn) -> Columns:
-        search, entries = turn.search, turn.search.solved_entries
-        query, status = search.entry_query[entries], search.answers.status[entries]
+        answers, entries = turn.search.answers, turn.search.select()
+        status = entries.of(answers.status)
         return {
-            **search.query_columns(query, entries),
-            "vertex": self.graphs.vertex_ids(search.entry_vertex[entries]),
-            "distance": search.weights(search.answers.distance[entries], query, status == REACHED),
+            **entries.query_columns(),
+            "vertex": entries.vertex_ids(),
+            "distance": entries.weights(answers.distance, status == REACHED),
             "status": decode(status, pa.array(VERTEX_STATUSES)),
         }
 

@@ -23,13 +23,13 @@ class NegativeCycles(Analysis):
 
     def columns(self, turn: Turn) -> Columns:
         search, answers = turn.search, turn.search.answers
-        entries = search.entries_where(answers.cycle >= 0)
-        query, cycle = search.entry_query[entries], answers.cycle[entries]
+        entries = search.select(answers.cycle >= 0)
+        query, cycle = entries.by_query(np.arange(len(search.records))), entries.of(answers.cycle)
         # A reverse search went round each cycle against the direction of travel.
         direction, ends = (-1, ("dst", "src")) if self.graphs.is_reverse else (1, ("src", "dst"))
-        order = np.lexsort((direction * answers.position[entries], cycle, query))
+        order = np.lexsort((direction * entries.of(answers.position), cycle, query))
         lengths = np.diff(run_starts(query[order], cycle[order]), append=len(order))
-        columns = search.edges_into(entries[order], *ends)
+        columns = {name: column.take(order) for name, column in entries.last_edges(*ends).items()}
         return columns | {"cycle": cycle[order], "position": expand(lengths)[1]}
 
     @staticmethod

@@ -26,8 +26,8 @@ class Predecessors(Analysis):
 
     def columns(self, turn: Turn) -> Columns:
         hops = turn.search.answers.hops
-        entries = turn.search.entries_where(hops > 0)
-        return turn.search.edges_into(entries, "predecessor", "vertex") | {"hops": hops[entries]}
+        entries = turn.search.select(hops > 0)
+        return entries.last_edges("predecessor", "vertex") | {"hops": entries.of(hops)}
 
     @staticmethod
     def summary_entry(rows: pa.Table, kinds: Kinds) -> SummaryEntry:
