@@ -45,7 +45,9 @@ def test_each_form_of_row(form, out, monkeypatch):
 def test_a_batch_is_bounded(monkeypatch):
     monkeypatch.setattr(rows, "BATCH_ROWS", 4)
     with pipeline() as p:
-        batches = p | beam.Create(table().to_pylist(), reshuffle=False) | beam.ParDo(rows.Batch())
+        batches = (
+            p | beam.Create(table().to_pylist(), reshuffle=False) | beam.ParDo(rows.BatchRows())
+        )
         assert_that(batches | beam.Map(lambda one: len(one["src"])), equal_to([4, 4, 3]))
 
 

@@ -1,4 +1,4 @@
-"""Gather single rows, as Beam's connectors give them, into blocks."""
+"""Collect single rows, as Beam's connectors emit them, into batches for `ShortestPaths`."""
 
 import datetime
 from collections.abc import Iterator, Mapping
@@ -32,12 +32,15 @@ _ARROW_TYPES = {
 }
 
 
-class Columns(dict[str, list[Any]]):
-    """A batch of rows. Only the columns that are used ever become Arrow arrays."""
+class RowColumns(dict[str, list[Any]]):
+    """A batch of rows, as a list of values for each column.
+
+    Only the columns that are used ever become Arrow arrays, so the others may hold anything.
+    """
 
 
-class Batch(beam.DoFn):
-    """Emits `Columns`, each within one window. Tables pass as they are."""
+class BatchRows(beam.DoFn):
+    """Collect the rows of each window into `RowColumns`. A table passes through unchanged."""
 
     def start_bundle(self) -> None:
         self._held: dict[Any, tuple[Timestamp, list[Mapping[str, Any]]]] = {}
@@ -64,11 +67,11 @@ class Batch(beam.DoFn):
         for window, (timestamp, rows) in held.items():
             names = dict.fromkeys(name for row in rows for name in row)
             columns = {name: _values([row.get(name) for row in rows]) for name in names}
-            yield WindowedValue(Columns(columns), timestamp, [window])
+            yield WindowedValue(RowColumns(columns), timestamp, [window])
 
 
 def kinds_of_rows(edges: beam.PCollection, options: Options) -> Kinds:
-    """As far as the collection's Beam schema tells, if it has one."""
+    """Return the kinds of the ids and weights, as far as the collection's Beam schema tells."""
     try:
         fields = named_fields_from_element_type(edges.element_type)
     except (TypeError, ValueError):
@@ -86,6 +89,7 @@ def _arrow_type(hint: Any) -> pa.DataType:
 
 
 def _as_row(element: Any) -> Mapping[str, Any] | None:
+    """Return a single row as a mapping, or None if the element is a whole table."""
     if isinstance(element, Mapping):  # Or a whole table, as a dict of columns.
         is_table = element and all(isinstance(value, _COLUMNS) for value in element.values())
         return None if is_table else element

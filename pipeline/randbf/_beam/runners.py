@@ -99,7 +99,7 @@ class _FlagRecorder:
 
 @cache
 def beam_flags(with_dask: bool) -> dict[str, argparse.Action]:
-    """Beam's flags. Dask's are declared in a module that is slow to import."""
+    """Return Beam's flags by name. Dask's are optional, because their module is slow to import."""
     if with_dask:
         with suppress(ImportError, AttributeError):
             import_module(DASK_RUNNER.rpartition(".")[0])
@@ -111,7 +111,7 @@ def beam_flags(with_dask: bool) -> dict[str, argparse.Action]:
 
 
 def take_beam_flags(words: Sequence[str], ours: Sequence[str] = ()) -> tuple[list[str], list[str]]:
-    """Divide words into flags that are not ours, each joined to its value, and the rest."""
+    """Return (the flags that are not among `ours`, each as "--name=value"; all other words)."""
     flags = flags_for(words)
     taken: list[str] = []
     rest: list[str] = []
@@ -135,7 +135,10 @@ def take_beam_flags(words: Sequence[str], ours: Sequence[str] = ()) -> tuple[lis
 
 
 def check_flags(flags: Sequence[str], ours: Sequence[str] = ()) -> None:
-    """Refuse a flag that nobody knows. A job server may know it, unless it is like one of ours."""
+    """Raise InputError for a flag that neither randbf nor Beam knows.
+
+    A job server has flags of its own. So there, only a likely misspelling of ours is refused.
+    """
     known = flags_for(flags)
     if _family(flags) == "dask" and not any(name.startswith("--dask_") for name in known):
         return  # Dask is not installed, which `choose_runner` will say.
@@ -180,6 +183,7 @@ def choose_runner(beam_args: Sequence[str], options: Options) -> BeamRunner:
 
 
 def flags_for(words: Sequence[str]) -> dict[str, argparse.Action]:
+    """Return the flags of Beam that these words may use."""
     return beam_flags(any("dask" in word.lower() for word in words)) if words else {}
 
 
@@ -188,6 +192,6 @@ def _values(flags: Sequence[str]) -> dict[str, str]:
 
 
 def _family(flags: Sequence[str]) -> str:
-    """Such as "dask", for any way to name that runner."""
+    """Return the runner's short name, such as "dask", however the flags spell it."""
     name = _values(flags).get("--runner", "FnApiRunner")
     return name.rpartition(".")[2].lower().removesuffix("runner")

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from randbf._beam.builder import Keyed, apply_steps, keyed, memory_guard, start_with
 from randbf._beam.handover import agree_on_options
-from randbf._beam.rows import Batch, Columns, kinds_of_rows
+from randbf._beam.rows import BatchRows, RowColumns, kinds_of_rows
 from randbf._beam.specs import Origin, ResultSpec, declare, with_spec
 from randbf._beam.windows import check_windowing, is_early, is_windowed, late_results
 from randbf._edges.blocks import BlockMetadata
@@ -82,7 +82,12 @@ class ShortestPaths(beam.PTransform):
     def expand(self, edges: beam.PCollection) -> beam.PCollection:
         check_windowing(edges)
         if self._options.query.query_table is not None and is_windowed(edges):
-            raise InputError("a table of sources has no windows; use source or virtual_source")
+            raise InputError(
+                "a table of sources has no windows; use ",
+                Flag("source"),
+                " or ",
+                Flag("virtual_source"),
+            )
         options, read = agree_on_options(edges, self._options, self._named)
         plan = read.plan if read else Plan(kinds=kinds_of_rows(edges, options))
         warned = len(plan.warnings)  # ReadEdges has issued these.
@@ -125,7 +130,7 @@ def _without_edges(plan: Plan) -> Plan:
 def _split_edges(edges: beam.PCollection, chain: Chain, has_roles: bool) -> beam.PCollection:
     """The head of the chain. With `has_roles`, the columns are already named for their roles."""
     if not has_roles:
-        edges = edges | "Batch rows" >> beam.ParDo(Batch())
+        edges = edges | "Batch rows" >> beam.ParDo(BatchRows())
     split = beam.ParDo(_Split(chain, has_roles), memory_guard(edges.pipeline))
     return edges | "Split edges" >> split.with_output_types(Keyed)
 
@@ -145,7 +150,7 @@ class _Split(beam.DoFn):
     def process(self, element: Any, guard: Callable[[], None]) -> Iterator[Keyed]:
         table = element if self._has_roles else self._named(element)
         # The types of rows are read off their values, so 1 and 1.5 may come in two batches.
-        sent = self._chain.split(table, announces=isinstance(element, Columns))
+        sent = self._chain.split(table, announces=isinstance(element, RowColumns))
         guard()
         return keyed(sent)
 

@@ -1,4 +1,4 @@
-"""From `Results` to single rows, for Beam's own sinks."""
+"""`ToRows`: one table of some `Results` as single rows, for Beam's own sinks."""
 
 import datetime
 import decimal
@@ -68,7 +68,11 @@ def _check_is_made(table: str, layout: ResultLayout) -> None:
 
 
 def _fields(layout: ResultLayout, table: str, key: list[str] | None) -> list[tuple[str, Any]]:
-    """A kind that is not known is tried as two, and the columns that differ can be of any type."""
+    """Return the name and Python type of each column of a table.
+
+    Some kinds of id or weight may not be known yet. The schema is then made with two different
+    guesses, and a column whose type depends on the guess gets the type `Any`.
+    """
 
     def schema(guess: str) -> pa.Schema:
         kinds = layout.kinds

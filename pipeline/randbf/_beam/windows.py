@@ -1,4 +1,4 @@
-"""Which windowings keep graphs whole, and what becomes of each window's results."""
+"""Windowed pipelines: which windowings keep graphs whole, and how each window is published."""
 
 import logging
 import time
@@ -35,6 +35,7 @@ _LOG = logging.getLogger("randbf")
 
 
 def is_windowed(collection: beam.PCollection) -> bool:
+    """Whether the collection has any windows other than the one global window."""
     return not isinstance(collection.windowing.windowfn, GlobalWindows)
 
 
@@ -69,7 +70,10 @@ def is_early(window: Any) -> bool:
 def late_results(
     blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds, window: Any
 ) -> Iterator[Results]:
-    """Count and log edges that came after their window was solved. They go on with no tables."""
+    """Count and log the edges that came after their window was solved.
+
+    They go on to `WriteResults` inside `Results` whose public tables are all empty.
+    """
     for block in filter(None, blocks):
         beam.metrics.Metrics.counter("randbf", "late_edges").inc(len(block))
         _LOG.warning("%s: solved without %d late rows", window_folder(window), len(block))
@@ -118,7 +122,7 @@ def commit_window(
 
 
 def window_folder(span: Any) -> str:
-    """Such as window=20260101T000000Z-20260101T000100Z: the start and the end, in UTC."""
+    """Name a window's folder by its start and end in UTC: window=20260101T000000Z-20260101T..."""
 
     def spell(moment: Any) -> str:
         time = moment.to_utc_datetime()

@@ -1,26 +1,38 @@
-"""How far a job is. Steps leave marks in the job's scratch folder, so no runner has to help."""
+"""How far a job has come.
+
+Each step leaves a mark when it has finished some rows: an empty file in the job's scratch folder,
+whose name says what was done. The launcher lists that folder, so no runner has to help.
+"""
 
 import time
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 
 from randbf import _storage as storage
 
-# What a mark says of some rows of the input. But ASKED counts the distances of a bucket.
-READ, SOLVING, SOLVED, ASKED = "read", "solving", "solved", "asked"
+# The kinds of mark.
+READ = "read"  # A task has read this many rows.
+SOLVING = "solving"  # The step that solves shares has begun, so every bucket has been counted.
+SOLVED = "solved"  # A bucket, or a share of one, of this many rows is solved.
+ASKED = "asked"  # Under all_sources, a bucket will have this many distances.
 
 
 @dataclass(frozen=True)
 class Marks:
+    """The workers' side of progress."""
+
     folder: str | None = None  # or None if nobody is watching
 
     def leave(self, kind: str, number: int | str, amount: int) -> None:
-        """A step that is repeated leaves the same mark again."""
+        """Record `amount` for a task or bucket. A step that is repeated is still counted once."""
         if self.folder:
             storage.open_new(f"{self.folder}/{kind}.{number}.{amount}").close()
 
 
 class Progress:
+    """The launcher's side of progress, for a job of this many input rows."""
+
     def __init__(self, marks: Marks, rows: int) -> None:
         self._folder, self._rows = str(marks.folder), max(rows, 1)
         self._is_watched = marks.folder is not None
@@ -32,10 +44,12 @@ class Progress:
     def begin_publishing(self) -> None:
         """Take a last look at the marks, whose folder is about to be removed."""
         if self._is_watched:
-            self.look()
+            with suppress(OSError):  # A job must not fail for the sake of its display.
+                self.look()
         self._is_publishing = True
 
     def look(self) -> None:
+        """Add up the marks that are there now."""
         if self._is_publishing:
             return
         amounts: Counter[str] = Counter()
@@ -48,11 +62,12 @@ class Progress:
 
     @property
     def distances(self) -> int | None:
-        """Under --all-sources, the rows to come, once every bucket has counted its own."""
+        """Under all_sources, the number of distances to come. None until all are counted."""
         has_all = ASKED in self._amounts and SOLVING in self._amounts
         return self._amounts[ASKED] if has_all else None
 
     def describe(self) -> str:
+        """One line, such as "Solving: 50% of 4,000 rows, about 5 min left"."""
         if self._is_publishing:
             return "Publishing the result"
         kind, doing = (SOLVED, "Solving") if SOLVED in self._since else (READ, "Reading edges")
