@@ -56,12 +56,13 @@ class RejectedRows:
         if self._rows > SORTED_ROWS:
             yield from pieces
         elif self._rows:
-            yield pa.concat_tables(pieces, promote_options="permissive").sort_by(_ORDER)
+            decoded = (pa.table(list(map(plain, one.columns)), one.column_names) for one in pieces)
+            yield pa.concat_tables(decoded, promote_options="permissive").sort_by(_ORDER)
 
 
 def _unpacked(packed: _Packed) -> pa.Table:
     rows = pa.ipc.open_stream(packed.data).read_next_batch()
-    columns = {name: plain(rows[name]) for name in rows.schema.names}
+    columns = {name: rows[name] for name in rows.schema.names}
     if not rows["row"].null_count:
         columns["row"] = pa.array(np.cumsum(rows["row"].to_numpy()))
     return pa.table(columns)

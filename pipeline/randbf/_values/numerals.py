@@ -33,11 +33,12 @@ def written_kind(text: str) -> str:
 
 def parse_doubles(text: pa.Array) -> pa.Array:
     """Null for what is no number, or is past the largest double."""
-    text = _trimmed(text)
+    encoded = text.cast(pa.large_string()).dictionary_encode()
+    text = _trimmed(encoded.dictionary)
     infinite = pc.match_substring_regex(text, INFINITY)
     text = only(pc.or_(infinite, pc.match_substring_regex(text, NUMBER)), text)
     numbers = pc.utf8_ltrim(text, "+").cast(pa.float64())
-    return only(pc.or_(infinite, pc.is_finite(numbers)), numbers)
+    return only(pc.or_(infinite, pc.is_finite(numbers)), numbers).take(encoded.indices)
 
 
 def parse_integers(text: pa.Array) -> pa.Array:

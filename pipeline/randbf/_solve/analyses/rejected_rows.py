@@ -9,6 +9,8 @@ from randbf._solve.analyses.base import Analysis, Turn
 from randbf._solve.faults import SORTED_ROWS
 from randbf._spec.schemas import COUNT, TEXT, FieldTypes, optional, required
 
+_TEXTS = pa.dictionary(pa.int32(), TEXT)
+
 
 class RejectedRows(Analysis):
     table = "rejected_rows"
@@ -34,4 +36,9 @@ class _Pieces:
 
     def __iter__(self) -> Iterator[pa.Table]:
         for rows in self.rejected:
-            yield pa.table([rows[f.name].cast(f.type) for f in self.schema], schema=self.schema)
+            # The texts stay dictionaries, which are quicker to write, if they come as such.
+            schema = pa.schema(
+                field.with_type(_TEXTS) if pa.types.is_dictionary(column.type) else field
+                for field, column in zip(self.schema, rows.columns, strict=True)
+            )
+            yield rows.cast(schema)

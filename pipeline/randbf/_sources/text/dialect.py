@@ -142,10 +142,12 @@ def _rules(dialect: Dialect) -> "Rules":
     for bit, letters in members.items():
         classes[list(letters.encode())] |= bit
     header = dialect.header.encode().translate(None, padding.encode()) + b"\n"
+    special = dialect.delimiter + dialect.escape + (dialect.comment or "")
     escape = ord(dialect.escape) if dialect.escape else -1
     return tokenizer.Rules(
         classes,
         np.frombuffer(header, np.uint8),
+        -1 if re.search(r"[-.\d]", special) else ord(dialect.delimiter),
         dialect.least,
         dialect.width,
         dialect.number_place,
