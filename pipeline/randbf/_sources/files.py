@@ -120,7 +120,6 @@ class FileLayout(NamedTuple):
     # The kinds that the values of a text file suggest. They give way to another file's kinds.
     inferred_kinds: Kinds = Kinds()
     settings: Any = None  # whatever else the format needs; must be hashable
-    needs_format_2: bool = False  # no longer used
     has_far_timestamps: bool = False  # Some are outside the range of nanosecond timestamps.
 
 

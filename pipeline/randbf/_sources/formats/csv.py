@@ -80,7 +80,7 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
         attempt = _best_attempt(file, EdgeList(found, request))
         if attempt is None:
             error = InputError(f"{location}: has no header and no rows")
-            return FileDescription(FileLayout("csv", needs_format_2=True), (), error=error)
+            return FileDescription(FileLayout("csv"), (), error=error)
         reading, columns, census, warnings = attempt
         _check_widths(attempt)
         check_encoding(census)

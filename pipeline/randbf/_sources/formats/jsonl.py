@@ -66,7 +66,7 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
         sample = [line.text for line in islice(first_lines(file, coding), _SAMPLE_LINES)]
         if not sample:
             error = InputError(f"{location}: has no rows")
-            return FileDescription(FileLayout("jsonl", needs_format_2=True), (), error=error)
+            return FileDescription(FileLayout("jsonl"), (), error=error)
         syntax, columns, census = _survey(file, coding, _paths(sample), found, request)
         mark = options.decimal_mark or decimal_mark(census, ",")
     layout = text_layout("jsonl", syntax, columns, census, options, mark)

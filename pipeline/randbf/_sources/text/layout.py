@@ -166,7 +166,6 @@ def text_layout(
         constants=tuple(name for name in selection.names if name not in places),
         inferred_kinds=kinds,
         settings=settings,
-        needs_format_2=True,
     )
 
 

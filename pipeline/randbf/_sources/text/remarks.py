@@ -104,7 +104,8 @@ def id_warnings(columns: TextColumns, census: Census, settings: Settings) -> Ite
         )
     # One stray id makes all ids text, and 1.0 is then not 1.
     for name, ids in _id_columns(columns, census):
-        stray = ids.first_text if ids.integers > ids.texts else None
+        is_mostly_numbered = ids.integers > ids.texts or (is_numbered and ids.integers == ids.texts)
+        stray = ids.first_text if is_mostly_numbered else None
         if stray and not stray[1].isdigit():
             yield Message(
                 f"the ids in {name!r} are text, not integers, as line {stray[0]} has "
