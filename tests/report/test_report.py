@@ -74,6 +74,11 @@ def test_top_cycles_of_equal_weight_are_all_drawn(report):
     assert re.findall(r"Adds up to (\d+)", page["top-cycles"]) == ["2", "2", "11"]
 
 
+def test_no_cycle_through_the_vertex(report):
+    page = report(table(), top_cycles=1, max_cycle_edges=3, through=[0])
+    assert "No cycle was found of at most 3 edges through 0" in page["found"]
+
+
 def test_a_plan_shows_its_path_its_critical_tasks_and_its_conflict(report):
     rows = graph("0>1:3 1>3:4 0>2:1 2>3:1") + graph("0>3:2 3>0:-1", graph_id=2)
     page = report(table(rows), weight_transform="negate", target=3, slack=True)

@@ -216,6 +216,21 @@ def test_no_false_alarm(number, options, tmp_path, out, cli, monkeypatch):
     assert ("Not proven" in outcome.out) == (number == "floats" and "slack" in options)
 
 
+def test_a_job_that_the_command_ran(tmp_path, out, cli):
+    """The command records each id as text, in a list."""
+    flags = "--top-cycles=2 --max-cycle-edges=4 --through=3 --source=0 --source=5 --nearest"
+    cli(
+        "run",
+        write(tmp_path / "in", table(EDGES)),
+        "-o",
+        out,
+        *flags.split(),
+        "--target=4",
+        "--slack",
+    )
+    assert "1 answer proven" in cli("verify", out).out
+
+
 def test_slack_whose_search_gives_up(tmp_path, out, cli):
     rows = [(1, 0, 1, 1), *((1, v + 1, v, -1) for v in range(1, 60))]
     summary = randbf.run(

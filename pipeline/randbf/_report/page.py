@@ -16,6 +16,7 @@ from randbf._report.spread import spread
 from randbf._report.survey import survey
 from randbf._results.stored import Stored
 from randbf._spec.errors import counted, printable
+from randbf._spec.options import listed
 
 _LONGEST_TEXT = 200
 
@@ -30,7 +31,7 @@ def render(stored: Stored) -> str:
     environment.filters |= {"count": "{:,}".format, "counted": counted, "text": _text}
 
     found, manifest, units = survey(stored), stored.manifest, units_of(stored)
-    asked = [table for table in ("top_cycles", "best_cycles") if table in stored.layout.tables]
+    asked: list[str] = [t for t in ("top_cycles", "best_cycles") if t in stored.layout.tables]
     # Cycles that were asked for replace those that a search came upon, unless a plan fails.
     if not asked or units.transform == "negate":
         asked.append("negative_cycles")
@@ -41,6 +42,7 @@ def render(stored: Stored) -> str:
         name=stored.output.rpartition("/")[2],
         manifest=manifest,
         query=stored.options.query,
+        through=listed(stored.options.query.through),
         queries=sum(manifest["statuses"].values()),
         noun="query" if stored.options.query.has_many_sources else "graph",
         statuses={name: count for name, count in manifest["statuses"].items() if count},

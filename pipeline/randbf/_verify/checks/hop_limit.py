@@ -92,7 +92,7 @@ def _compare(part: PartCase, entry: Ints, walks: "Walks", found: Ints, text: str
     query, gap = entries.query[entry], np.abs(stated - least)
     heaviest = graphs.reduce_edges(np.maximum, np.abs(graphs.weight))[entries.graph[query]]
     longest = np.minimum(
-        np.maximum(entries.sizes[query], walks.hops[found]), part.bucket.options.query.max_hops
+        np.maximum(entries.sizes[query], walks.hops[found]), part.bucket.options.query.max_hops or 0
     )
     entries.refuse(gap > error(heaviest * longest, longest), text, entry)
     is_doubtful = gap > error(walks.size[found], walks.hops[found])

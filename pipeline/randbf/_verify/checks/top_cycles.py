@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from randbf._spec.errors import Flag
+from randbf._spec.options import listed
 from randbf._values.ids import parse_ids
 from randbf._verify.check import BucketCase, Check
 from randbf._verify.checks.listed_cycles import answered_graphs, read_cycles
@@ -30,11 +31,13 @@ def check_top_cycles(case: BucketCase) -> None:
         first_rows,
         "has a rank {rank}, but ranks must count from 0",
     )
-    refuse_rows(rank >= options.top_cycles, first_rows, "has more cycles than ", Flag("top_cycles"))
+    refuse_rows(
+        rank >= (options.top_cycles or 0), first_rows, "has more cycles than ", Flag("top_cycles")
+    )
     _check_distinct(cycles)
 
-    listed = np.bincount(graph, minlength=len(graphs))
-    chosen, through = answered_graphs(case, "top_cycles", listed > 0), None
+    per_graph = np.bincount(graph, minlength=len(graphs))
+    chosen, through = answered_graphs(case, "top_cycles", per_graph > 0), None
     if options.through is None:
         check_smallest_first(cycles, _CYCLE)
     else:
@@ -45,13 +48,13 @@ def check_top_cycles(case: BucketCase) -> None:
         )
         chosen = chosen[through[chosen] >= 0]
         through -= graphs.first_vertex[:-1]
-    _prove_none_left_out(case, cycles, listed, chosen, through)
+    _prove_none_left_out(case, cycles, per_graph, chosen, through)
 
 
 def _through_vertices(case: BucketCase) -> Ints:
     """Return each graph's vertex with the id of the option `through`, or -1."""
-    graphs = case.graphs
-    ids = parse_ids([case.options.query.through], case.stored.kinds.vertex or "string", "through")
+    graphs, kind = case.graphs, case.stored.kinds.vertex or "string"
+    ids = parse_ids(listed(case.options.query.through), kind, Flag("through"))
     code = graphs.codes_of(pa.table({"through": ids}), "through")[0]
     vertex = graphs.vertex_index.find(graphs.key(np.arange(len(graphs)), code))
     return np.where(code < 0, -1, vertex)
@@ -68,7 +71,7 @@ def _check_distinct(cycles: Cycles) -> None:
 
 
 def _prove_none_left_out(
-    case: BucketCase, cycles: Cycles, listed: Ints, chosen: Ints, through: Ints | None
+    case: BucketCase, cycles: Cycles, per_graph: Ints, chosen: Ints, through: Ints | None
 ) -> None:
     from randbf._verify.proofs.exact import exact_graphs, is_negative
     from randbf._verify.proofs.short_cycles import GAVE_UP, count_cycles_below
@@ -76,8 +79,8 @@ def _prove_none_left_out(
     graphs, options = case.graphs, case.options.query
     assert options.max_cycle_edges is not None
     for batch in exact_graphs(graphs, chosen):
-        count = listed[batch.chosen]
-        cycle = ranges((np.cumsum(listed) - listed)[batch.chosen], count)
+        count = per_graph[batch.chosen]
+        cycle = ranges((np.cumsum(per_graph) - per_graph)[batch.chosen], count)
         owner = np.repeat(np.arange(len(count)), count)
         weights = cycles.edges.weight[ranges(cycles.start[cycle], cycles.length[cycle])]
         total = batch.sums(owner, cycles.length[cycle], weights)

@@ -120,7 +120,7 @@ def _queue_in_topological_order(
     first: int,
     end: int,
     tree: _Tree,
-    only_admissible: bool,
+    only_admissible: np.bool_,
 ) -> None:
     """Queue all vertices in reverse postorder, so that one pass settles an acyclic graph.
 
