@@ -103,7 +103,12 @@ def check_singled_out(stored: Stored) -> None:
 
 def changed_inputs(stored: Stored, plan: Plan) -> list[str]:
     """Return the input files whose size, time or content is no longer as the manifest records."""
-    return [now["path"] for then, now in _input_records(stored.manifest, plan) if then != now]
+    return [
+        now["path"]
+        for then, now in _input_records(stored.manifest, plan)
+        # An earlier release may have recorded other things of the same file.
+        if any(then.get(key) != now.get(key) for key in ("bytes", "modified", "version", "rows"))
+    ]
 
 
 def unchecked(stored: Stored) -> list[str]:
