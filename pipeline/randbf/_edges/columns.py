@@ -199,7 +199,7 @@ def named_columns(options: ReadOptions) -> list[str]:
 def may_be_used(names: Sequence[str], options: ReadOptions) -> list[str]:
     """The columns whose values a job could need, for a table that is costly to compute in full."""
     named = " ".join([*named_columns(options), *(options.where or ())]).casefold()
-    usual = {*usual_names(), "bid"}
+    usual = {*usual_names(), *(name for names in _WEIGHT_BESIDE.values() for name in names)}
     labels = set(label_columns(names))
     return [
         name

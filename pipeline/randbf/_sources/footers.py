@@ -1,6 +1,7 @@
 """Open a Parquet file by its footer, or say why that cannot be done."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
@@ -14,21 +15,18 @@ MAGIC, ENCRYPTED = b"PAR1", b"PARE"
 NOT_PARQUET = "this is not Parquet; move it away, or name the Parquet files with a glob"
 
 
-def group_rows(metadata: pq.FileMetaData) -> tuple[int, ...]:
-    return tuple(metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))
-
-
 def open_parquet(file: pa.NativeFile, location: str) -> tuple[pq.ParquetReader, bool]:
     """Return (a reader, whether it had to be bare). Raises InputError for a bad footer."""
     try:
-        with storage.reaching(location):
-            try:
-                return parquet_reader(file), False
-            except pa.ArrowNotImplementedError:  # The writer noted a type that Arrow lacks.
-                return parquet_reader(file, is_bare=True), True
+        try:
+            return parquet_reader(file), False
+        except pa.ArrowNotImplementedError:  # The writer noted a type that Arrow lacks.
+            return parquet_reader(file, is_bare=True), True
     except (MemoryError, NotImplementedError):
         raise
     except (pa.ArrowException, OSError) as error:
+        with suppress(pa.ArrowException, OSError), storage.reaching(location):
+            raise  # A store that failed or refused is reported as that, and not as damage.
         start = file.read_at(min(file.size(), 4), 0)
         if start == ENCRYPTED:
             raise encrypted(location) from None

@@ -1,7 +1,6 @@
 """Open input files, and turn any failure to read one into an error that names the file."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import pyarrow as pa
@@ -10,13 +9,25 @@ from randbf import _storage as storage
 from randbf._spec.errors import InputError
 
 
-@contextmanager
-def opened(location: str) -> Iterator[tuple[pa.NativeFile, str]]:
-    """Open a file. Yields the file, and a version that changes whenever the file is written."""
-    with reading(location):
-        file, version = storage.open_with_version(location)
-        with closing(file):
-            yield file, version
+class opened:
+    """Open a file for a `with` block, which gets (the file, its version), as under `reading`.
+
+    The version changes whenever the file is written. This and `reading` are classes because
+    generator-based context managers took a tenth of the time to plan a job of many small files.
+    """
+
+    def __init__(self, location: str) -> None:
+        self._location = location
+
+    def __enter__(self) -> tuple[pa.NativeFile, str]:
+        with reading(self._location):
+            self._file, version = storage.open_with_version(self._location)
+        return self._file, version
+
+    def __exit__(self, _: object, error: BaseException | None, traceback: object) -> None:
+        with reading(self._location), closing(self._file):
+            if error:
+                raise error
 
 
 def closing(file: pa.NativeFile) -> AbstractContextManager[Any]:
@@ -24,12 +35,25 @@ def closing(file: pa.NativeFile) -> AbstractContextManager[Any]:
     return nullcontext() if isinstance(file, pa.BufferReader) else file
 
 
-@contextmanager
-def reading(location: str) -> Iterator[None]:
+class reading:
     """Turn any error in reading the file into an InputError or a StoreError that names it."""
+
+    def __init__(self, location: str) -> None:
+        self._location = location
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, traceback: object) -> None:
+        if error:
+            _explain(error, self._location)
+
+
+def _explain(failure: BaseException, location: str) -> None:
+    """Raise our own error for a failure to read, and any other failure as it is."""
     try:
         with storage.reaching(location):
-            yield
+            raise failure
     except MemoryError:  # Arrow's is an ArrowException too.
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +25,6 @@ from randbf._sources.files import (
 from randbf._sources.footers import (
     ENCRYPTED,
     MAGIC,
-    group_rows,
     open_parquet,
     parquet_reader,
     range_indexes,
@@ -262,26 +260,22 @@ def _bounds(chunk: pq.ColumnChunkMetaData) -> tuple[Any, Any] | None:
 
 def _segments(metadata: pq.FileMetaData, layout: FileLayout, deleted: bytes) -> tuple[Segment, ...]:
     """One segment for each row group that has rows. Deleted rows are not counted."""
-    sizes, graph = group_rows(metadata), layout.settings.graph
-    gone = unpack_mask(deleted, sum(sizes)) if deleted else None
-    left_out = _left_out(metadata, layout) if layout.selection.conditions else None
-    return tuple(
-        Segment(
-            group,
-            group + 1,
-            end - size,
-            size if gone is None else size - int(gone[end - size : end].sum()),
-            None if graph is None else _bounds(metadata.row_group(group).column(graph)),
-            left_out is not None and bool(left_out[group]),
-        )
-        for group, (size, end) in enumerate(zip(sizes, accumulate(sizes), strict=True))
-        if size
-    )
+    groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
+    gone = unpack_mask(deleted, sum(group.num_rows for group in groups)) if deleted else None
+    left_out = _left_out(groups, layout) if layout.selection.conditions else None
+    graph, segments, end = layout.settings.graph, [], 0
+    for number, group in enumerate(groups):
+        start, end = end, end + group.num_rows
+        if start < end:
+            rows = end - start - (0 if gone is None else int(gone[start:end].sum()))
+            bounds = None if graph is None else _bounds(group.column(graph))
+            is_left_out = left_out is not None and bool(left_out[number])
+            segments.append(Segment(number, number + 1, start, rows, bounds, is_left_out))
+    return tuple(segments)
 
 
-def _left_out(metadata: pq.FileMetaData, layout: FileLayout) -> NDArray[np.bool_]:
+def _left_out(groups: list[pq.RowGroupMetaData], layout: FileLayout) -> NDArray[np.bool_]:
     """For each row group, whether its statistics show that no row meets the conditions."""
-    groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
     leaves = {leaf.name: leaf for leaf in layout.settings.leaves}
     left_out = np.zeros(len(groups), bool)
     for condition in layout.selection.conditions:
