@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 
 import randbf
-from sources.reading import refusal, save
+from sources.reading import ordered, read_input, refusal, save
 from support import ROWS, answers, manifest, random_rows, read, table, tuples, write
 
 EDGE = ("src", "dst", "weight")
@@ -114,3 +114,11 @@ def test_parquet_needs_no_library_for_tables(edges, out):
     loaded = subprocess.check_output([sys.executable, "-c", script, edges, out], text=True).split()
     assert "pyarrow" in loaded
     assert {"deltalake", "pyiceberg"}.isdisjoint(loaded)
+
+
+def test_thousands_of_unused_columns(tmp_path):
+    unused = {f"c{number}": pa.nulls(len(ROWS), pa.int8()) for number in range(4000)}
+    wide = pa.table(unused | table().to_pydict())
+    assert read_input(write(tmp_path / "wide", wide)).rows == ordered(ROWS)
+    assert answers(randbf.solve_table(wide.to_pandas())) == answers(randbf.solve_table(ROWS))
+    assert "'c39' and 3,964 more" in refusal(tmp_path / "wide", weight_column="toll")

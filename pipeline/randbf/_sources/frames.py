@@ -158,10 +158,16 @@ def _loaders(data: Any) -> Iterator[tuple[str, Callable[[], pa.ChunkedArray]]]:
     elif _library(data) == "polars":
         yield from ((series.name, partial(_column, series)) for series in data.get_columns())
     else:
-        yield from ((str(name), partial(_column, series)) for name, series in data.items())
+        # pandas takes longer to make each Series the more it has made, so make only those needed.
+        for place, name in enumerate(data.columns):
+            yield str(name), partial(_pandas_column, data, place)
         for level, name in enumerate(data.index.names):
             if name is not None and name not in data.columns:
                 yield str(name), partial(_column, data.index.get_level_values(level))
+
+
+def _pandas_column(frame: Any, place: int) -> pa.ChunkedArray:
+    return _column(frame.iloc[:, place])
 
 
 def _column(values: Sequence[Any] | Any) -> pa.ChunkedArray:
