@@ -63,6 +63,7 @@ def _readings():
                         yield Reading(table, weight=f"props.{column}")
     for table in (
         *("delta_source", "delta_clone", "delta_variant"),
+        *("delta_checkpoint_v2", "delta_checkpoint_classic"),
         *("delta_mode_none", "delta_mode_name", "delta_mode_id"),
         *("iceberg_deletes_2", "iceberg_deletes_3", "iceberg_variant"),
     ):
@@ -125,6 +126,19 @@ def _delta(folder):
     yield f"delete from {source} where src in (1, 2)"
     yield f"delete from {clone} where src in (2, 3)"
 
+    # Deletion vectors, then a checkpoint with sidecars or in parts, then a widened partition.
+    for policy in ("v2", "classic"):
+        table = _name(folder, f"delta_checkpoint_{policy}")
+        yield "set spark.databricks.delta.checkpoint.partSize = 2"
+        yield (
+            f"create table {table} ({EDGE}) using delta partitioned by (g) tblproperties ("
+            "'delta.enableDeletionVectors' = 'true', 'delta.enableTypeWidening' = 'true', "
+            f"'delta.checkpointInterval' = '2', 'delta.checkpointPolicy' = '{policy}')"
+        )
+        yield f"insert into {table} select id % 2, id, id + 1, 1 from range(0, 8, 1, 1)"
+        yield f"delete from {table} where src in (0, 3)"
+        yield f"alter table {table} alter column g type decimal(12,2)"
+
     for mode in ("None", "Name", "ID"):
         table = _name(folder, f"delta_mode_{mode.lower()}")
         mapping = f"tblproperties ('delta.columnMapping.mode' = '{mode}')"
@@ -184,6 +198,7 @@ def _session(jars, folder):
         "spark.driver.host": "127.0.0.1",
         "spark.driver.extraClassPath": ":".join(paths),
         "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+        "spark.sql.iceberg.vectorization.enabled": "false",  # It fails on variant columns.
         "spark.ui.enabled": "false",
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": "1",
