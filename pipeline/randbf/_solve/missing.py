@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # A suggestion takes a pass over a bucket's vertices, so only this many ids of an option get one.
 _MOST_SUGGESTIONS = 20
+_UNSEEN = r"\x1b\[[\d;]*m|[\p{Cc}\p{Cf}]"  # a terminal's colours, control and format characters
+_UNTIDY = rf"{_UNSEEN}|^ | $|  |^[-+]?0\d|^\+|[.,]0*$"
 
 
 def missing_from_option(
@@ -116,14 +118,17 @@ def look_alike_ids(graphs: BucketGraphs) -> Iterator[BucketWarning]:
 
 
 def _tidied(ids: pa.Array) -> pa.Array:
-    """Return ids with no padding, in one Unicode form, and with 2.0 written as 2."""
+    """Return ids in one Unicode form, without padding, unseen letters or a final full stop.
+
+    Numbers such as 2.0 and 02 are written as 2.
+    """
     if not pc.all(pc.string_is_ascii(ids)).as_py():
-        ids = pc.utf8_normalize(ids, "NFD")
-        ids = pc.replace_substring_regex(ids, "[\u200b-\u200d\u2060\ufeff]", "")
-        ids = pc.replace_substring(ids, "\u00a0", " ")
-    ids = pc.utf8_trim_whitespace(ids)
-    if pc.any(pc.match_substring(ids, ".0")).as_py():
-        ids = pc.replace_substring_regex(ids, r"^(-?\d+)\.0+$", r"\1")
+        ids = pc.utf8_normalize(ids, "NFKD")
+    if pc.any(pc.match_substring_regex(ids, _UNTIDY)).as_py():
+        ids = pc.replace_substring_regex(ids, r"\s+", " ")
+        ids = pc.utf8_trim_whitespace(pc.replace_substring_regex(ids, _UNSEEN, ""))
+        ids = pc.replace_substring_regex(ids, r"^(?:\+|(-))?0*(\d+)(?:[.,]0+)?$", r"\1\2")
+        ids = pc.replace_substring_regex(ids, r"(\pL\pL)\.$", r"\1")
     return ids
 
 
