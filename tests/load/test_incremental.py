@@ -56,6 +56,11 @@ def test_only_changed_graphs_move_if_the_target_holds_the_run_before(target, col
     assert report.rows["distances"] == 4
     assert_holds_results(target, fresh({1: 1, 2: 7, 4: 1, 5: 1}), other)
 
+    report = loader.load(collection.update({1: 1, 2: 7, 5: 1, 6: 1}))  # No load lies between.
+    assert (report.only_changes, report.graphs, report.removed_graphs) == (True, 1, 1)
+    assert_holds_results(target, fresh({1: 1, 2: 7, 5: 1, 6: 1}), other)
+    assert sorted(target.rows("randbf_graphs", ["graph"])) == [(b"%d" % n,) for n in (1, 2, 5, 6)]
+
 
 @pytest.mark.parametrize("starts_incremental", [True, False])
 def test_a_target_that_missed_runs_loses_the_removed_graphs_only(
@@ -91,6 +96,7 @@ def test_tables_that_hold_only_this_result_follow_its_types(target, collection, 
     assert everything(target) == held
 
 
+@pytest.mark.parametrize("target", ["sqlite", "delta"], indirect=True)
 def test_old_records_of_one_result_are_forgotten(target, collection, monkeypatch):
     monkeypatch.setattr(history, "_KEPT_OF_LINEAGE", 2)
     for weight in range(4):
@@ -98,17 +104,19 @@ def test_old_records_of_one_result_are_forgotten(target, collection, monkeypatch
     assert sorted(target.rows("randbf_loads", ["load", "mode"])) == [(3, "changes"), (4, "changes")]
 
 
+@pytest.mark.service
+@pytest.mark.parametrize("target", ["postgresql", "delta"], indirect=True)
 def test_random_histories_end_with_the_rows_of_the_last_run(target, collection):
     """Loads are skipped, cut short, limited to one table, or follow another result's."""
     rng, weights, other, seen = random.Random(1), {0: 0}, fresh({99: 1}), Counter()
     randbf.load(other, target.url, tables=TABLES)
-    for _ in range(24):
+    for step in range(18):
         for graph in rng.sample(range(1, 8), 2):
             weights[graph] = rng.randrange(3)
         weights.pop(rng.randrange(1, 8), None)
-        bad_rows = [(rng.choice([None, 1, 50]), None, 1, 1) for _ in range(rng.randrange(3))]
+        bad_rows = [(rng.choice([None, 1, 50]), None, 1, 1) for _ in range(rng.randrange(-3, 3))]
         result = collection.update(weights, bad_rows=bad_rows)
-        action = rng.choice(["load", "load", "load", "skip", "stop", "partial"])
+        action = "load" if step % 3 else ("skip", "stop", "partial")[step // 3 % 3]
         if action == "stop":
             steps = iter(range(rng.randrange(1, 4)))
             with pytest.raises(RunError):

@@ -37,6 +37,7 @@ _LOADS_SCHEMA = pa.schema(
 )
 # A row has either a graph, or a file that has rejected rows with no graph.
 _OWNERS_SCHEMA = pa.schema({"lineage": pa.string(), "graph": pa.binary(), "file": pa.string()})
+_OWNED = ("graph", "file")
 # `watch` may load one result every second, so only this many of its loads stay on record.
 _KEPT_OF_LINEAGE = 100
 
@@ -99,11 +100,14 @@ class Owners:
     """The graphs, as bytes, and the files that one lineage owns. A plain result owns nothing."""
 
     def __init__(self, destination: Destination, prefix: str, lineage: str | None) -> None:
-        self.table, self._lineage = prefix + OWNERS, lineage
+        self.table, self._lineage, self._destination = prefix + OWNERS, lineage, destination
         self._schema, self.exists = _schema_of(destination, self.table, _OWNERS_SCHEMA)
         self.graphs, self.files = pa.array([], pa.binary()), set[str]()
-        if self.exists and lineage:
-            rows = destination.read(self.table, ["graph", "file"], ("lineage", lineage))
+
+    def read(self) -> None:
+        """Fill `graphs` and `files` from the target."""
+        if self.exists and self._lineage:
+            rows = self._destination.read(self.table, _OWNED, ("lineage", self._lineage))
             self.graphs = rows["graph"].drop_null().cast(pa.binary()).combine_chunks()
             self.files = set(rows["file"].drop_null().to_pylist())
 
@@ -129,9 +133,6 @@ class Owners:
     @staticmethod
     def _tables(graphs: pa.Array, files: set[str]) -> list[pa.Table]:
         return [pa.table({"graph": graphs}), pa.table({"file": pa.array(list(files), pa.string())})]
-
-
-_OWNED = ("graph", "file")
 
 
 def _schema_of(destination: Destination, table: str, wanted: pa.Schema) -> tuple[pa.Schema, bool]:

@@ -46,13 +46,21 @@ class LoadPlan:
         self._keeps_owners = bool(result.lineage or self._owners.exists)
 
         self.mode = "replace" if replace else "changes" if self._holds_run_before() else "graphs"
-        held = result.encode(result.graphs)
-        self._gone = without(self._owners.graphs, held)
-        # Graphs that are new, or that another result has replaced since this one loaded them.
-        self._unowned = without(held, self._owners.graphs)
-        self.written, self.removed = result.graphs, self._removed()
+        # Of the graphs that the result holds, those that it does not own yet: they are new, or
+        # another result has replaced them. And of those that it owns, those that it has lost.
+        if self._follows_at_once():
+            added, removed = result.changes("added"), result.changes("removed")
+            self._unowned, self._gone = map(result.encode, (added, removed))
+        else:
+            self._owners.read()
+            held = result.encode(result.graphs)
+            self._unowned = without(held, self._owners.graphs)
+            self._gone = without(self._owners.graphs, held)
+        self.removed = self._removed()
         if self.mode == "changes":
-            self.written = union(result.changed_graphs(), result.decode(self._unowned))
+            self.written = union(result.changes("added", "changed"), result.decode(self._unowned))
+        else:
+            self.written = result.graphs
 
     @property
     def is_on_record(self) -> bool:
@@ -76,8 +84,8 @@ class LoadPlan:
             yield owners.claim(self._unowned, files - owners.files)
         yield from map(self._change, self._schemas)
         # A table that this load leaves alone may still have rows of the removed graphs.
-        ever_loaded = {table for record in self._own_loads for table in record.tables} - {OWNERS}
-        if ever_loaded <= self._schemas.keys() and (len(self._gone) or owners.files - files):
+        is_complete = self._ever_loaded() <= self._schemas.keys()
+        if is_complete and (len(self._gone) or owners.files - files):
             yield owners.release(self._gone, owners.files - files)
 
     def record(self, rows: int) -> Change:
@@ -85,7 +93,7 @@ class LoadPlan:
         result = self._result
         tables = {name: result.row_count(name) * (name in self.tables) for name in self._schemas}
         return self._history.addition(
-            tables | ({OWNERS: len(result.graphs)} if self._keeps_owners else {}),
+            tables | ({OWNERS: 0} if self._keeps_owners else {}),
             run=result.run,
             result=result.output,
             lineage=result.lineage,
@@ -125,6 +133,19 @@ class LoadPlan:
     def _has_or_had_rejected_rows(self) -> bool:
         earlier = [r.tables[REJECTED] for r in self._own_loads if REJECTED in r.tables]
         return bool(self._result.row_count(REJECTED) or any(earlier[-1:]))
+
+    def _follows_at_once(self) -> bool:
+        """Whether `changes` alone says who owns what, so that no list of all graphs is needed.
+
+        That keeps the cost of a load from growing with the result, as `watch` needs.
+        """
+        if self.mode != "changes" or self._has_or_had_rejected_rows():
+            return False
+        last = self._history.records[-1]
+        return last.run == self._result.previous_run and self._ever_loaded() <= last.tables.keys()
+
+    def _ever_loaded(self) -> set[str]:
+        return {table for record in self._own_loads for table in record.tables} - {OWNERS}
 
     def _holds_run_before(self) -> bool:
         """Whether each table has the previous run's rows, but for graphs that others replaced."""
@@ -197,7 +218,6 @@ class LoadPlan:
         Their rows for this result's graphs are out of date, so the load deletes them.
         """
         result, schemas = self._result, {}
-        keys = result.keys(result.graphs)
         last_loads = {table: record for record in self._history.records for table in record.tables}
         for table, record in last_loads.items():
             name = self._prefix + table
@@ -205,9 +225,12 @@ class LoadPlan:
                 continue
             if (found := self._destination.schema(name)) is None:
                 continue
-            own = pa.schema(field for field in found if field.name in keys.column_names)
+            names = result.layout.key_names
+            keys = pa.schema(map(result.layout.public_schema("graph_stats").field, names))
+            own = pa.schema(field for field in found if field.name in names)
             try:
-                own = fitted_schema(name, keys.schema, own, self._destination, lambda n: [keys[n]])
+                values = partial(result.column, "graph_stats")
+                own = fitted_schema(name, keys, own, self._destination, values)
             except Misfit:  # Such a table cannot have rows of these graphs.
                 continue
             schemas[table] = pa.schema(

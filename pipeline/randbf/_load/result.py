@@ -50,7 +50,7 @@ class LoadableResult:
         """A result with no graphs has only default types. Take those of an earlier one instead."""
         kinds = Kinds.of(**json.loads(types))
         borrowed = self.layout._replace(kinds=kinds)
-        if not len(self.graphs) and borrowed.key_names == self.layout.key_names:
+        if self._has_no_graphs() and borrowed.key_names == self.layout.key_names:
             self.layout, self.graphs = borrowed, pa.array([], storage_type(kinds.graph))
 
     def row_count(self, table: str) -> int:
@@ -80,11 +80,11 @@ class LoadableResult:
             piece for table in ("graph_stats", REJECTED) for piece in self._columns(table, names)
         )
 
-    def changed_graphs(self) -> pa.Array:
-        """The graphs that the last update added or changed."""
+    def changes(self, *kinds: str) -> pa.Array:
+        """The graphs that the last update lists as one of these: added, changed or removed."""
         assert self._stored is not None
         changes = self._stored.changes
-        return self._graphs_in([changes.filter(pc.not_equal(changes["change"], "removed"))])
+        return self._graphs_in([changes.filter(pc.is_in(changes["change"], pa.array(kinds)))])
 
     def origin_graphs(self) -> pa.Array:
         """The graphs of the plain result that an incremental one began as."""
@@ -113,6 +113,9 @@ class LoadableResult:
         kind = storage_type(self.layout.kinds.graph)
         is_bytes = pa.types.is_binary(kind) or pa.types.is_fixed_size_binary(kind)
         return (encoded if is_bytes else encoded.cast(pa.string())).cast(kind)
+
+    def _has_no_graphs(self) -> bool:
+        return not self.row_count("graph_stats") and not len(self.graphs)
 
     def _columns(self, table: str, names: list[str]) -> Iterator[pa.Table]:
         if self._stored is None:

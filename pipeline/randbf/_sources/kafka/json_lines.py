@@ -51,7 +51,8 @@ def _parse_with_arrow(lines: pa.Array, columns: TopicColumns) -> pa.Table | None
     # With this check, no object can span two lines. So if the count is right, each line is one.
     if not pc.all(looks_like_object(lines)).as_py():
         return None
-    text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), _NEWLINE)[0]
+    newline = pa.scalar(b"\n", pa.large_binary())
+    text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), newline)[0]
     buffer = text.as_buffer()
     try:
         rows = pa.json.read_json(
@@ -70,9 +71,6 @@ def _parse_with_arrow(lines: pa.Array, columns: TopicColumns) -> pa.Table | None
     for name, values in zip(rows.column_names, rows.columns, strict=True):
         found[name] = pc.coalesce(found[name], values) if name in found else values
     return pa.table(found)
-
-
-_NEWLINE = pa.scalar(b"\n", pa.large_binary())
 
 
 def _nested_schema(columns: TopicColumns) -> pa.Schema:
