@@ -90,3 +90,12 @@ def test_links_lead_somewhere():
             if anchor:
                 headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(), re.M)
                 assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_files_that_the_architecture_names_exist():
+    named = re.findall(
+        r"`((?:_|randbf_core)\w*/[\w/.]*)`", (ROOT / "docs/architecture.md").read_text()
+    )
+    homes = (ROOT, ROOT / "pipeline" / "randbf")
+    missing = {path for path in named if not any((home / path).exists() for home in homes)}
+    assert (len(named) > 40, missing) == (True, {"_input/"})  # That one is in a result's folder.
