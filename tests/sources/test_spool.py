@@ -87,7 +87,10 @@ def test_an_overwrite_reads_again_and_keeps_only_its_own_spool(database, out, cl
     assert answers(out) == answers(randbf.solve_table([*ROWS[:-1], (3, 0, 9, 7)]))
     assert len(files(out / "_input")) == 3
     database.unlink()
-    assert cli("verify", out).status == 0
+    out = out.rename(out.with_name("moved"))
+    outcome = cli("verify", out)
+    assert (outcome.status, outcome.err) == (0, "")
+    assert "changed" not in outcome.out
     randbf.run(edges, out, overwrite=True)
     assert not (out / "_input").exists()
 
@@ -123,6 +126,18 @@ def test_a_spooled_file_is_named_after_its_rows_and_is_not_trusted(out):
     write(out / entry.location, table(ROWS[:1]))
     assert read_input(spooled(table())[0].location).rows == ordered(ROWS)
     assert len(spooled(table(), table(weight=pa.float64()))) == 2
+
+
+def test_watch_refuses_a_query(tmp_path, out, cli):
+    (inbox := tmp_path / "inbox").mkdir()
+    for flags in ([], ["--incremental"]):
+        outcome = cli("watch", inbox, "--output", out, "--once", "--query", ALL, *flags)
+        assert (outcome.status, "--query is only for run" in outcome.err) == (2, True)
+
+
+def test_a_query_with_no_rows_is_not_silent(database, out, cli):
+    outcome = cli("run", database, "--query", f"{ALL} WHERE false", "--output", out, "--strict")
+    assert (outcome.status, "warning" in outcome.err) == (3, True)
 
 
 def test_a_password_inside_a_query_is_not_stored(database, out):

@@ -7,7 +7,7 @@ from typing import Any
 
 from randbf import _storage as storage
 from randbf._edges.columns import query_table_name
-from randbf._sources import formats
+from randbf._sources import formats, spool
 from randbf._sources.discover import discover, hive_keys
 from randbf._sources.files import FoundFile, InputFile, Origin, ReadRequest
 from randbf._sources.formats.tables import location_of
@@ -85,6 +85,8 @@ def make_plan(
 
     Raises InputError if an input cannot be read as asked, and StoreError if its store fails.
     """
+    if edges is None and options.read.query is not None:
+        raise InputError(Flag("query"), " is only for run, which keeps a copy of the query's rows")
     request = ReadRequest(options.read, remembered=remembered, max_edges=options.search.max_edges)
     plan = Plan() if edges is None else _with_files(Plan(), edges, request, is_whole)
     plan = with_queries(plan, options, remembered)
@@ -110,12 +112,15 @@ def check_ids(options: Options, kinds: Kinds) -> None:
             parse_ids(listed(getattr(options.query, option.name)), kinds.vertex, Flag(option.name))
 
 
-def reopen_plan(manifest: dict[str, Any], options: Options, kinds: Kinds) -> Plan:
+def reopen_plan(
+    manifest: dict[str, Any], options: Options, kinds: Kinds, output: str | None = None
+) -> Plan:
     """Plan to read again the very files and snapshots that a manifest lists.
 
-    Raises InputError if one of them is gone.
+    `output` is where the result is now: if it was moved, its spool has moved with it.
+    Raises InputError if one of the files is gone.
     """
-    in_tables = {}
+    in_tables: dict[tuple[str, int | None, str], FoundFile] = {}
     for snapshot in manifest.get("snapshots", ()):
         table, version = snapshot["table"], snapshot["version"]
         if not table.startswith(catalogs.SCHEME):
@@ -124,7 +129,8 @@ def reopen_plan(manifest: dict[str, Any], options: Options, kinds: Kinds) -> Pla
         in_tables |= {(table, version, file.entry.location): file for file in files}
 
     def found(record: dict[str, Any]) -> FoundFile:
-        entry = _existing(record["path"])
+        path = record["path"]
+        entry = _existing(spool.moved_to(output, path) if output and "origin" in record else path)
         if "table" not in record:
             # A name loses its extension on the way to a graph id, so it needs one here.
             suffix = ".parquet" if record.get("format", "parquet") == "parquet" else ".txt"

@@ -150,6 +150,12 @@ class Spool:
             storage.remove_if_empty(self._folder.rpartition("/")[0])
 
 
+def moved_to(output: str, location: str) -> str:
+    """Where a spooled file is, now that its result is in `output`."""
+    _, inputs, rest = location.rpartition("/_input/")
+    return output + inputs + rest if inputs else location
+
+
 def _parts(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
     """Regroup tables into parts. A part also ends where the types change."""
     held: list[pa.Table] = []

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
 
@@ -129,7 +129,7 @@ def _spool_query(query: Query, spool: Spool, report: Report | None) -> Spooled:
 
 
 def _spool_pipe(one: storage.Location, label: str, spool: Spool, report: Report | None) -> Spooled:
-    def chunks(pipe: Any) -> Iterator[bytes]:
+    def chunks(pipe: BinaryIO) -> Iterator[bytes]:
         size = 0
         for chunk in iter(partial(pipe.read, _CHUNK_BYTES), b""):
             size += len(chunk)
@@ -139,6 +139,7 @@ def _spool_pipe(one: storage.Location, label: str, spool: Spool, report: Report 
         if not size:
             raise InputError(f"{label}: is empty; the command that writes to it may have failed")
 
+    pipe: BinaryIO
     with ExitStack() as stack:
         if one != STANDARD_INPUT:
             pipe, name = stack.enter_context(open(one, "rb")), os.path.basename(one)

@@ -45,7 +45,8 @@ def verify(stored: Stored, scratch_dir: str | None) -> Verdict:
             "so there are no input files to check it against"
         )
     files = manifest.check_listing(stored)
-    plan, findings = reopen_plan(dict(stored.manifest), stored.options, stored.kinds), Findings()
+    plan = reopen_plan(dict(stored.manifest), stored.options, stored.kinds, stored.output)
+    findings = Findings()
     changed = manifest.changed_inputs(stored, plan)
     try:
         _check_buckets(stored, plan, scratch_dir, findings)
