@@ -1,5 +1,6 @@
 """What an incremental run reads, writes and says, and how it recovers."""
 
+import gzip
 import itertools
 import json
 import os
@@ -161,7 +162,7 @@ def test_a_deletion_vector_changes_a_file_that_was_not_written(tmp_path, out):
     assert holds(out, ROWS[1:10])
 
 
-def test_a_second_file_gives_a_lone_graph_its_name(tmp_path, out):
+def test_a_graph_that_is_named_after_its_file(tmp_path, out):
     edges = table().drop_columns("graph_id")
     write(tmp_path / "in" / "1.parquet", edges)
     assert update(tmp_path / "in", out, graph_per_file=True) == {1: "added"}
@@ -271,3 +272,36 @@ def test_after_a_failure_at_any_step_the_update_is_finished(edges, tmp_path, mon
 def test_it_is_refused_where_there_is_no_folder():
     with pytest.raises(randbf.InputError, match="incremental is an option of run"):
         randbf.solve_table(table(), incremental=True)
+
+
+FORMS = {
+    "a.csv.gz": gzip.compress(b"# note\ngraph_id;src;dst;weight\n1;0;1;4,5\n1;1;2;x\n"),
+    "day=2030-01-01/a.tsv": "graph_id\tsrc\tdst\tweight\n1\té\tb\t4\n".encode("utf-16"),
+    "a.jsonl": b'{"graph_id": 1, "src": 0, "dst": 1, "weight": 4}\n',
+    "a.gr": b"p sp 3 1\na 1 2 4\n",
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_no_format_is_opened_again(name, tmp_path, out, opened):
+    path = tmp_path / "in" / name
+    path.parent.mkdir(parents=True)
+    path.write_bytes(FORMS[name])
+    options = {"where": "day > 2029-01-01"} if "=" in name else {}
+    first = randbf.run(tmp_path / "in", out, incremental=True, **options)
+    opened.clear()
+    second = randbf.run(tmp_path / "in", out, incremental=True, **options)
+    assert (opened, second.warnings, second.notes) == (set(), first.warnings, first.notes)
+
+
+def test_a_file_that_was_alone_is_read_anew_only_if_that_matters(edges, tmp_path, out, opened):
+    update(edges.parent, out)
+    opened.clear()
+    update(write(edges.with_name("more.parquet"), table(MORE[1:])).parent, out)
+    assert opened == {"more.parquet"}
+
+    nameless = table().drop_columns("graph_id")
+    update(write(tmp_path / "lone" / "a.parquet", nameless).parent, out)
+    write(tmp_path / "lone" / "b.parquet", nameless)
+    with pytest.raises(randbf.InputError, match=r"a\.parquet.*graph"):
+        update(tmp_path / "lone", out)

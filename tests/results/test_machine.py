@@ -68,14 +68,15 @@ def test_a_second_run_is_refused_without_flock(edges, out, monkeypatch):
 
 @pytest.mark.parametrize("is_near", [True, False], ids=["this machine", "another machine"])
 def test_a_dead_run_does_not_keep_its_lease(is_near, out, monkeypatch):
-    die_holding(f"locks._Lease({str(out / locks.LEASES)!r}).take()")
+    out.mkdir()
+    die_holding(f"locks._Lease({str(out)!r}).take()")
     refuse_flock(monkeypatch)
     if not is_near:
         monkeypatch.setattr(locks, "_pid_space", lambda: "another")
     monkeypatch.setattr(locks, "EXPIRY_SECONDS", 3600 if is_near else 0.3)
     with held(str(out)) as is_held:
         assert is_held()
-        assert len(list((out / locks.LEASES).iterdir())) == 1
+        assert len(list(out.iterdir())) == 1
 
 
 def test_a_lease_that_another_machine_renews_is_respected(out, monkeypatch):

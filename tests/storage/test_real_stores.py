@@ -1,6 +1,8 @@
 """A real S3 server, and Google's emulator."""
 
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -8,7 +10,9 @@ import pytest
 
 import randbf
 from randbf import _storage as storage
-from randbf._storage.locks import LEASES
+from randbf._results.claim import held
+from randbf._results.manifest import listed_paths
+from randbf._storage.locks import LEASE
 from support import ROWS, answers, start, table, wait_for
 
 pytestmark = pytest.mark.engine
@@ -52,8 +56,8 @@ def test_a_second_run_is_refused_until_the_first_is_killed(root, cli):
     job = ["run", f"{root}/in", "--output", f"{root}/out"]
 
     def is_held():
-        leases = storage.listing(f"{root}/out/{LEASES}")
-        return any(b'"is_holder": true' in storage.read_bytes(one.location) for one in leases)
+        leases = [one for one in storage.listing(f"{root}/out") if LEASE in one.location]
+        return any(b'"is_holder": 1' in storage.read_bytes(one.location) for one in leases)
 
     with start(*job) as first:
         try:
@@ -67,3 +71,39 @@ def test_a_second_run_is_refused_until_the_first_is_killed(root, cli):
     assert cli(*job, "--overwrite").status == 0
     assert answers(randbf.open_results(f"{root}/out")) == answers(randbf.solve_table(table()))
     assert not any(name.startswith("_randbf") for name in names(f"{root}/out"))
+
+
+def test_incremental_runs_and_watch(root, cli):
+    job = [f"{root}/in", "--output", f"{root}/out", "--incremental"]
+    put(f"{root}/in/a.parquet", ROWS[:7])
+    put(f"{root}/in/b.parquet", ROWS[7:])
+    assert cli("run", *job).status == 0
+    rows = [(*ROWS[0][:3], 3), *ROWS[1:10]]
+    put(f"{root}/in/a.parquet", rows[:7])  # The same size, and perhaps the same second.
+    put(f"{root}/in/b.parquet", rows[7:])
+    assert "0 added, 1 changed, 1 removed" in cli("run", *job).out
+    put(f"{root}/in/c.parquet", ROWS[10:])
+    assert "1 added, 0 changed, 0 removed" in cli("watch", *job, "--once").out
+    assert cli("watch", *job, "--once") == (0, "", "")
+    result = randbf.open_results(f"{root}/out")
+    assert answers(result) == answers(randbf.solve_table(table(rows + ROWS[10:])))
+    assert names(f"{root}/out") == {"_SUCCESS", "_manifest.json", *listed_paths(result.manifest)}
+    assert cli("verify", f"{root}/out").status == 0
+
+
+def test_of_two_launches_at_once_exactly_one_holds_the_output(root):
+    barrier = threading.Barrier(2, timeout=120)
+
+    def launch(_):
+        barrier.wait()
+        try:
+            with held(f"{root}/out"):
+                barrier.wait()
+                return "held"
+        except (randbf.InputError, randbf.RunError) as error:
+            barrier.wait()
+            return "refused" if "another run is writing here" in str(error) else error
+
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(25):
+            assert sorted(pool.map(launch, range(2))) == ["held", "refused"]

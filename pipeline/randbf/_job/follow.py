@@ -139,9 +139,8 @@ class _Arrivals:
     def start(self, manifest: Manifest | None) -> None:
         """Begin another look at the folder, whose result so far has this manifest."""
         inputs = (manifest and manifest["inputs"]) or []
-        solved = {Entry(one["path"], False, one["bytes"], one["modified"]) for one in inputs}
-        self._solved = {entry.location for entry in solved}
-        self._known, self._whole = solved | self._whole, set()
+        self._solved = {one["path"]: one for one in inputs}
+        self._known, self._whole = self._whole, set()
         self._seen_before, self._first_seen = self._first_seen, {}
         self.waiting: list[str] = []
         self.is_settling = self._is_rewriting = self._has_skipped = False
@@ -152,12 +151,16 @@ class _Arrivals:
         return self._is_rewriting or (self._has_skipped and not self._whole)
 
     def is_whole(self, entry: Entry) -> bool:
-        if entry in self._known or self._has_arrived(entry):
+        if entry in self._known or self._is_solved(entry) or self._has_arrived(entry):
             self._whole.add(entry)
             return True
         self._has_skipped = True
         self._is_rewriting |= entry.location in self._solved
         return False
+
+    def _is_solved(self, entry: Entry) -> bool:
+        record = self._solved.get(entry.location, {})
+        return (record.get("bytes"), record.get("modified")) == (entry.size, entry.modified)
 
     def _has_arrived(self, entry: Entry) -> bool:
         name = entry.location.removeprefix(self._prefix)

@@ -14,6 +14,7 @@ from randbf._solve.analyses import check_questions
 from randbf._sources.plan import Inputs, Plan, make_plan
 from randbf._sources.spool import Spool
 from randbf._sources.streams import Report, needs_spool, spool_streams
+from randbf._spec.errors import RunError
 from randbf._spec.options import Options
 
 
@@ -40,7 +41,7 @@ def run_job(
     if not has_streams and not options.run.incremental:  # Bad input is refused before the output.
         plan = make_plan(inputs, options)
         check_overlap(output, plan.places)
-    with held(output), Spool(output) as spool:
+    with held(output) as is_held, Spool(output) as spool:
         updater = Updater(output, options, runner, show) if options.run.incremental else None
         remembered = updater.prepare() if updater else None
         if not updater:
@@ -51,6 +52,8 @@ def run_job(
             plan = make_plan(inputs, options, remembered)
             check_overlap(output, plan.places)
         spool.is_worth_keeping = True
+        if not is_held():  # From here on, another run's commit would stop this one's.
+            raise RunError(f"{output}: another run has taken this folder over")
         if updater:
             manifest, reused = updater.update(plan)
         else:

@@ -15,7 +15,7 @@ from randbf._results.manifest import (
     read_manifest,
 )
 from randbf._spec.errors import Flag, InputError
-from randbf._storage.locks import LEASES, LockedError, locked
+from randbf._storage.locks import LEASE, LockedError, locked
 
 # Where input that is not a file is kept; see `_sources/spool.py`. A commit touches none of it, so
 # after a failed overwrite the old result still has the input that it was made from.
@@ -41,7 +41,7 @@ def check_output(output: str, overwrite: bool) -> None:
         ours = {MANIFEST, SUCCESS, *paths} if run is not None else ()
         for name in _file_names(output):
             # Dot files, such as .DS_Store, are neither in the way nor ever deleted.
-            is_ignored = name.startswith((f"{STAGING}/", f"{LEASES}/")) or "/." in f"/{name}"
+            is_ignored = name.startswith((f"{STAGING}/", LEASE)) or "/." in f"/{name}"
             if not (name in ours or is_ignored or _is_in_spool(output, f"{output}/{name}")):
                 raise InputError(
                     f"{output}: holds {name}, which randbf did not write; "

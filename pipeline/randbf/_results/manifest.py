@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NotRequired, TypedDict
 
 from randbf import _storage as storage
@@ -151,7 +152,7 @@ def listed_paths(manifest: Manifest) -> list[str]:
 
 
 def read_manifest(output: str) -> Manifest | None:
-    """Return the folder's manifest, or None if it has none.
+    """Return the folder's manifest, or None if it has none. The caller must not change it.
 
     Raises DamagedManifestError if the file is damaged, and InputError if another program or a
     newer randbf wrote it.
@@ -159,7 +160,12 @@ def read_manifest(output: str) -> Manifest | None:
     location = f"{output}/{MANIFEST}"
     if not storage.look(location):
         return None
-    data = storage.read_bytes(location)
+    return _parsed(location, storage.read_bytes(location))
+
+
+# A commit reads the manifest several times, and one that lists many inputs is slow to parse.
+@lru_cache(maxsize=2)
+def _parsed(location: str, data: bytes) -> Manifest:
     try:
         manifest: Manifest = json.loads(data)
         if manifest["format"] != "randbf":

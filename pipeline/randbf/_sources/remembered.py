@@ -7,12 +7,14 @@ values and this package's named tuples, so reading a result never runs code from
 import hashlib
 import json
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import Enum
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 
@@ -24,13 +26,22 @@ _SCHEMA = pa.schema(
 )
 
 
-class Memory(NamedTuple):
+# A store gives times in whole seconds. Once a file's version has been the same for this long, any
+# later write shows in the listing, and the store need not be asked for the version again.
+_SETTLED_SECONDS = 2.0
+
+
+@dataclass
+class Memory:
     """What is remembered of one file."""
 
     version: str
     format: str
     description: FileDescription
-    texts: tuple[str, str]  # the description's layout, and the rest of it, as JSON
+    layout_text: str  # as JSON
+    other_text: str  # the rest of the description, as JSON
+    known_since: float = field(default_factory=time.monotonic)
+    is_settled: bool = False
 
 
 class Remembered:
@@ -38,7 +49,7 @@ class Remembered:
 
     def __init__(self, context: str, stored: pa.Table | None = None) -> None:
         """`context` stands for all else that a description depends on: the code and the options."""
-        self._context = context
+        self._context = hashlib.sha256(context.encode()).hexdigest()
         self._earlier: dict[str, Memory] = {}
         self._current: dict[str, Memory] = {}
         with suppress(ValueError, TypeError, KeyError):  # The files are then opened again.
@@ -46,20 +57,15 @@ class Remembered:
                 *(stored.select(_SCHEMA.names).to_pydict().values() if stored else ()), strict=True
             ):
                 description = _decoded(json.loads(rest))._replace(layout=_layout_from(layout))
-                self._earlier[key] = Memory(version, format, description, (layout, rest))
+                self._earlier[key] = Memory(version, format, description, layout, rest)
 
     def recall(self, found: FoundFile, request: ReadRequest) -> Memory | None:
         """Return what is remembered of a file, if the file has not been written to since."""
-        key, location = self._key(found, request), found.entry.location
-        memory = self._current.get(key) or self._earlier.get(key)
-        if memory is None:
-            return None
-        try:
-            # A lake table never rewrites a file, and asking a store takes a request.
-            is_immutable = found.snapshot and not storage.is_local(location)
-            if not is_immutable and storage.version_of(location) != memory.version:
-                return None
-        except OSError:  # Opening the file will say what is wrong.
+        key = self._key(found, request)
+        if key not in self._earlier:
+            key += _alone(request)
+        memory = self._earlier.get(key)
+        if memory is None or not _is_unchanged(found, memory):
             return None
         self._current[key] = memory
         return memory
@@ -72,10 +78,14 @@ class Remembered:
         format: str,
         description: FileDescription,
     ) -> None:
+        key = self._key(found, request)
+        if not description.layout.selection.graph_columns:  # Only a lone file may lack those.
+            key += _alone(request)
         with suppress(TypeError):  # It holds an error, which is made anew each time.
             rest = json.dumps(_encoded(description._replace(layout=None)))  # type: ignore[arg-type]
-            texts = _layout_text(description.layout), rest
-            self._current[self._key(found, request)] = Memory(version, format, description, texts)
+            layout = _layout_text(description.layout)
+            shared = description._replace(layout=_layout_from(layout))
+            self._current[key] = Memory(version, format, shared, layout, rest)
 
     def start_plan(self) -> None:
         """Begin another plan, after which the files that it does not use are forgotten."""
@@ -83,14 +93,37 @@ class Remembered:
 
     def table(self) -> pa.Table:
         """Return what the current plan has used, for storing."""
-        rows = [(key, one.version, one.format, *one.texts) for key, one in self._current.items()]
-        return pa.table(list(zip(*rows, strict=True)), _SCHEMA) if rows else _SCHEMA.empty_table()
+        names = ("version", "format", "layout_text", "other_text")
+        columns = [[getattr(one, name) for one in self._current.values()] for name in names]
+        return pa.table([list(self._current), *columns], _SCHEMA)
 
     def _key(self, found: FoundFile, request: ReadRequest) -> str:
         table = found.snapshot and _table_key(found.snapshot)
-        file = found.entry, found.name, dict(found.partition), found.deleted, found.origin, table
-        text = repr((self._context, request.query_table, request.is_lone, file))
-        return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:32]
+        file = tuple(found.entry), found.name, found.deleted, found.origin, table
+        return _digest((self._context, request.query_table, file, repr(dict(found.partition))))
+
+
+def _alone(request: ReadRequest) -> str:
+    return " alone" if request.is_lone else " among others"
+
+
+def _is_unchanged(found: FoundFile, memory: Memory) -> bool:
+    location = found.entry.location
+    # A lake table never rewrites a file, and asking a store takes a request.
+    if (found.snapshot or memory.is_settled) and not storage.is_local(location):
+        return True
+    is_late_enough = time.monotonic() - memory.known_since > _SETTLED_SECONDS
+    try:
+        is_same = storage.version_of(location) == memory.version
+    except OSError:  # Opening the file will say what is wrong.
+        return False
+    memory.is_settled = is_same and is_late_enough
+    return is_same
+
+
+@lru_cache(1 << 14)
+def _digest(value: tuple[Any, ...]) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
 
 
 @lru_cache(64)

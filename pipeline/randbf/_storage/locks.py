@@ -19,7 +19,9 @@ from typing import Any
 from randbf._storage import files
 from randbf._storage.locations import is_local
 
-LEASES = "_randbf_lock"
+# How the name of a lease begins. Leases have no folder of their own, since an object store cannot
+# remove an empty folder without the risk of deleting a lease that has just arrived.
+LEASE = "_randbf_lock-"
 
 # A holder rewrites its lease this often, in seconds. A lease that stays the same for
 # EXPIRY_SECONDS is taken to be a dead process's. No clocks are compared, so they need not agree.
@@ -43,7 +45,7 @@ def locked(folder: str) -> Iterator[Callable[[], bool]]:
             if is_supported:
                 yield lambda: True
                 return
-    lease = _Lease(f"{folder}/{LEASES}")
+    lease = _Lease(folder)
     try:
         lease.take()
         yield lease.is_held
@@ -82,7 +84,7 @@ class _Lease:
     """
 
     def __init__(self, folder: str) -> None:
-        self._folder, self._location = folder, f"{folder}/{uuid.uuid4().hex}.lease"
+        self._folder, self._location = folder, f"{folder}/{LEASE}{uuid.uuid4().hex}"
         self._is_holder = False
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
@@ -116,7 +118,6 @@ class _Lease:
             self._renewer.join()
         with suppress(OSError):  # The lease then expires.
             files.remove(self._location)
-            files.remove_if_empty(self._folder)
 
     def _keep_renewing(self) -> None:
         while not self._released.wait(RENEW_SECONDS):
@@ -131,28 +132,30 @@ class _Lease:
             "pid": os.getpid(),
             "pid_space": _pid_space(),
             "started": _start_time(os.getpid()),
-            "is_holder": self._is_holder,
+            "is_holder": int(self._is_holder),  # All versions of the file have one length.
             "renewal": uuid.uuid4().hex,
         }
-        data = json.dumps(record).encode()
-        try:
-            files.make_folder(self._folder)
-            files.write_bytes(self._location, data)
-        except FileNotFoundError:  # A process that was leaving has just removed the empty folder.
-            files.make_folder(self._folder)
-            files.write_bytes(self._location, data)
+        files.write_bytes(self._location, json.dumps(record).encode())
 
     def _rivals(self) -> dict[str, dict[str, Any]]:
-        rivals = {}
-        for entry in files.listing(self._folder):
-            if entry.location.endswith(".lease") and entry.location != self._location:
-                try:
-                    rivals[entry.location] = dict(json.loads(files.read_bytes(entry.location)))
-                except FileNotFoundError:
-                    continue
-                except (ValueError, TypeError):  # Damaged by a power failure, so it will expire.
-                    rivals[entry.location] = {}
-        return rivals
+        listed = (entry.location for entry in files.listing(self._folder))
+        leases = [one for one in listed if one.startswith(f"{self._folder}/{LEASE}")]
+        records = {one: _read_lease(one) for one in leases if one != self._location}
+        return {location: record for location, record in records.items() if record is not None}
+
+
+def _read_lease(location: str, tries: int = 3) -> dict[str, Any] | None:
+    """Return a lease's record, or None if it is gone."""
+    try:
+        return dict(json.loads(files.read_bytes(location)))
+    except (ValueError, TypeError):  # Damaged by a power failure, so it will expire.
+        return {}
+    except OSError:  # A read takes two requests, and the lease may go or change between them.
+        if not files.look(location):
+            return None
+        if tries == 1:
+            raise
+        return _read_lease(location, tries - 1)
 
 
 def _is_running(record: dict[str, Any]) -> bool | None:

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 
 from randbf._edges.blocks import BlockMetadata
 from randbf._edges.normalise import HUGE_WEIGHT, LEFT_OUT, UNLISTED_VERTICES, Clean
-from randbf._sources.files import InputFile
 from randbf._sources.plan import Plan
 from randbf._spec.schemas import Kinds
 from randbf._values.ids import decimal_words, factorize_integers, id_hashes, storage_type
@@ -45,27 +44,36 @@ def entry_schema(kinds: Kinds) -> pa.Schema:
     )
 
 
-def fingerprints(plan: Plan) -> dict[str, int]:
-    """Return a number for each input location, which changes whenever its rows might.
+class Fingerprints:
+    """Gives each input location a number, which changes whenever the rows read from it might.
 
     The number covers how the file is read as well, since a lake table can delete rows of a file,
     or rename its columns, without writing to it.
     """
-    texts, layouts = defaultdict(list), dict[int, str]()
-    for role, files in (("edges", plan.edges), ("sources", plan.sources)):
-        for file in files:
-            if id(file.layout) not in layouts:
-                layouts[id(file.layout)] = hashlib.sha256(repr(file.layout).encode()).hexdigest()
-            texts[file.location].append(f"{role} {layouts[id(file.layout)]} {_state(file)}")
-    return {
-        location: int.from_bytes(hashlib.sha256(repr(own).encode()).digest()[:8], signed=True)
-        for location, own in texts.items()
-    }
 
+    def __init__(self) -> None:
+        # Those of the last plan, which under `watch` has mostly the same files as the next.
+        self._last: dict[str, tuple[list[Any], int]] = {}
 
-def _state(file: InputFile) -> str:
-    version = file.location, file.size, file.modified, file.version
-    return repr((version, file.rows, file.constants, file.details, file.origin))
+    def of(self, plan: Plan) -> dict[str, int]:
+        states, layouts = defaultdict(list), dict[int, str]()
+        for role, files in (("edges", plan.edges), ("sources", plan.sources)):
+            for file in files:
+                if id(file.layout) not in layouts:
+                    layouts[id(file.layout)] = hashlib.sha256(
+                        repr(file.layout).encode()
+                    ).hexdigest()
+                version = file.size, file.modified, file.version
+                reading = layouts[id(file.layout)], file.constants, file.details, file.origin
+                states[file.location].append((role, version, reading))
+        last, self._last = self._last, {}
+        for location, state in states.items():
+            known, number = last.get(location, (None, 0))
+            if state != known:
+                digest = hashlib.sha256(ascii((location, state)).encode()).digest()
+                number = int.from_bytes(digest[:8], signed=True)
+            self._last[location] = state, number
+        return {location: number for location, (_, number) in self._last.items()}
 
 
 def entries_of(block: pa.Table, clean: Clean, inputs: Mapping[str, int]) -> list[pa.Table]:
@@ -180,8 +188,8 @@ def _row_hashes(columns: list[pa.Array], kind: int) -> Hashes:
     shifted = np.empty(_CHUNK, np.uint64)
     for start in range(0, len(hashes), _CHUNK):
         state = hashes[start : start + _CHUNK]
-        # Each round is one to one. Two more at the end spread the last column over all bits.
-        for column in (*words, None, None):
+        # Each round is one to one. One more at the end spreads the last column over all bits.
+        for column in (*words, None):
             if column is not None:
                 own = column[start : start + _CHUNK].astype(np.int64, copy=False)
                 state += own.view(np.uint64)

@@ -14,7 +14,7 @@ from randbf._job.session import JobDesign, Session, Show, code_digest
 from randbf._job.threads import ThreadRunner
 from randbf._job.update.changes import Changes, all_changed, changes_table, check_graph_columns
 from randbf._job.update.compare import Difference, compare
-from randbf._job.update.digests import fingerprints
+from randbf._job.update.digests import Fingerprints
 from randbf._job.update.files import NewFiles, read_file
 from randbf._job.update.index import ENTRIES, IndexTable
 from randbf._job.update.parts import Rewriter
@@ -58,7 +58,7 @@ class Updater:
         self._output, self._options, self._runner, self._show = output, options, runner, show
         self._standing = Standing(output, None, False)
         self._remembered: Remembered | None = None
-        self._has_recovered = False
+        self._fingerprints, self._has_recovered = Fingerprints(), False
 
     def prepare(self) -> Remembered:
         """Look at the folder, and return what it remembers of the input files.
@@ -100,7 +100,9 @@ class Updater:
         stage = design.stage if design else Stage(self._output, uuid.uuid4().hex, True)
         with Session.begin(stage, self._runner, options.run.scratch_dir, self._show) as session:
             assert self._remembered is not None
-            run = _Run(session, plan, options, standing, self._remembered)
+            run = _Run(
+                session, plan, options, standing, self._remembered, self._fingerprints.of(plan)
+            )
             publication = run.solve_all(design, str(obstacle)) if design else run.solve_changes()
             session.end_work()
             publish_recoverably(stage, session.receipts, publication)
@@ -110,7 +112,7 @@ class Updater:
         manifest = self._standing.manifest
         if manifest is None or "update" not in manifest:
             return False
-        is_same = manifest["update"]["inputs"] == sorted(fingerprints(plan).values())
+        is_same = manifest["update"]["inputs"] == sorted(self._fingerprints.of(plan).values())
         is_same &= manifest.get("snapshots", []) == plan.snapshots
         return is_same and not self._standing.obstacle(self._options, plan.kinds)
 
@@ -125,11 +127,12 @@ class _Run:
         options: Options,
         standing: Standing,
         remembered: Remembered,
+        inputs: dict[str, int],
     ) -> None:
         self._session, self._plan, self._options = session, plan, options
         self._standing, self._remembered = standing, remembered
         self._files = NewFiles(session.stage, session.receipts[0])
-        self._inputs = fingerprints(plan)
+        self._inputs = inputs  # the fingerprints, by location
         kinds = transformed(plan.kinds, options.read.weight_transform)
         self._layout, self._graph_type = ResultLayout.of(kinds, options), storage_type(kinds.graph)
         check_graph_columns(self._layout)
