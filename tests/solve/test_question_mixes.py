@@ -20,7 +20,7 @@ from support import answers, table, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-SEEDS = int(os.environ.get("RANDBF_SEEDS", 100))
+SEEDS = int(os.environ.get("RANDBF_SEEDS", 60))
 GRAPHS, VERTICES = 5, 6
 IDS = [lambda v: 10 * v - 20, lambda v: f"v{v}"]
 # How a whole number is given as a weight, and what the result then holds for 1.

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 # Each pair of a source and a target has up to a row for each vertex. So the table is made in
 # pieces of about this many rows, and only the first few pieces are held.
-PIECE_ROWS = 1 << 20
+PIECE_ROWS = 1 << 19
 _PIECES_HELD = 4
 
 
