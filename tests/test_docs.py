@@ -85,7 +85,7 @@ def test_docstrings(module):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for path, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
+        for path, anchor in re.findall(r"\]\((?!https://)([^)#]+)#?([^)]*)\)", page.read_text()):
             assert (page.parent / path).exists(), (page, path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(), re.M)
