@@ -9,6 +9,7 @@ from uuid import UUID
 import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
+from deltalake import DeltaTable
 
 import randbf
 from load.targets import assert_holds, assert_holds_results, everything
@@ -262,3 +263,19 @@ def test_numeric_stays_exact_from_a_query_back_into_postgresql(postgres, out):
         "SELECT distance = (SELECT sum(weight) FROM fares), distance::text FROM distances "
         "WHERE graph_id = DATE '2030-01-02' AND vertex = md5('4')::uuid",
     ) == [(True, "3703703670.9703701")]
+
+
+@pytest.mark.parametrize("target", ["delta", "iceberg"], indirect=True)
+def test_a_lake_table_keeps_its_own_partitions(target):
+    if target.kind == "delta":
+        DeltaTable.create(
+            target.folder / "predecessors", pa.schema(COLUMNS), partition_by="graph_id"
+        )
+    else:
+        target.create("predecessors", **COLUMNS)
+        with target.catalog.load_table("results.predecessors").update_spec() as spec:
+            spec.add_identity("graph_id")
+    other, last = solved("0>1:1", 2), solved("0>1:3")
+    for result in (solved("0>1:1 1>2:1"), other, last):
+        randbf.load(result, target.url, tables=["predecessors"])
+    assert_holds(target, "predecessors", other.predecessors, last.predecessors)
