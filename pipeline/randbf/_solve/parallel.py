@@ -5,11 +5,9 @@ tables, one after another, therefore have the rows and the order that a single b
 NumPy, Arrow and the compiled kernels all release Python's lock while they work.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
-from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -21,11 +19,10 @@ from randbf._shuffle.blocks import blocks_of, trim_dictionary
 from randbf._solve.arrays import Ints
 from randbf._solve.bucket import BucketSolver
 from randbf._solve.results import Results
+from randbf._solve.threads import in_threads
 from randbf._spec.options import Options, ReadOptions, usable_cores
 from randbf._spec.schemas import Kinds
 from randbf._values.ids import storage_type
-
-Outcome = TypeVar("Outcome")
 
 # The rows of a slice, and on average of a bucket. Much smaller ones cost more in Python than they
 # gain, and much larger ones leave a core idle at the end.
@@ -38,7 +35,7 @@ _SAMPLES_FOR_A_BUCKET = 64
 def clean_blocks(blocks: list[pa.Table], options: ReadOptions, kinds: Kinds) -> list[Clean]:
     """Clean blocks slice by slice. Raises InputError for the first bad row, if that is to fail."""
     slices = [piece for block in blocks for piece in slice_block(block, BUCKET_ROWS)]
-    return _in_threads(partial(normalise, options=options, known=kinds), slices)
+    return in_threads(partial(normalise, options=options, known=kinds), slices)
 
 
 def solve_blocks(cleaned: list[Clean], options: Options, kinds: Kinds) -> list[Results]:
@@ -58,30 +55,18 @@ def solve_blocks(cleaned: list[Clean], options: Options, kinds: Kinds) -> list[R
         buckets[number] = []
         # With few buckets and many queries, the cores share each bucket's queries.
         shares = solver.shares(usable_cores()) if len(buckets) < usable_cores() else 1
-        each = _in_threads(partial(solve_share, solver, shares=shares), range(shares))
+        each = in_threads(partial(solve_share, solver, shares=shares), range(shares))
         return [part for parts in each for part in parts]
 
-    return [part for parts in _in_threads(solve_bucket, range(len(buckets))) for part in parts]
-
-
-def _in_threads(function: Callable[[Any], Outcome], items: Iterable[Any]) -> list[Outcome]:
-    """Like `map`, with a thread for each core. Raises the error of the first item that has one."""
-    items = list(items)
-    if min(len(items), usable_cores()) < 2:
-        return list(map(function, items))
-    pool = ThreadPoolExecutor(usable_cores())
-    try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return [part for parts in in_threads(solve_bucket, range(len(buckets))) for part in parts]
 
 
 def _divide(cleaned: list[Clean], kinds: Kinds) -> list[list[pa.RecordBatch]]:
     """Return the blocks of each bucket. There is at least one bucket."""
-    blocks = [block for own in _in_threads(blocks_of, cleaned) for block in own]
+    blocks = [block for own in in_threads(blocks_of, cleaned) for block in own]
     bounds = _bounds([block for block in blocks if "src" in block.schema.names], kinds)
     buckets: list[list[pa.RecordBatch]] = [[] for _ in range(len(bounds) + 1)]
-    for pieces in _in_threads(lambda block: list(_cut(block, bounds)), blocks):
+    for pieces in in_threads(lambda block: list(_cut(block, bounds)), blocks):
         for number, piece in pieces:
             buckets[number].append(piece)
     return buckets

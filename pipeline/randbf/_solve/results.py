@@ -20,6 +20,7 @@ from randbf._solve.route import (
     path_rows,
     rows_with,
 )
+from randbf._solve.threads import in_threads
 from randbf._solve.warnings import warn_caller
 from randbf._spec.errors import Flag, InputError
 from randbf._values.ids import id_texts
@@ -205,7 +206,7 @@ class Results:
         self._check_written(name)
         if name not in self._loaded:
             schema = self._layout.public_schema(name)
-            pieces = [piece.cast(schema) for piece in self._public_pieces(name)]
+            pieces = in_threads(lambda piece: piece.cast(schema), self._public_pieces(name))
             self._loaded[name] = pa.concat_tables(pieces or [schema.empty_table()])
         return self._loaded[name]
 
