@@ -9,13 +9,15 @@ from randbf._spec.options import usable_cores
 Outcome = TypeVar("Outcome")
 
 
-def in_threads(function: Callable[[Any], Outcome], items: Iterable[Any]) -> list[Outcome]:
-    """Like `map`, but in parallel. Raises the error of the first item that has one."""
-    items = list(items)
-    if min(len(items), usable_cores()) < 2:
-        return list(map(function, items))
-    pool = ThreadPoolExecutor(usable_cores())
+def in_threads(
+    function: Callable[[Any], Outcome], items: Iterable[Any], threads: int | None = None
+) -> list[Outcome]:
+    """Like `map`, with a thread for each core. Raises the error of the first item that has one."""
+    pool, waits = ThreadPoolExecutor(threads or usable_cores()), True
     try:
         return list(pool.map(function, items))
+    except KeyboardInterrupt:
+        waits = False  # A search may take hours.
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(waits, cancel_futures=True)
