@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,7 +11,8 @@ from randbf._job.chain import Chain, Routing, Step, deal
 from randbf._shuffle.addresses import END, Address, Element, Group
 from randbf._shuffle.sorter import Sorter
 from randbf._shuffle.transport import Fetched
-from randbf._spec.options import Options, usable_cores
+from randbf._solve.threads import in_threads
+from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
 
 Outcome = TypeVar("Outcome")
@@ -57,20 +57,6 @@ class ThreadRunner:
         elements = list(start)
         for step in steps:
             elements = _run_step(step, elements, self.threads)
-
-
-def in_threads(
-    function: Callable[[Any], Outcome], items: Iterable[Any], threads: int | None = None
-) -> list[Outcome]:
-    """Like `map`, with a thread for each core. Raises the error of the first item that has one."""
-    pool, waits = ThreadPoolExecutor(threads or usable_cores()), True
-    try:
-        return list(pool.map(function, items))
-    except KeyboardInterrupt:
-        waits = False  # A search may take hours.
-        raise
-    finally:
-        pool.shutdown(waits, cancel_futures=True)
 
 
 def _run_step(step: Step, elements: list[Element], threads: int | None = None) -> list[Element]:

@@ -6,11 +6,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf import _storage as storage
-from randbf._job.threads import in_threads
 from randbf._job.update.digests import is_among
 from randbf._job.update.files import NewFiles, open_parquet, read_file
 from randbf._job.update.merging import groups_to_merge
 from randbf._results.manifest import INDEX, FileRecord
+from randbf._solve.threads import in_threads
 
 # The table of entries; see `digests`.
 ENTRIES = "entries"

@@ -7,7 +7,6 @@ from itertools import count
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._job.threads import in_threads
 from randbf._job.update.compare import Difference
 from randbf._job.update.digests import is_among
 from randbf._job.update.files import NewFiles
@@ -27,6 +26,7 @@ from randbf._results.manifest import FileSize, Job, Manifest, TableFile, part_na
 from randbf._results.staging import WARNED, PartReceipt, Receipt, finished, part_index, parts_among
 from randbf._results.tally import counts_of, make_manifest, sum_counts
 from randbf._solve.highlights import Highlights, merge_highlights
+from randbf._solve.threads import in_threads
 from randbf._solve.warnings import BUCKET_WARNINGS, WarningRecord
 
 
