@@ -114,6 +114,7 @@ def test_a_delta_table(inbox, out, follower):
     assert tuples(read(out, "changes")) == [(2, "removed")]
 
 
+@pytest.mark.service
 def test_the_files_do_not_pile_up(inbox, out, follower, cli):
     rows, counts = [], []
     for number in range(30):

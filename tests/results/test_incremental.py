@@ -243,6 +243,7 @@ def test_verify_finds_a_wrong_change(edges, out, cli):
     assert "graph 2: changes lists it as removed" in cli("verify", out).err
 
 
+@pytest.mark.service
 def test_after_a_failure_at_any_step_the_update_is_finished(edges, tmp_path, monkeypatch, opened):
     write(edges.with_name("other.parquet"), table(graph("0>1:1", graph_id=9)))
     update(edges.parent, tmp_path / "old")
@@ -251,7 +252,7 @@ def test_after_a_failure_at_any_step_the_update_is_finished(edges, tmp_path, mon
     new = answers(randbf.solve_table(table(ROWS + MORE + graph("0>1:1", graph_id=9))))
     states = []
     opened.clear()
-    for count in itertools.count(0, 3):
+    for count in itertools.count():
         out = shutil.copytree(tmp_path / "old", tmp_path / f"out{count}")
         with monkeypatch.context() as patch:
             fail_from(patch, count)
@@ -305,3 +306,30 @@ def test_a_file_that_was_alone_is_read_anew_only_if_that_matters(edges, tmp_path
     write(tmp_path / "lone" / "b.parquet", nameless)
     with pytest.raises(randbf.InputError, match=r"a\.parquet.*graph"):
         update(tmp_path / "lone", out)
+
+
+def test_a_table_is_emptied_and_filled_again(tmp_path, out, cli):
+    from deltalake import DeltaTable, write_deltalake
+
+    write_deltalake(tmp_path / "lake", table())
+    update(tmp_path / "lake", out)
+    DeltaTable(tmp_path / "lake").delete()
+    assert update(tmp_path / "lake", out) == dict.fromkeys([1, 2, 3], "removed")
+    assert not any(answers(out).values())
+    assert cli("verify", out).status == 0
+    write_deltalake(tmp_path / "lake", table(MORE), mode="append")
+    assert update(tmp_path / "lake", out) == {1: "added", 4: "added"}
+    assert holds(out, MORE)
+    assert cli("verify", out).status == 0
+
+
+def test_files_with_no_rows_and_a_weight_that_does_not_fit(edges, out, cli):
+    assert update(write(edges, table().slice(0, 0)).parent, out) == {}
+    huge = table(graph("0>1:1 1>2:1"), weight=pa.uint64())
+    write(edges.with_name("b.parquet"), huge)
+    assert update(edges.parent, out) == {1: "added"}
+    weights = pa.array([1, 2**63], pa.uint64())
+    write(edges.with_name("b.parquet"), huge.set_column(3, "weight", weights))
+    assert update(edges.parent, out) == {1: "changed"}
+    assert tuples(read(out, "graph_stats"), "status") == [("overflow",)]
+    assert cli("verify", out).status == 0

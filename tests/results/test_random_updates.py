@@ -209,7 +209,7 @@ CASES = {
     "hops": (Files, {}, {"max_hops": 2, "source": [0, 1], "target": 3, "tables": "paths"}),
 }
 # The others compile kernels of their own, or write slowly.
-QUICK = ("files", "key", "delta")
+QUICK = ("files", "key")
 SEEDS = range(int(os.environ.get("RANDBF_UPDATE_SEEDS", 1)))
 
 

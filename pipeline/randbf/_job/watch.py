@@ -164,7 +164,8 @@ def files_of(entry: Entry) -> list[Entry]:
 
 def _change(output: str, entry: Entry, files: list[Entry], options: Options) -> str | None:
     """How a delivery's files or the options differ from those that its output was made from."""
-    manifest = read_manifest(output) or {}
+    if (manifest := read_manifest(output)) is None:
+        return f"its output has no manifest; delete {output} to have it solved again"
     solved, now = manifest["options"], options.record()
     if others := [
         Flag(name).for_command() for name in solved | now if solved.get(name) != now.get(name)
