@@ -69,11 +69,10 @@ def test_the_transforms_with_shuffles_between_them(server, s3, shuffled):
 
 def test_a_users_error_is_one_line(server, s3):
     edges = upload(table([(1, 0, 1, 1), (1, None, 2, 1)]), f"{s3}/edges.parquet")
-    done = spawn("run", edges, "-o", f"{s3}/out", "--on-bad-row=fail", *server.flags)
-    assert done.returncode == 2
-    (line,) = done.stderr.splitlines()
-    assert line.startswith(f"randbf: {edges}: in row 1, src is null")
-    assert "--on-bad-row" in line
+    done = spawn("run", edges, "-o", f"{s3}/out", "--on-bad-row=fail", "--quiet", *server.flags)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
+    assert done.stderr.startswith(f"randbf: {edges}: in row 1, src is null")
+    assert "--on-bad-row" in done.stderr
     assert not [entry for entry in storage.listing(f"{s3}/out", True) if not entry.is_folder]
 
 

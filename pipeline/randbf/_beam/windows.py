@@ -17,7 +17,7 @@ from randbf._beam.builder import is_on_dask
 from randbf._results.commit import commit, discard, is_published, run_of
 from randbf._results.manifest import Job, is_finished
 from randbf._results.parquet import write_file
-from randbf._results.staging import Receipt, Stage
+from randbf._results.staging import Receipt, Stage, parts_among
 from randbf._shuffle.blocks import kinds_in
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Part, Results
@@ -107,7 +107,7 @@ def commit_window(
     ):
         _LOG.warning("%s: is finished already, and stays as it is", stage.output)
         discard(stage, receipts)
-    elif any(receipt["is_cut_short"] for receipt in receipts):
+    elif any(part["is_cut_short"] for part in parts_among(receipts)):
         _LOG.warning("%s: closed before its end, so its graphs may not be whole", partial)
         commit(stage, job, receipts, True, partial)
         storage.remove_if_empty(stage.output)

@@ -58,7 +58,7 @@ class WriteResults(beam.PTransform):
         output, expected, in_windows = self._output, expected_spec(results), is_windowed(results)
         if expected:
             check_overlap(output, expected.origin().places)
-        stage = beam.ParDo(_Stage(output, expected and expected.token, in_windows))
+        stage = beam.ParDo(_Stage(output, expected.token if expected else None, in_windows))
         staged = results | "Stage" >> stage.with_output_types(tuple[str, _Staged])
         if not in_windows:
             check_output(output, self._overwrite)
