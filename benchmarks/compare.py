@@ -1,4 +1,8 @@
-"""Measure randbf against its peers, and print the tables of docs/performance.md."""
+"""Measure randbf against its peers, and print the tables of docs/performance.md.
+
+The benchmarks that start servers or run for many minutes are scripts of their own: incremental.py,
+query.py, loading.py, kafka.py, engines.py and patches.py.
+"""
 
 import argparse
 import compileall
@@ -9,6 +13,7 @@ from pathlib import Path
 import chart
 import cluster
 import cycles
+import expert
 import formats
 import jobs
 import latency
@@ -17,20 +22,33 @@ import randbf
 import randbf_core
 import solvers
 import sources
-from workloads import WORKLOADS
 
-QUICK = ["small", "shuffled", "huge", "tiny-files"]
-OTHERS = [
-    "slow-peers",
-    "formats",
-    "dask",
-    "sources",
-    "cycles",
-    "questions",
-    "solvers",
-    "start-up",
-    "watch",
-]
+
+def _against_the_script(bench: jobs.Bench, quick: bool) -> None:
+    ratios = expert.against_the_script(bench, expert.QUICK_WORKS if quick else expert.WORKS)
+    chart.draw(ratios, bench.root / "speed.png")
+
+
+# Each section is a function of the bench, and of whether the run is to be quick.
+SECTIONS = {
+    "script": _against_the_script,
+    "duckdb": lambda bench, quick: expert.against_duckdb(bench),
+    "loops": lambda bench, quick: jobs.main(bench, ["small", "shuffled", "strings", "mixed"]),
+    "slow-peers": lambda bench, quick: jobs.slow_peers(bench),
+    "road": lambda bench, quick: expert.road_network(bench),
+    "solve-table": lambda bench, quick: expert.solve_table_on_more_cores(bench),
+    "formats": lambda bench, quick: formats.main(bench, ["small"] if quick else ["small", "200M"]),
+    "dask": lambda bench, quick: cluster.main(
+        bench, ["shuffled"] if quick else ["100M", "200M-shuffled"]
+    ),
+    "sources": sources.main,
+    "cycles": cycles.main,
+    "questions": questions.main,
+    "solvers": lambda bench, quick: solvers.main(quick),
+    "start-up": lambda bench, quick: latency.start_up(bench.root),
+    "watch": lambda bench, quick: latency.watch(bench.root),
+}
+QUICK = ["script", "formats", "dask", "sources", "cycles", "questions", "solvers", "start-up"]
 
 
 def main(only: list[str], quick: bool, repeats: int, folder: Path) -> None:
@@ -38,30 +56,16 @@ def main(only: list[str], quick: bool, repeats: int, folder: Path) -> None:
     for package in (randbf, randbf_core):  # As pip does, and an editable install may not.
         compileall.compile_dir(Path(package.__file__).parent, quiet=1)
     bench = jobs.Bench(folder, repeats)
-    if names := [name for name in WORKLOADS if name in only]:
-        chart.draw(jobs.main(bench, names), folder / "speed.png")
-    sections = {
-        "slow-peers": lambda: jobs.slow_peers(bench),
-        "formats": lambda: formats.main(bench, ["small"] if quick else ["small", "200M"]),
-        "dask": lambda: cluster.main(bench, ["shuffled"] if quick else ["200M", "200M-shuffled"]),
-        "sources": lambda: sources.main(bench, quick),
-        "cycles": lambda: cycles.main(bench, quick),
-        "questions": lambda: questions.main(bench, quick),
-        "solvers": lambda: solvers.main(quick),
-        "start-up": lambda: latency.start_up(folder),
-        "watch": lambda: latency.watch(folder),
-    }
-    for name in OTHERS:
-        if name in only:
-            sections[name]()
+    for name in only:
+        SECTIONS[name](bench, quick)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[*WORKLOADS, *OTHERS])
+    parser.add_argument("--only", nargs="+", choices=list(SECTIONS))
     parser.add_argument("--quick", action="store_true", help="fewer and smaller inputs, run once")
     parser.add_argument("--repeats", type=int, help="default: 3")
     parser.add_argument("--folder", type=Path, default=Path("out/bench"), help="takes up to 20 GB")
     given = parser.parse_args()
-    usual = [*QUICK, *OTHERS[1:-1]] if given.quick else [*WORKLOADS, *OTHERS]
+    usual = QUICK if given.quick else list(SECTIONS)
     main(given.only or usual, given.quick, given.repeats or (1 if given.quick else 3), given.folder)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from jobs import Bench
 from measure import Cost, heading, measure, row
-from workloads import WORKLOADS
+from workloads import TITLES, WORKLOADS
 
 # The script needs whole graphs in each file, in order, with integer ids.
-WORKS = ["small", "medium", "huge", "20M-graph", "tiny-files", "200M"]
+WORKS = list(TITLES)
 QUICK_WORKS = ["small", "huge"]
 # Comparing distances sorts them in memory.
 _MOST_ROWS_CHECKED = 20_000_000

@@ -21,7 +21,8 @@ PEER_ROWS = 20_000_000
 
 class Bench:
     def __init__(self, root: Path, repeats: int) -> None:
-        self.data, self.output, self.repeats = root / "data", root / "output", repeats
+        self.root, self.repeats = root, repeats
+        self.data, self.output = root / "data", root / "output"
 
     def job(self, folder: Path, *flags, name: str = "randbf") -> Cost:
         shutil.rmtree(self.output / name, ignore_errors=True)
@@ -61,8 +62,8 @@ class Bench:
             raise SystemExit(f"{peer} and randbf disagree on the distances")
 
 
-def compare(bench: Bench, name: str) -> float:
-    """Print one row, and return randbf's rate over that of the faster loop."""
+def compare(bench: Bench, name: str) -> None:
+    """Print one row."""
     work = WORKLOADS[name]
     given = work.cut_to(PEER_ROWS)
     folder, theirs = work.folder(bench.data), given.folder(bench.data)
@@ -85,13 +86,13 @@ def compare(bench: Bench, name: str) -> float:
         for who in ("two", "floor", "verify")
     )
     row(name, ours, f"{best}: {loop}", f"{ratio:.2f}", *others)
-    return ratio
 
 
-def main(bench: Bench, names: list[str]) -> dict[str, float]:
+def main(bench: Bench, names: list[str]) -> None:
     ratios = ("Loop", "Loop in two processes", "Floor", "`verify`")
     heading("Whole jobs", "Work", "randbf", "Faster loop", *(f"{r} ÷ randbf" for r in ratios))
-    return {name: compare(bench, name) for name in names}
+    for name in names:
+        compare(bench, name)
 
 
 def slow_peers(bench: Bench) -> None:

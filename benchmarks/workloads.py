@@ -101,20 +101,18 @@ WORKLOADS = {
     "huge": HUGE,
     "mixed": replace(SMALL, graphs=60_000, with_huge=HUGE),
     "tiny-files": replace(SMALL, graphs=10_000, file_rows=250),
+    "100M": replace(SMALL, graphs=400_000),
     "200M": replace(SMALL, graphs=800_000),
     "200M-shuffled": replace(SMALL, graphs=800_000, shuffled=True),
     "20M-graph": Workload(1, 4_000_000, 20_000_000, file_rows=20_000_000),
     "road": Workload(1, 2_000_000, edge_count("road", 2_000_000, None), family="road"),
 }
+# The works that the README's chart shows.
 TITLES = {
-    "small": "80,000 small graphs",
-    "shuffled": "the same, rows shuffled",
-    "strings": "the same, with text ids",
-    "medium": "800 graphs of 25,000 edges",
+    "small": "20M edges in 80,000 graphs",
+    "medium": "20M edges in 800 graphs",
     "huge": "one graph of 5M edges",
-    "mixed": "that among 60,000 small ones",
-    "tiny-files": "10,000 files of one small graph",
-    "200M": "800,000 small graphs",
-    "200M-shuffled": "800,000, rows shuffled",
     "20M-graph": "one graph of 20M edges",
+    "tiny-files": "10,000 files of one small graph",
+    "200M": "200M edges in 800,000 graphs",
 }
