@@ -98,6 +98,7 @@ def test_a_variant_column(folder):
     edit(file, schemas=[schema])
     assert read_input(folder).rows == ROWS[:2]
     assert "'extra' has the type variant" in refusal(folder, weight_column="extra")
+    assert "a table that has a variant column; name the" in refusal("iceberg://lake/db.t")
 
 
 def test_a_catalogs_versions_and_refusals(made):

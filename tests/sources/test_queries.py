@@ -91,6 +91,12 @@ def test_refusals(duck, lite, edges, tmp_path, monkeypatch):
     assert "pip install adbc-driver-sqlite" in query_refusal(lite, ALL)
 
 
+def test_a_duckdb_query_may_raise_its_own_memory_limit(duck):
+    query = "SELECT current_setting('memory_limit') AS src, 'a' AS dst, 1 AS weight"
+    assert read_query(duck, query).rows[0][1].endswith("MiB")
+    assert read_query(duck, f"SET memory_limit = '2GiB'; {query};").rows[0][1] == "2.0 GiB"
+
+
 def test_duckdbs_types(duck):
     query = """SELECT DATE '2030-01-02' AS graph_id, (2 ** 70)::HUGEINT AS src, 1::UBIGINT AS dst,
                {'cost': 1.10} AS props, 'infinity'::TIMESTAMP AS valid_to"""

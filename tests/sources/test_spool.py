@@ -150,3 +150,9 @@ def test_a_spool_in_an_object_store(database, pipe, bucket, cli):
     pipe(CSV.encode())
     assert randbf.run([database, "-"], output, query=ALL).rows["read"] == 2 * len(ROWS)
     assert cli("verify", output).status == 0
+
+
+@pytest.mark.cluster
+def test_a_clusters_workers_read_the_spool(database, dask, out, cli):
+    assert cli("run", database, "--query", ALL, "--output", out, *dask.flags).status == 0
+    assert answers(out) == answers(randbf.solve_table(ROWS))

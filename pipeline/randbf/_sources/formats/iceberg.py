@@ -1,5 +1,6 @@
 """Iceberg tables, through pyiceberg: by their folder, a metadata file, or a name in a catalog."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -101,6 +102,13 @@ def _ask_catalog(url: str) -> str:
             table = catalog.load_table(name)
         except (NoSuchNamespaceError, NoSuchTableError):
             raise InputError(f"{url}: the catalog has no table {'.'.join(name)}") from None
+        except Exception as error:
+            if re.search(r"(?i)(type|recognized): '?variant", str(error)):
+                raise InputError(
+                    f"{url}: pyiceberg cannot load a table that has a variant column; name the "
+                    "table's folder or metadata file instead"
+                ) from None
+            raise
         metadata_file = location_of(table.metadata_location)
         if metadata_file.startswith("s3://"):
             # The user's settings for the catalog, with any keys that the catalog has handed out.
