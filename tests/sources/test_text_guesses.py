@@ -116,6 +116,13 @@ def test_a_total_is_skipped_with_a_warning(footer, text, small_pieces):
         assert repr(footer) in warnings(found)
 
 
+@pytest.mark.parametrize(
+    "line", ["Total SA,Shell", "Total,Shell", "Total SA,,5", "Total,Shell,1,2"]
+)
+def test_a_broken_edge_is_no_total(line, text):
+    assert [row[0] for row in read_input(text(f"{HEADER}{TWO}{line}\n")).bad] == [4]
+
+
 def test_a_total_leaves_the_graph_ids_integers(text):
     found = read_input(text(f"graph_id,{HEADER}1,1,2,4\n1,Total,,4\nGrand Total,,,4\n"))
     assert (found.rows, found.bad) == ([(1, 1, 2, 4)], [])

@@ -15,13 +15,14 @@ import pyarrow.compute as pc
 
 from randbf._sources.files import Segment
 from randbf._sources.text.cells import TEXT, Column, Rows
+from randbf._sources.text.dialect import Dialect
 from randbf._sources.text.footers import (
     PROSE_AS_VERTEX,
     EdgePlaces,
     note_doubtful_rows,
     without_footers,
 )
-from randbf._sources.text.ids import Example, IdCensus, survey_ids
+from randbf._sources.text.ids import Example, IdCensus, has_number, survey_ids
 from randbf._sources.text.numbers import MARKS, spelling_of, standard
 from randbf._sources.text.pieces import Piece, Syntax, split_piece
 from randbf._values.numerals import decimal_places
@@ -143,6 +144,8 @@ def _in_threads(function: Callable[[Piece], Census], pieces: Iterable[Piece]) ->
 def _of_piece(
     piece: Piece, syntax: Syntax, questions: Questions, check: Callable[[Rows], None] | None
 ) -> Census:
+    if check is None and (census := _of_integers(piece, syntax, questions)):
+        return census
     rows = split_piece(piece, syntax, questions.places)
     if questions.ends:
         rows = without_footers(rows, questions.ends)
@@ -166,6 +169,20 @@ def _of_piece(
     for (oddity, (times, line)), text in zip(rows.oddities.items(), texts, strict=True):
         census.oddities[oddity] = Sighting(times, line, text)
     return census
+
+
+def _of_integers(piece: Piece, syntax: Syntax, questions: Questions) -> Census | None:
+    """The census of a piece that holds nothing but plain integers, or None if it may hold more."""
+    if not isinstance(syntax, Dialect) or questions.graph not in (None, 0):
+        return None
+    bounds = None if has_number(questions.markers) else syntax.integer_bounds(piece)
+    if bounds is None:
+        return None
+    stop, graphs = piece.start + len(piece.data), None if questions.graph is None else bounds
+    return Census(
+        [Segment(piece.start, stop, piece.line, piece.lines, graphs)],
+        ids={place: IdCensus("int64", integers=piece.lines) for place in questions.ids},
+    )
 
 
 def _survey_ids(

@@ -36,6 +36,8 @@ ODDITIES = (
     *(COMMENT_LIKE_ROW, MARKED_ROW, FOLDED_ROW, PADDED, STRAY_QUOTE, TORN_QUOTE),
 )
 
+# A smaller piece is not screened, so that a small job need not compile the screen.
+_SCREENED_BYTES = 1 << 19
 _SPELLED_DELIMITERS = {"\\t": "\t", "tab": "\t", "space": BLANKS}
 
 
@@ -91,6 +93,24 @@ class Dialect(NamedTuple):
         }
         numbers = cells.lines[:count] + np.int64(piece.line)
         return Rows(columns, numbers, cells.faults[:count], (TOO_FEW, TOO_MANY), oddities)
+
+    def integer_bounds(self, piece: Piece) -> tuple[int, int] | None:
+        """The least and greatest first field, if each line is plain integers. Otherwise None."""
+        data, delimiter = piece.data, _rules(self).delimiter
+        is_ended = data.endswith(b"\n") and len(data) >= _SCREENED_BYTES
+        if delimiter < 0 or not is_ended or not re.match(rb"[^A-z\n]*\n", data):
+            return None
+        from randbf._sources.text.screen import first_field_bounds, is_all_integers
+
+        letters = np.frombuffer(data, np.uint8)
+        if not is_all_integers(letters, np.uint8(delimiter)):
+            return None
+        if np.count_nonzero(letters == delimiter) != piece.lines * (self.width - 1):
+            return None
+        fits, low, high = first_field_bounds(
+            letters, np.flatnonzero(letters == ord("\n")), self.width
+        )
+        return (low, high) if fits else None
 
     def _tokenize(
         self, data: bytes, lines: int, places: Sequence[int]

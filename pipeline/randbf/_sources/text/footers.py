@@ -28,9 +28,10 @@ _TOTAL = (
     r"(grand[ -]?|sub[ -]?|sous-)?totals?|totaal|totale|totalt|(gesamt|zwischen)?summe|gesamt"
     r"|insgesamt|summa|suma|razem|итого|всего|合计|总计|小计|合計|総計|小計|합계"
 )
-# "Total", "Total: 2", "Total edges", Excel's "Basel Total", and "Count: 2" but not "Count".
+_TOTALLED = r"for|of|all|general|rows?|records?|edges?|lines?|count|costs?|weights?|amount|result"
+# "Total", "Total: 2", "Total edges", "Basel Total" and "Count: 2", but not "Total SA" or "Count".
 _FOOTER = (
-    rf"(?i)^[*= -]*({_TOTAL})($|[ :(=*])|\s({_TOTAL}):?$"
+    rf"(?i)^[*= -]*({_TOTAL})($| ?[:(=*\d]| ({_TOTALLED})\b)|\s({_TOTAL}):?$"
     r"|^(sum|count|average|mean|rows|records) ?[:=]"
     r"|^end of (file|data|report|list)|^\\\.$"
 )
@@ -53,10 +54,11 @@ def without_footers(rows: Rows, ends: EdgePlaces) -> Rows:
     forms = src.all_forms | dst.all_forms | first.all_forms
     if not forms & TEXT or not (forms & EMPTY or rows.faults.any()):
         return rows
-    no_start = src.has(EMPTY) | (rows.faults > 0)
-    labels = [(src, no_start | dst.has(EMPTY))]
+    # A malformed row with a name beside its label, such as `Total,Shell`, is more likely an edge.
+    is_bare = (rows.faults > 0) & ~dst.has(TEXT)
+    labels = [(src, is_bare | dst.has(EMPTY))]
     if ends.src != 0:  # The label of a total is mostly in the first column.
-        labels.append((first, no_start))
+        labels.append((first, ~src.has(TEXT) & (is_bare | src.has(EMPTY))))
     is_skipped = np.zeros(len(rows), bool)
     for oddity, pattern in ((ROW_COUNT, _ROW_COUNT), (FOOTER, _FOOTER)):
         found = np.logical_or.reduce([_matches(*label, pattern) for label in labels]) & ~is_skipped

@@ -65,7 +65,7 @@ def survey_ids(
     """The census of some ids, and the ids in their own kind unless a marker is among them."""
     present = len(column) - (int(column.has(EMPTY).sum()) if column.all_forms & EMPTY else 0)
     integers = column.integers()
-    if integers is not None and not _has_number(markers):
+    if integers is not None and not has_number(markers):
         return IdCensus("int64" if present else None, integers=present), integers
 
     census, text = IdCensus(), column.text
@@ -129,7 +129,8 @@ def with_nulls(column: Column, nulls: tuple[Marker, ...]) -> Column:
 
 
 @cache
-def _has_number(markers: tuple[str, ...]) -> bool:
+def has_number(markers: tuple[str, ...]) -> bool:
+    """Whether a marker is a number, such as -999, which a column of integers might hold."""
     return any(map(is_number, markers))
 
 

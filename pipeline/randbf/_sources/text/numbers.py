@@ -40,7 +40,9 @@ class Spelling(NamedTuple):
 
 
 def is_number(text: str) -> bool:
-    return _ANY.match(re.sub(_ACCOUNTING, r"-\1\2", text)) is not None
+    if text.endswith((")", "-", "\u2212", "\u2013")):
+        text = re.sub(_ACCOUNTING, r"-\1\2", text)
+    return _ANY.match(text) is not None
 
 
 def spelling_of(column: Column) -> Spelling:

@@ -48,17 +48,22 @@ def pieces(
     """Cut the text from the offset `start`, where the line numbered `line` begins, to `stop`."""
     rest = b""
     for block in blocks(file, syntax.coding, PIECE_BYTES, start, stop):
-        data = rest + block
+        # Mostly the last line end is the last row's end, and the bytes are then copied only once.
+        end = last_line_end(block)
+        data, rest = b"".join((rest, memoryview(block)[:end])), block[end:]
         check_lengths(data, line)
         end = syntax.last_row_end(data)
-        data, rest = data[:end], data[end:]
+        data, rest = data[:end], data[end:] + rest
         if data:
             lines = count_lines(data)
             yield Piece(data, start, line, lines)
             start, line = start + end, line + lines
         if len(rest) > LONGEST_ROW + 1:
-            raise unclosed_quote(line, f"within {LONGEST_ROW:,} bytes, the limit for a row")
+            check_lengths(rest, line)
+            if not syntax.last_row_end(rest):
+                raise unclosed_quote(line, f"within {LONGEST_ROW:,} bytes, the limit for a row")
     if rest:
+        check_lengths(rest, line)
         yield Piece(rest, start, line, count_lines(rest) + (rest[-1] not in b"\r\n"))
 
 

@@ -76,8 +76,10 @@ def _whole_lines(file: pa.NativeFile, coding: Coding) -> Iterator[bytes]:
 def _lines_of(data: bytes, at: int, offset: int, number: int, coding: Coding) -> Iterator[Line]:
     encoding = (not coding.is_transcoded and coding.encoding) or "utf-8"
     while content := _CONTENT.search(data, at):
-        start = max(at, *(data.rfind(end, at, content.start()) + 1 for end in (b"\n", b"\r")))
-        number += count_lines(data[at:start]) if start > at else 0
+        start = at
+        if content.start() > at:
+            start = max(at, *(data.rfind(end, at, content.start()) + 1 for end in (b"\n", b"\r")))
+            number += count_lines(data[at:start]) if start > at else 0
         at = next(_LINE.finditer(data, start)).end()
         try:
             text = data[start:at].decode(encoding)

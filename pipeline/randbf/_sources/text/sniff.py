@@ -7,6 +7,7 @@ whether a reading of the file is of any use, through `Expectations`.
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple, Protocol
 
 from randbf._sources.text.dialect import (
@@ -23,7 +24,7 @@ from randbf._spec.errors import Flag
 
 _SAMPLE_ROWS = 100
 _MOST_COMMENTS = 200  # Of more than twice this many comments, the first and the last are kept.
-_RULER = re.compile(r"[-=+|:,;\s]*[-=]{3}[-=+|:,;\s]*")
+_RULER = r"(?=.*[-=]{3})[-=+|:,;\s]*+"
 _SEPARATOR_LINE = re.compile(r'"?sep=([ -~\t])"?\s*')  # Excel's
 
 
@@ -73,8 +74,9 @@ def take_sample(lines: Iterable[Line], dialect: Dialect) -> list[Line]:
     """The first lines, up to a number of rows that is enough to tell the dialect."""
     rows: list[Line] = []
     comments: list[Line] = []
+    is_no_record = _no_record(dialect.comment).match
     for line in lines:
-        (comments if _is_no_record(line, dialect) else rows).append(line)
+        (comments if is_no_record(line.text) else rows).append(line)
         if len(comments) > 3 * _MOST_COMMENTS:
             del comments[_MOST_COMMENTS:-_MOST_COMMENTS]
         if len(rows) == _SAMPLE_ROWS:
@@ -84,7 +86,7 @@ def take_sample(lines: Iterable[Line], dialect: Dialect) -> list[Line]:
 
 def comment_block(dialect: Dialect) -> re.Pattern[bytes]:
     """A pattern for a block of lines that are all comments, rulers or blank."""
-    comment = _comment_pattern(dialect).encode()
+    comment = _comment_pattern(dialect.comment).encode()
     return re.compile(rb"(?:\s*+(?:%s[^\r\n]*+|[-=+|,;]++(?=[\r\n])))*+\s*+" % comment)
 
 
@@ -114,17 +116,16 @@ def _marks(dialect: Dialect) -> str:
     return USUAL_COMMENT_MARKS if dialect.comment is None else dialect.comment
 
 
-def _comment_pattern(dialect: Dialect) -> str:
-    if dialect.comment is None:
+def _comment_pattern(comment: str | None) -> str:
+    if comment is None:
         return rf"[{USUAL_COMMENT_MARKS}]+(?=\s|$)"
-    return re.escape(dialect.comment) or "(?!)"
+    return re.escape(comment) or "(?!)"
 
 
-def _is_no_record(line: Line, dialect: Dialect) -> bool:
-    """Whether a line is a comment, a ruler or bare delimiters, whatever the delimiter is."""
-    text = line.text.strip()
-    is_comment = re.match(_comment_pattern(dialect), text)
-    return bool(is_comment or _RULER.fullmatch(text) or not text.strip(",;|"))
+@cache
+def _no_record(comment: str | None) -> re.Pattern[str]:
+    """A pattern for a line that is a comment, a ruler or bare delimiters of any kind."""
+    return re.compile(rf"\s*+({_comment_pattern(comment)}|{_RULER}\Z|[,;|]*\s*\Z)")
 
 
 def _best(readings: list[Reading], expected: Expectations) -> Reading:
@@ -154,7 +155,8 @@ def _reading(
     sample: list[Line], dialect: Dialect, given: Given, expected: Expectations
 ) -> Reading | None:
     """The reading under one delimiter."""
-    found = list(records([line for line in sample if not _is_no_record(line, dialect)], dialect))
+    is_no_record = _no_record(dialect.comment).match
+    found = list(records([line for line in sample if not is_no_record(line.text)], dialect))
     # Of two widths that are as common, the wider is the table's, and the other a title's.
     widths = Counter(len(record.cells) for record in found[len(found) > 2 :])
     width = max(widths, key=lambda one: (widths[one], one), default=0)
