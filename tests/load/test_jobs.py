@@ -103,3 +103,17 @@ def test_results_wait_in_order_while_the_target_is_down(tmp_path, database, monk
         assert [type(outcome) for outcome in waiting.load()] == [StoreError]
     assert len(list(waiting.load())) == 2
     assert_holds_results(database, randbf.open_results(tmp_path / "2"))
+
+
+def test_a_restart_reloads_a_result_that_an_older_one_was_loaded_over(tmp_path, out, database):
+    for weight in (1, 2):
+        edges = write(tmp_path / f"{weight}.parquet", table([(1, 0, 1, weight)]))
+        randbf.run(edges, out / f"delivery={weight}")
+    loader = Loader(database.url)
+    loader.load(out / "delivery=2")  # As if the target had refused the older one.
+    next(backlog.Backlog(loader, str(out)).load())  # This worker is killed after its first load.
+    assert_holds_results(database, randbf.open_results(out / "delivery=1"))
+
+    assert len(list(backlog.Backlog(loader, str(out)).load())) == 1
+    assert_holds_results(database, randbf.open_results(out / "delivery=2"))
+    assert not list(backlog.Backlog(loader, str(out)).load())

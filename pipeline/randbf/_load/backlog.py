@@ -22,11 +22,13 @@ class Backlog:
     def __init__(self, loader: Loader, output: str) -> None:
         self._loader = loader
         self._due, self._pause = 0.0, FIRST_RETRY
-        # Each output folder, and whether the target has it on record.
+        # Each output folder, and whether the target loaded it after all the older ones.
         self._waiting: dict[str, bool] = {}
         if finished := _finished_results(output):
-            loaded = loader.loaded_runs()
-            self._waiting = {folder: run in loaded for folder, run in finished}
+            loads, latest = loader.last_loads(), 0
+            for folder, run in finished:
+                self._waiting[folder] = loads.get(run, 0) > latest
+                latest = max(latest, loads.get(run, 0))
         self._has_loaded = False
 
     def add(self, output: str) -> None:
@@ -38,12 +40,12 @@ class Backlog:
 
         While the target is down, all results wait. One that the target refuses is left out.
         """
-        for output, is_on_record in list(self._waiting.items()):
+        for output, is_in_place in list(self._waiting.items()):
             if time.monotonic() < self._due:
                 return
             outcome: LoadReport | RunError | None = None
-            # A result on record is loaded again only if an older one has just been put over it.
-            if self._has_loaded or not is_on_record:
+            # A result in place is loaded again only if an older one has just been put over it.
+            if self._has_loaded or not is_in_place:
                 try:
                     outcome = self._loader.load_after_job(output)
                     self._has_loaded, self._pause = True, FIRST_RETRY

@@ -120,12 +120,12 @@ class Loader:
         loader._check(storage.absolute(output), ResultLayout.of(Kinds(key=key or None), options))
         return loader
 
-    def loaded_runs(self) -> set[str]:
-        """The ids of the runs that the target has on record."""
+    def last_loads(self) -> dict[str, int]:
+        """For each run that the target has on record, the number of its last load."""
         if self._target.path and not os.path.exists(self._target.path):
-            return set()
+            return {}
         with self._opened() as destination:
-            return {record.run for record in History(destination, self._prefix).records}
+            return {one.run: one.load for one in History(destination, self._prefix).records}
 
     def load(self, result: storage.Location | Results, status: Status | None = None) -> LoadReport:
         """Load an output folder, or results in memory. See `randbf.load` for the errors."""
