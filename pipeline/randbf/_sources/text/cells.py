@@ -52,7 +52,7 @@ class Cells(NamedTuple):
         return cls(starts, stops, forms, values, values.view(np.float64), lines, faults)
 
     def column(self, index: int, rows: int, data: Bytes, decode: "Decoder") -> "Column":
-        arrays = self.starts, self.stops, self.forms, self.integers
+        arrays: tuple[Any, ...] = self.starts, self.stops, self.forms, self.integers
         starts, stops, forms, values = (array[index, :rows] for array in arrays)
         return Column(data, starts, stops, forms, values, decode)
 

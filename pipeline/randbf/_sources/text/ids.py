@@ -98,7 +98,7 @@ def survey_ids(
         census.kind = "string"
     else:
         try:
-            text = as_integers(text, is_float.any()).cast(pa.int64())
+            text = as_integers(text, bool(is_float.any())).cast(pa.int64())
             census.kind = "int64"
         except pa.ArrowInvalid:
             census.kind = WIDE_INTEGER

@@ -181,7 +181,7 @@ def _id_kinds(
     for role, place in columns.roles.items():
         if role not in WEIGHT_ROLES:
             ids = census.ids.get(place)
-            kind = ids and ids.kind
+            kind = ids.kind if ids else None
             if ids and nulls is not None and not nulls[place].issuperset(ids.markers):
                 kind = "string"
             kinds = with_kind(kinds, role, max(kind, kind_for(kinds, role), key=ID_KINDS.index))

@@ -26,7 +26,7 @@ _POWERS_OF_TEN = 10.0 ** np.arange(16)
 @inline
 def byte(data: Bytes, at: int) -> int:
     """An unsigned index spares Numba its test for a negative one, in the innermost loops."""
-    return data[np.uint64(at)]  # type: ignore[no-any-return]
+    return data[np.uint64(at)]
 
 
 @inline
