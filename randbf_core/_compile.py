@@ -1,4 +1,7 @@
-"""Compile every kernel ahead of time, by running each on a tiny graph."""
+"""Compile every kernel of the core ahead of time, by running each on a tiny graph."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -24,50 +27,63 @@ from randbf_core._search.rounds.walks import trace_walks
 _FIRST = np.zeros(1, np.int64)
 
 
+def _triangle(weight: float) -> Graphs:
+    """Return a cycle of three edges, one of this weight, without compiling the build."""
+    head, weights = np.array([1, 2, 0], np.uint32), np.array([1, 2, weight])
+    return Graphs(np.array([0, 3]), np.arange(3), np.arange(4), head, weights, _FIRST[:0])
+
+
+def _compile_searches(weight: float) -> None:
+    graphs = _triangle(weight)
+    for method in (Method(exact_below=1.0), Method("auto")):
+        record = make_queries(graphs, _FIRST, _FIRST, _FIRST, method)
+        trace_paths(solve_batch(graphs, record, method).answers, _FIRST, _FIRST)
+    trace_walks(graphs, solve_within_hops(graphs, record, method, 2), method, 2, _FIRST, _FIRST)
+    labels = empty_labels(4, graphs.weight.dtype, numbers_for(graphs.weight.dtype, method, False))
+    graph, rules = graph_at(graphs, 0), make_rules(record, method, None)
+    sweep_with_threads(graph, labels, empty_cycles(4), empty_sweeps(3), record, rules, crowd=0)
+
+
+def _compile_cycles(search: Callable[[Graphs], object]) -> None:
+    # The range of a graph's weights decides how wide its exact sums are.
+    for weight in (1.0, 2.0**-100, 2.0**-1000):
+        search(_triangle(weight))
+
+
+def _best_cycle(graphs: Graphs) -> object:
+    return best_cycles(graphs, _FIRST, Method(), None)
+
+
+def _top_cycle(graphs: Graphs) -> object:
+    return top_cycles(graphs, _FIRST, Method(), 1, 3)
+
+
+def _compile_graphs() -> None:
+    graph, is_edge = np.zeros(3, np.int32), np.ones(3, bool)
+    for weight in (1, 1.0):
+        for ids in (np.array([0, 1, 3]), np.array([0, 1, 1000])):  # Dense with a gap, and sparse.
+            rows = Rows(graph, ids, np.roll(ids, 1), np.full(3, weight), is_edge)
+            graph_rows, _ = sort_by_graph(rows, 1, ids)
+            build_large_graph(graph_rows, empty_graphs(graph_rows, 1), 0)
+        graphs = build_graphs(rows._replace(graph=np.array([1, 0, 1], np.int32)), 2)
+        find_edges(transpose(graphs), _FIRST, _FIRST + 1)
+    reachable(np.zeros(2, np.int64), _FIRST[:0], _FIRST, _FIRST)
+
+
+# These do not depend on each other, and can be sent to other processes. The longest comes first.
+COMPILE_TASKS: tuple[Callable[[], None], ...] = (
+    partial(_compile_searches, 1),
+    partial(_compile_searches, 1.0),
+    partial(_compile_cycles, _best_cycle),
+    partial(_compile_cycles, _top_cycle),
+    _compile_graphs,
+)
+
+
 def compile_all() -> None:
     """Compile each of the core's kernels for all the types that jobs use, into the disk cache.
 
     A kernel that is already in the cache is only loaded.
     """
-    for weights in ([1, 2, 3], [1.0, 2.0, 3.0]):
-        _compile_large_build(_triangle(weights))
-        graphs = build_graphs(_triangle(weights), 1)
-        _compile_searches(graphs)
-        _compile_threaded_sweeps(graphs)
-        transpose(graphs)
-        find_edges(graphs, _FIRST, _FIRST + 1)
-    reachable(graphs.first_edge, graphs.head, np.zeros(3, np.int64), _FIRST)
-    build_graphs(_triangle([1, 2, 3])._replace(graph=np.array([1, 0, 1], np.int32)), 2)
-    # The range of a graph's weights decides how wide its exact sums are.
-    for smallest in (1.0, 2.0**-100, 2.0**-1000):
-        graphs = build_graphs(_triangle([1.0, 2.0, smallest]), 1)
-        best_cycles(graphs, _FIRST, Method(), None)
-        top_cycles(graphs, _FIRST, Method(), 1, 3)
-
-
-def _triangle(weights: list[int] | list[float]) -> Rows:
-    src, dst = np.array([0, 1, 3]), np.array([1, 3, 0])
-    return Rows(np.zeros(3, np.int32), src, dst, np.array(weights), np.ones(3, bool))
-
-
-def _compile_large_build(rows: Rows) -> None:
-    for spread in (1, 1000):  # Dense ids with a gap, and sparse ids.
-        spread_out = rows._replace(src=rows.src * spread, dst=rows.dst * spread)
-        graph_rows, _ = sort_by_graph(spread_out, 1, np.arange(3))
-        build_large_graph(graph_rows, empty_graphs(graph_rows, 1), 0)
-
-
-def _compile_searches(graphs: Graphs) -> None:
-    for method in (Method("auto"), Method(exact_below=1.0)):
-        queries = make_queries(graphs, _FIRST, _FIRST, _FIRST, method)
-        trace_paths(solve_batch(graphs, queries, method).answers, _FIRST, _FIRST)
-    trace_walks(graphs, solve_within_hops(graphs, queries, method, 2), method, 2, _FIRST, _FIRST)
-
-
-def _compile_threaded_sweeps(graphs: Graphs) -> None:
-    method, weights = Method("auto"), graphs.weight.dtype
-    record = make_queries(graphs, _FIRST, _FIRST, _FIRST, method)
-    labels = empty_labels(4, weights, numbers_for(weights, method, False))
-    rules = make_rules(record, method, None)
-    graph = graph_at(graphs, 0)
-    sweep_with_threads(graph, labels, empty_cycles(4), empty_sweeps(3), record, rules, crowd=0)
+    for task in COMPILE_TASKS:
+        task()

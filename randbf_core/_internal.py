@@ -8,15 +8,13 @@ and `randbf path` no Numba. Such a name is listed twice: for type checkers, and 
 from typing import TYPE_CHECKING
 
 from randbf_core._exports import lazy_exports
-from randbf_core._jit.notice import when_compiling
+from randbf_core._jit.notice import compile_notice
 from randbf_core._method import (
     ALGORITHMS,
     AUTO,
+    AUTO_RELAXATIONS,
     CYCLE_CHECKS,
-    DEEP,
-    DEEP_RELAXATIONS,
     EPSILON,
-    FINISHERS,
     INVALID,
     LIMIT,
     MAX_EDGES,
@@ -37,7 +35,7 @@ from randbf_core._method import (
 )
 
 if TYPE_CHECKING:
-    from randbf_core._compile import compile_all
+    from randbf_core._compile import COMPILE_TASKS, compile_all
     from randbf_core._cycles.best import BestCycles, best_cycles
     from randbf_core._cycles.top import TopCycles, top_cycles
     from randbf_core._graph.build import build_graphs
@@ -60,7 +58,7 @@ else:
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
-            "randbf_core._compile": ["compile_all"],
+            "randbf_core._compile": ["COMPILE_TASKS", "compile_all"],
             "randbf_core._cycles.best": ["BestCycles", "best_cycles"],
             "randbf_core._cycles.top": ["TopCycles", "top_cycles"],
             "randbf_core._graph.build": ["build_graphs"],

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 ALGORITHMS = ("randomized-yen", "yen", "adaptive", "bellman-ford", "auto")
 RANDOMIZED_YEN, YEN, ADAPTIVE, BELLMAN_FORD, AUTO = range(5)
-FINISHERS, DEEP = ALGORITHMS, AUTO
 
 CYCLE_CHECKS = ("eager", "paper", "monte-carlo")
 
@@ -31,8 +30,8 @@ VIRTUAL = -1
 
 EPSILON = 2.0**-52
 
-# About what `auto` spends on each edge before it turns to potentials.
-DEEP_RELAXATIONS = 4
+# About the relaxations for each edge that `auto` takes on a graph that is hard for Yen's algorithm.
+AUTO_RELAXATIONS = 8
 
 # About an hour of one core.
 MAX_RELAXATIONS = 10**12

@@ -78,5 +78,21 @@ def pop(sets: SetPair, which: Any, n: int, highest: bool) -> int:
 
 
 @inline
+def take_word(sets: SetPair, which: Any) -> Any:
+    """Empty a set of vertices below 64, and return its members as the bits of one word."""
+    word = sets.level0[_at(which, 0)]
+    sets.level0[_at(which, 0)] = sets.level1[_at(which, 0)] = sets.level2[_at(which, 0)] = 0
+    return word
+
+
+@inline
+def add_word(sets: SetPair, which: Any, word: Any) -> None:
+    """Add the vertices below 64 whose bits are set in the word."""
+    sets.level0[_at(which, 0)] |= word
+    sets.level1[_at(which, 0)] |= np.uint64(word != 0)
+    sets.level2[_at(which, 0)] |= np.uint64(word != 0)
+
+
+@inline
 def _end_bit(word: Any, highest: bool) -> int:
     return highest_bit(word) if highest else lowest_bit(word)

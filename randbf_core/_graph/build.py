@@ -51,7 +51,7 @@ def build_graphs(rows: Rows, count: int, edge_ids: Ints | None = None) -> Graphs
     workspace = _Workspace(
         empty_id_table(most),
         empty_ends(most),
-        empty_matrix(most),
+        empty_matrix(most, rows.weight.dtype),
         np.empty(most, np.int64),
         empty_radix_sort(most, rows.weight.dtype),
     )
@@ -73,10 +73,12 @@ def build_graphs(rows: Rows, count: int, edge_ids: Ints | None = None) -> Graphs
 def empty_graphs(rows: GraphRows, count: int) -> Graphs:
     """Return room for the graphs of these rows. Memory that is never touched costs nothing."""
     size = len(rows.src)
+    first_edge = np.empty(2 * size + 1, np.int64)
+    first_edge[0] = 0
     return Graphs(
         first_vertex=np.zeros(count + 1, np.int64),
         vertex_id=np.empty(2 * size, np.int64),
-        first_edge=np.zeros(2 * size + 1, np.int64),
+        first_edge=first_edge,
         head=np.empty(size, np.uint32),
         weight=np.empty(size, rows.weight.dtype),
         edge_id=np.empty(len(rows.edge_id), np.int64),

@@ -21,7 +21,7 @@ _MOST_DIGIT_BITS = 12
 class EdgeLists(NamedTuple):
     """Where the edges of some consecutive vertices are written, each array from its index 0."""
 
-    degree: Ints  # of each of those vertices, and no others; 0 at first
+    degree: Ints  # of each of those vertices, and no others
     head: NDArray[np.uint32]
     weight: NDArray[Any]
 
@@ -31,6 +31,7 @@ class BitMatrix(NamedTuple):
 
     words: NDArray[np.uint64]
     edges_before: NDArray[np.uint32]  # the number of set bits in all earlier words
+    heaviest: Any  # a weight that no other is above
 
 
 class RadixSort(NamedTuple):
@@ -41,8 +42,9 @@ class RadixSort(NamedTuple):
     counts: NDArray[np.uint32]  # of each value of a digit
 
 
-def empty_matrix(rows: int) -> BitMatrix:
-    return BitMatrix(np.empty(rows, np.uint64), np.empty(rows, np.uint32))
+def empty_matrix(rows: int, weights: np.dtype[Any]) -> BitMatrix:
+    heaviest = np.inf if weights.kind == "f" else 2**63 - 1
+    return BitMatrix(np.empty(rows, np.uint64), np.empty(rows, np.uint32), heaviest)
 
 
 def empty_radix_sort(rows: int, weights: np.dtype[Any]) -> RadixSort:
@@ -67,7 +69,7 @@ def list_by_matrix(
     ends: Ends, weight: NDArray[Any], is_edge: NDArray[np.bool_], matrix: BitMatrix, out: EdgeLists
 ) -> None:
     """List the edges of a small or dense graph: an edge's index is the number of bits before it."""
-    words, edges_before = matrix
+    words, edges_before = matrix.words, matrix.edges_before
     n, rows = len(out.degree), unsigned_range(0, len(weight))
     width = (n + 63) >> 6
     for word in range(n * width):
@@ -82,11 +84,8 @@ def list_by_matrix(
             edges_before[word] = edges
             edges += count_bits(words[word])
         out.degree[u] = edges - first
-    heaviest = weight[0]
-    for row in rows:
-        heaviest = max(heaviest, weight[row])
     for e in unsigned_range(0, edges):
-        out.weight[e] = heaviest + 0
+        out.weight[e] = matrix.heaviest
     for row in rows:
         if is_edge[row]:
             v = ends.head[row]
@@ -114,6 +113,8 @@ def list_by_sorting(keys: Ints, head_bits: int, sort: RadixSort, out: EdgeLists)
         _sort_by_digit(source, target, turn * digit_bits, sort.counts[: 1 << digit_bits])
         source, target = target, source
 
+    for u in range(len(out.degree)):
+        out.degree[u] = 0
     (sorted_keys, weights), edges, previous = source, 0, -1
     for i in unsigned_range(0, size):
         key = sorted_keys[i]

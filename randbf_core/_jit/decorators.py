@@ -17,11 +17,19 @@ from randbf_core._jit.notice import announce_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Code that never allocates needs no reference counts. Switching them off takes a private option.
-# If Numba drops the option, the same code compiles with reference counts.
-if hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt"):
-    OPTIONS["_nrt"] = False
+# Two of Numba's options are not in its manual. If it drops one, the code compiles without it.
+_UNDOCUMENTED_OPTIONS = {
+    # Code that never allocates needs no reference counts. With them, the search of a graph of 50
+    # vertices took 52 ns of CPU for each edge, and without them 20 ns.
+    "_nrt": False,
+    # No C code calls these functions. Without wrappers for it, compiling took 36 s instead of 42.
+    "no_cfunc_wrapper": True,
+}
+OPTIONS: dict[str, Any] = {"error_model": "numpy"} | {
+    name: value
+    for name, value in _UNDOCUMENTED_OPTIONS.items()
+    if hasattr(getattr(cpu, "CPUTargetOptions", None), name)
+}
 
 _kernels: list[Any] = []
 

@@ -1,21 +1,35 @@
-"""Tell the caller, once, that a kernel must be compiled. This module does not import Numba."""
+"""Say, once in a process, why a call pauses to compile. This module does not import Numba."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
-_callbacks: list[Callable[[], object]] = []
+NOTICE = "Compiling the solver; later runs load it from a cache."
+
+# One entry for each block that silences the notice now, in any thread.
+_silencers: list[None] = []
+_is_announced = False
 
 
-def when_compiling(callback: Callable[[], object]) -> None:
-    """Call `callback` once, when this process next starts to compile a kernel.
-
-    Loading a kernel from the disk cache does not count. A callback that is registered again
-    before it was called is still called only once. It runs on the thread that compiles.
-    """
-    if callback not in _callbacks:
-        _callbacks.append(callback)
+@contextmanager
+def compile_notice(quiet: bool) -> Iterator[None]:
+    """Within this block, print no notice if `quiet` is true."""
+    if quiet:
+        _silencers.append(None)
+    try:
+        yield
+    finally:
+        if quiet:
+            _silencers.pop()
 
 
 def announce_compiling() -> None:
-    """Call and forget the registered callbacks."""
-    while _callbacks:
-        _callbacks.pop(0)()
+    """Print the notice on standard error, unless it is silenced or was printed before.
+
+    Numba compiles under a lock, so two threads never call this at the same time.
+    """
+    global _is_announced
+    if not _is_announced and not _silencers and sys.stderr is not None:
+        _is_announced = True
+        with suppress(OSError, ValueError):  # Standard error is closed.
+            print(NOTICE, file=sys.stderr, flush=True)

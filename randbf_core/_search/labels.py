@@ -21,6 +21,8 @@ from randbf_core._method import EPSILON, Method
 from randbf_core._search.queries import Query
 
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
+# An entry of the labels that no small graph uses, not even for its root. See small.py.
+SPARE_VERTEX = 65
 
 
 class Numbers(NamedTuple):
@@ -50,6 +52,7 @@ def numbers_for(weights: np.dtype[Any], method: Method, exact: bool) -> Numbers:
 
 
 def empty_labels(n: int, weights: np.dtype[Any], numbers: Numbers) -> Labels:
+    n = max(n, SPARE_VERTEX + 1)
     distance = np.empty(n, type(numbers.unreached))
     return Labels(distance, np.empty(n, np.uint32), np.empty(n, weights), numbers)
 

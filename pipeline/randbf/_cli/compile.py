@@ -7,7 +7,9 @@ import argparse
 import multiprocessing
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +27,17 @@ _JOBS: tuple[tuple[str, dict[str, Any]], ...] = (
 
 def main(arguments: argparse.Namespace) -> int:
     # Numba compiles one function at a time in a process.
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(usable_cores(), len(_JOBS)), context) as processes:
-        processes.submit(core.compile_all).result()
-        list(processes.map(_run_and_verify, _JOBS))
+    context, tasks = multiprocessing.get_context("spawn"), core.COMPILE_TASKS
+    with ProcessPoolExecutor(min(usable_cores(), len(tasks)), context) as processes:
+        list(processes.map(_run_quietly, tasks))
+        list(processes.map(_run_quietly, [partial(_run_and_verify, job) for job in _JOBS]))
     print(f"Everything is compiled, after {time.monotonic() - arguments.started:.0f} s.")
     return 0
+
+
+def _run_quietly(task: Callable[[], None]) -> None:
+    with core.compile_notice(quiet=True):
+        task()
 
 
 def _run_and_verify(job: tuple[str, dict[str, Any]]) -> None:

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 
 from randbf._cli.status import status_line
 from randbf._cli.summary import next_command, summary_lines
-from randbf._cli.terminal import Display, compile_notice, warn
+from randbf._cli.terminal import Display, warn
 from randbf._job.chain import Step
 from randbf._job.run import run_job
 from randbf._job.workers import Runner
@@ -17,6 +17,7 @@ from randbf._load.loader import Loader
 from randbf._shuffle.addresses import Element
 from randbf._spec.errors import printable
 from randbf._spec.options import Options
+from randbf_core._internal import compile_notice
 
 
 def main(arguments: argparse.Namespace) -> int:

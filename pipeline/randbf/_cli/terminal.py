@@ -5,9 +5,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
-
-from numba.core import event
 
 from randbf._job.progress import Progress
 from randbf._spec.errors import printable
@@ -22,28 +19,6 @@ def warn(text: str) -> None:
 
 def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
-
-
-class _CompileNotice(event.Listener):
-    """Says, once, why a first run pauses. Loading from Numba's cache raises no such event."""
-
-    def __init__(self) -> None:
-        self._once = threading.Lock()
-
-    def on_start(self, _: Any) -> None:
-        if self._once.acquire(blocking=False):
-            _say("Compiling the solver; later runs load it from a cache.")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextmanager
-def compile_notice(quiet: bool) -> Iterator[None]:
-    with ExitStack() as stack:
-        if not quiet:
-            stack.enter_context(event.install_listener("numba:compile", _CompileNotice()))
-        yield
 
 
 class Display:

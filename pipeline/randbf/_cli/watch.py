@@ -13,7 +13,7 @@ from itertools import chain
 
 from randbf._beam.runners import choose_runner
 from randbf._cli.summary import one_line
-from randbf._cli.terminal import compile_notice, warn
+from randbf._cli.terminal import warn
 from randbf._job import watch
 from randbf._job.follow import Follower
 from randbf._job.follow_topic import TopicFollower
@@ -24,6 +24,7 @@ from randbf._results.claim import held
 from randbf._sources.kafka import topic
 from randbf._spec.errors import Flag, InputError, RunError, for_command, printable
 from randbf._spec.options import Options
+from randbf_core._internal import compile_notice
 
 AnyWatcher = Watcher | Follower | TopicFollower
 

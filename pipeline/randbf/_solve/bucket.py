@@ -23,7 +23,7 @@ from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
 from randbf_core._internal import (
     AUTO,
-    DEEP_RELAXATIONS,
+    AUTO_RELAXATIONS,
     OK,
     PROBABLE_NEGATIVE_CYCLE,
     STATUSES,
@@ -112,8 +112,7 @@ class BucketSolver:
         answered = np.unique(graph[records["status"] <= PROBABLE_NEGATIVE_CYCLE])
         may_be_shared = np.isin(answered, [*graph[:1], *graph[-1:]])
         statuses = np.bincount(records["status"], minlength=len(STATUSES)).tolist()
-        # `auto` would spend about twice its hand-over budget on a deep graph.
-        avoidable = np.maximum(records["relaxations"] - 2 * DEEP_RELAXATIONS * records["m"], 0)
+        avoidable = np.maximum(records["relaxations"] - AUTO_RELAXATIONS * records["m"], 0)
         sums = {
             "used": rows[answered[~may_be_shared]],
             "searches": records["iterations"] > 0,

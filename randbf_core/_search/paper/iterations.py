@@ -6,15 +6,23 @@ vertices. To *scan* a vertex is to relax some or all of the edges that leave it.
 
 from typing import Any, NamedTuple
 
-from randbf_core._containers.bitset import SetPair, add, pop
+from randbf_core._containers.bitset import SetPair, add, add_word, pop, take_word
 from randbf_core._graph.graphs import Graph, unsigned_range
 from randbf_core._jit.decorators import inline
-from randbf_core._jit.instructions import AHEAD, PREFETCH_FROM, prefetch
+from randbf_core._jit.instructions import (
+    AHEAD,
+    PREFETCH_FROM,
+    bit,
+    highest_bit,
+    lowest_bit,
+    prefetch,
+)
 from randbf_core._method import BELLMAN_FORD
 from randbf_core._search.labels import Labels, relax
 from randbf_core._search.negative_cycles import Cycles, count_scan
 from randbf_core._search.paper.numbering import SplitGraph
 from randbf_core._search.queries import Query
+from randbf_core._search.small import scan_small
 
 # Under Yen's algorithms, the two sets hold the vertices whose distance has changed since their G+
 # edges were last scanned, and the same for G-. Scanning any other vertex could improve nothing.
@@ -53,6 +61,22 @@ def yen_iteration(split: SplitGraph, state: State, query: Query) -> None:
             later = u - AHEAD // 2
             _prefetch_heads(graph, state.labels, middle[later], graph.first_edge[later + 1])
         _scan(graph, state, query, u, (middle[u], graph.first_edge[u + 1]), both)
+
+
+@inline
+def small_yen_iteration(split: SplitGraph, state: State, query: Query) -> None:
+    """The same as `yen_iteration`, for a small graph, with each waiting set in one word."""
+    graph, middle, (labels, waiting, cycles) = split.graph, split.first_backward, state
+    forward, backward = take_word(waiting, FORWARD), take_word(waiting, BACKWARD)
+    while forward:
+        u = lowest_bit(forward)
+        improved = scan_small(graph, labels, cycles, query, u, graph.first_edge[u], middle[u])
+        forward, backward = (forward ^ bit(u)) | improved, backward | improved
+    while backward:
+        u = highest_bit(backward)
+        improved = scan_small(graph, labels, cycles, query, u, middle[u], graph.first_edge[u + 1])
+        forward, backward = forward | improved, (backward ^ bit(u)) | improved
+    add_word(waiting, FORWARD, forward)
 
 
 @inline

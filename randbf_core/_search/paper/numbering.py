@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf_core._graph.graphs import Graph, Ints, edges_of, vertex_count
+from randbf_core._graph.graphs import Graph, Ints, degree, edges_of, find_edge, vertex_count
 from randbf_core._jit.decorators import inline
 from randbf_core._jit.instructions import AHEAD, PREFETCH_FROM, prefetch
 from randbf_core._method import RANDOMIZED_YEN, VIRTUAL
@@ -62,19 +62,25 @@ def number_vertices(query: Query, given_order: Ints, numbering: Numbering) -> No
 
 @inline
 def split_edges(
-    original: Graph, query: Query, rules: Rules, number: NDArray[np.uint32], split: SplitGraph
+    original: Graph,
+    query: Query,
+    rules: Rules,
+    number: NDArray[np.uint32],
+    may_have_loops: bool,
+    split: SplitGraph,
 ) -> int:
-    """Copy the query's graph into `split`. Return the number of its negative self-loops."""
+    """Copy the query's graph into `split`. Return the number of its negative self-loops.
+
+    Returns -1, with no usable copy, on meeting a self-loop though `may_have_loops` is False.
+    """
     (first_edge, head, weight), places, loops = split.graph, vertex_count(original), 0
     if query.source == VIRTUAL:
         for i in range(query.starts):
             head[i], weight[i] = number[start_at(query, rules, i)], 0
         first_edge[1] = split.first_backward[0] = query.starts
     for place in range(places):
-        edges = 0
-        for e in edges_of(original, place):
-            edges += original.head[e] != place
-        first_edge[number[place] + 1] = edges
+        has_loop = may_have_loops and find_edge(original, place, place) >= 0
+        first_edge[number[place] + 1] = degree(original, place) - has_loop
     for u in range(query.n):
         first_edge[u + 1] += first_edge[u]
 
@@ -90,6 +96,8 @@ def split_edges(
                 slot = np.uint64(front if v > u else back - 1)
                 front, back = front + (v > u), back - (v < u)
                 head[slot], weight[slot] = v, original.weight[e]
+            elif not may_have_loops:
+                return -1
             elif original.weight[e] < 0:
                 split.loop_vertex[loops], split.loop_weight[loops] = u, original.weight[e]
                 loops += 1

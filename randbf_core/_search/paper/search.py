@@ -26,6 +26,7 @@ from randbf_core._search.paper.iterations import (
     FORWARD,
     State,
     plain_iteration,
+    small_yen_iteration,
     yen_iteration,
 )
 from randbf_core._search.paper.numbering import (
@@ -37,6 +38,7 @@ from randbf_core._search.paper.numbering import (
     split_edges,
 )
 from randbf_core._search.queries import Query, Rules, end_iteration
+from randbf_core._search.small import SMALL
 
 # The number of the source, or of the virtual root.
 _ROOT = 0
@@ -93,7 +95,10 @@ def _answer_each(
         query = queries[q]
         original = graph_at(graphs, query.graph)
         number_vertices(query, given_order, numbering)
-        loops = split_edges(original, query, rules, numbering.number, split)
+        for may_have_loops in (False, True):  # Few graphs have any, and looking takes a pass.
+            loops = split_edges(original, query, rules, numbering.number, may_have_loops, split)
+            if loops >= 0:
+                break
         graph = Graph(split.graph.first_edge[: query.n + 1], split.graph.head, split.graph.weight)
         _iterate(graph, split, state, query, rules, eager)
         if query.algorithm == AUTO or query.status != OK:
@@ -132,10 +137,12 @@ def _iterate(
             return
         query.iterations += 1
         improvements = query.improvements
-        if query.algorithm <= YEN:
-            yen_iteration(split, state, query)
-        else:
+        if query.algorithm > YEN:
             plain_iteration(graph, state, query)
+        elif query.n <= SMALL:
+            small_yen_iteration(split, state, query)
+        else:
+            yen_iteration(split, state, query)
         goes_on = query.improvements > improvements
         if goes_on:
             check_if_due(graph, labels, cycles, query, _ROOT, eager)

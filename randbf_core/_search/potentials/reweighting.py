@@ -15,7 +15,7 @@ from randbf_core._graph.graphs import Graph, vertex_count
 from randbf_core._jit.decorators import inline, step
 from randbf_core._method import OK, VIRTUAL
 from randbf_core._search.labels import Labels, Numbers, empty_labels
-from randbf_core._search.negative_cycles import Cycles, check_parents, reset_search
+from randbf_core._search.negative_cycles import Cycles, check_parents
 from randbf_core._search.potentials.bands import Bands, close_all, empty_bands, open_band
 from randbf_core._search.potentials.passes import (
     CHANGED_SET,
@@ -31,7 +31,7 @@ from randbf_core._search.queries import QUERY, Query, Rules, end_iteration, star
 # The parent graph is checked once for this much work for each vertex.
 _WORK_PER_CHECK = 2
 # Even turns are heap passes. Finding potentials begins one turn earlier than a search under them.
-_POTENTIALS_TURN, _SEARCH_TURN = -1, 0
+POTENTIALS_TURN, SEARCH_TURN = -1, 0
 
 
 class Reweighting(NamedTuple):
@@ -55,65 +55,9 @@ def empty_reweighting(n: int, weights: np.dtype[Any], numbers: Numbers) -> Rewei
 
 
 @inline
-def finish_under_potentials(
-    graph: Graph,
-    labels: Labels,
-    cycles: Cycles,
-    waiting: SetPair,
-    work: Reweighting,
-    query: Query,
-    rules: Rules,
-) -> None:
-    """Finish a search that the sweeps have left with these labels and waiting vertices."""
-    n, found, unbounded = vertex_count(graph), work.potential_labels, labels.numbers.unbounded
-    _find_potentials(graph, labels, cycles, work, query, rules)
-    # If the search starts from all vertices, then the potentials are its answer.
-    is_answer = query.starts == n
-    for u in range(n):
-        if is_answer or found.distance[u] == unbounded:
-            labels.distance[u], labels.parent[u] = found.distance[u], found.parent[u]
-            labels.weight[u] = found.weight[u]
-    if is_answer or query.status != OK:
-        return
-    for which in range(2):
-        while True:
-            u = pop(waiting, which, n, False)
-            if u < 0:
-                break
-            wake(work.passes, u)
-    _settle(graph, labels, cycles, work, query, rules, _SEARCH_TURN)
-
-
-@inline
-def search_under_shared_potentials(
-    graph: Graph, labels: Labels, cycles: Cycles, work: Reweighting, query: Query, rules: Rules
-) -> None:
-    """Search from one source, under potentials that are found once for all queries of the graph.
-
-    A record of their own counts their cost, so that no query's counts depend on its neighbours.
-    """
-    n, shared = vertex_count(graph), work.shared_search[0]
-    if shared.graph != query.graph:
-        shared.graph, shared.starts, shared.status, shared.relaxations = query.graph, n, OK, 0
-        reset_search(labels, cycles, shared, n, n)
-        _find_potentials(graph, labels, cycles, work, shared, rules)
-        for u in range(n):
-            work.shared_potential[u] = work.passes.potential[u]
-    reset_search(labels, cycles, query, n, n)
-    clear(work.passes.changed, n)
-    for u in range(n):
-        work.passes.flags[u], work.passes.potential[u] = 0, work.shared_potential[u]
-    labels.distance[query.source] = 0
-    wake(work.passes, query.source)
-    _settle(graph, labels, cycles, work, query, rules, _SEARCH_TURN)
-
-
-@step
-def _find_potentials(
-    graph: Graph, labels: Labels, cycles: Cycles, work: Reweighting, query: Query, rules: Rules
-) -> None:
-    """Find potentials for what the starts lead to, except where `labels` are already unbounded."""
-    n, found, passes = vertex_count(graph), work.potential_labels, work.passes
+def start_potentials(n: int, labels: Labels, work: Reweighting, query: Query, rules: Rules) -> None:
+    """Prepare to find potentials for the vertices that the starts lead to, if not unbounded."""
+    found, passes = work.potential_labels, work.passes
     clear(passes.changed, n)
     for u in range(n):
         found.distance[u], found.parent[u], passes.flags[u] = found.numbers.unreached, n, 0
@@ -127,15 +71,46 @@ def _find_potentials(
         if found.distance[u] != found.numbers.unbounded:
             found.distance[u] = 0
             wake(passes, u)
-    _settle(graph, found, cycles, work, query, rules, _POTENTIALS_TURN)
+
+
+@inline
+def resume_from_sweeps(
+    n: int, labels: Labels, waiting: SetPair, work: Reweighting, query: Query
+) -> None:
+    """Prepare to go on under the potentials, from the labels and waiting vertices of the sweeps.
+
+    If the search starts from all vertices, then the potentials are its answer, and nothing is left.
+    """
+    found, is_answer = work.potential_labels, query.starts == n
+    for u in range(n):
+        if is_answer or found.distance[u] == found.numbers.unbounded:
+            labels.distance[u], labels.parent[u] = found.distance[u], found.parent[u]
+            labels.weight[u] = found.weight[u]
+    for which in range(0 if is_answer else 2):
+        while True:
+            u = pop(waiting, which, n, False)
+            if u < 0:
+                break
+            wake(work.passes, u)
+
+
+@inline
+def start_under_shared_potentials(n: int, labels: Labels, work: Reweighting, source: int) -> None:
+    """Prepare to search from one source, whose labels have been reset."""
+    clear(work.passes.changed, n)
+    for u in range(n):
+        work.passes.flags[u], work.passes.potential[u] = 0, work.shared_potential[u]
+    labels.distance[source] = 0
+    wake(work.passes, source)
 
 
 @step
-def _settle(
+def settle(
     graph: Graph,
     labels: Labels,
     cycles: Cycles,
-    work: Reweighting,
+    passes: Passes,
+    bands: Bands,
     query: Query,
     rules: Rules,
     turn: int,
@@ -144,28 +119,28 @@ def _settle(
 
     What the first heap pass leaves unsettled is settled in bands.
     """
-    n, passes = vertex_count(graph), work.passes
+    n = vertex_count(graph)
     opened, work_at_check, work_at_band = n, work_of(query), work_of(query)
     query.met_negative_loop = True  # The passes skip self-loops without looking at them.
     while query.status == OK:
         if is_empty(passes.changed, CHANGED_SET, n):
             if opened == n:
                 break
-            opened = open_band(graph, passes, work.bands, opened, work_of(query) - work_at_band)
+            opened = open_band(graph, passes, bands, opened, work_of(query) - work_at_band)
             work_at_band = work_of(query)
             continue
         query.iterations += 1
         if turn % 2 == 0:
             heap_pass(graph, labels, passes, query)
         else:
-            topological_pass(graph, labels, passes, query, turn == _POTENTIALS_TURN)
+            topological_pass(graph, labels, passes, query, turn == POTENTIALS_TURN)
         if not is_empty(passes.changed, CHANGED_SET, n):
             if work_of(query) - work_at_check >= _WORK_PER_CHECK * n:
                 work_at_check = work_of(query)
                 query.cycle_checks += 1
                 check_parents(graph, labels, cycles, query, n, 0)
-            if turn == _SEARCH_TURN:
-                close_all(labels, passes, work.bands, n)
+            if turn == SEARCH_TURN:
+                close_all(labels, passes, bands, n)
                 opened, work_at_band = 0, work_of(query)
         turn += 1
         end_iteration(query, rules)

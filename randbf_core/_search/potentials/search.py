@@ -15,14 +15,19 @@ from randbf_core._search.negative_cycles import (
     check_at_rest,
     empty_cycles,
     remove_cycles,
+    reset_search,
     set_status,
     stack_self_loop,
 )
 from randbf_core._search.potentials.reweighting import (
+    POTENTIALS_TURN,
+    SEARCH_TURN,
     Reweighting,
     empty_reweighting,
-    finish_under_potentials,
-    search_under_shared_potentials,
+    resume_from_sweeps,
+    settle,
+    start_potentials,
+    start_under_shared_potentials,
 )
 from randbf_core._search.potentials.sweeps import (
     Sweeps,
@@ -30,11 +35,13 @@ from randbf_core._search.potentials.sweeps import (
     end_sweep,
     is_anyone_waiting,
     is_worth_sweeping,
+    small_sweep,
     start_sweeps,
     sweep,
 )
 from randbf_core._search.queries import Query, Rules
 from randbf_core._search.rounds.threaded import sweep_with_threads
+from randbf_core._search.small import SMALL
 
 # From this many vertices, the labels no longer fit in the cache, and the sweeps use threads.
 LARGE_VERTICES = 1 << 18
@@ -86,18 +93,33 @@ def _answer_each(
 ) -> None:
     """If `is_swept`, there is one query, and the workspace holds the outcome of its sweeps."""
     labels, cycles, sweeps, reweighting, path = work
+    found, passes, bands = reweighting.potential_labels, reweighting.passes, reweighting.bands
+    # Shared potentials have their own record, so that no query's counts depend on its neighbours.
+    shared = reweighting.shared_search[0]
     for q in which:
         query = queries[q]
         graph, base = graph_at(graphs, query.graph), graphs.first_vertex[query.graph]
         n = vertex_count(graph)
         if query.shares:
-            search_under_shared_potentials(graph, labels, cycles, reweighting, query, rules)
+            if shared.graph != query.graph:
+                shared.graph, shared.starts, shared.status = query.graph, n, OK
+                shared.relaxations = 0
+                reset_search(labels, cycles, shared, n, n)
+                start_potentials(n, labels, reweighting, shared, rules)
+                settle(graph, found, cycles, passes, bands, shared, rules, POTENTIALS_TURN)
+                for u in range(n):
+                    reweighting.shared_potential[u] = passes.potential[u]
+            reset_search(labels, cycles, query, n, n)
+            start_under_shared_potentials(n, labels, reweighting, query.source)
+            settle(graph, labels, cycles, passes, bands, query, rules, SEARCH_TURN)
         else:
             if not is_swept:
-                _sweep_while_it_pays(graph, work, query, rules)
+                _sweep_while_it_pays(graph, labels, cycles, sweeps, query, rules)
             if query.status == OK and is_anyone_waiting(sweeps, n):
-                waiting = sweeps.waiting
-                finish_under_potentials(graph, labels, cycles, waiting, reweighting, query, rules)
+                start_potentials(n, labels, reweighting, query, rules)
+                settle(graph, found, cycles, passes, bands, query, rules, POTENTIALS_TURN)
+                resume_from_sweeps(n, labels, sweeps.waiting, reweighting, query)
+                settle(graph, labels, cycles, passes, bands, query, rules, SEARCH_TURN)
         if query.status != OK:
             continue
 
@@ -113,12 +135,16 @@ def _answer_each(
 
 
 @inline
-def _sweep_while_it_pays(graph: Graph, work: _Workspace, query: Query, rules: Rules) -> None:
-    labels, cycles, sweeps = work.labels, work.cycles, work.sweeps
+def _sweep_while_it_pays(
+    graph: Graph, labels: Labels, cycles: Cycles, sweeps: Sweeps, query: Query, rules: Rules
+) -> None:
     start_sweeps(graph, labels, cycles, sweeps, query, rules)
     n = vertex_count(graph)
     while query.status == OK and is_anyone_waiting(sweeps, n) and is_worth_sweeping(sweeps, query):
-        sweep(graph, labels, cycles, sweeps, query, _NO_LIMIT)
+        if n <= SMALL:
+            small_sweep(graph, labels, cycles, sweeps, query)
+        else:
+            sweep(graph, labels, cycles, sweeps, query, _NO_LIMIT)
         end_sweep(graph, labels, cycles, sweeps, query, rules)
 
 

@@ -113,6 +113,9 @@ def _sweep_alone(
         )
         if query.status != OK or not goes_on:
             return False
+        recent = sweeps.progress[0].relaxations
+        if recent[0] - recent[1] > 8 * crowd:  # After a busy sweep, many will be waiting.
+            return True
     return True
 
 

@@ -18,7 +18,7 @@ from randbf._results.placement import graph_ids, with_graph_id
 from randbf._shuffle.transport import unpack
 from randbf._solve.highlights import Highlights, highlights_in, merge_highlights
 from randbf._solve.layout import ResultLayout
-from randbf_core._internal import DEEP_RELAXATIONS, PROBABLE_NEGATIVE_CYCLE, STATUSES
+from randbf_core._internal import AUTO_RELAXATIONS, PROBABLE_NEGATIVE_CYCLE, STATUSES
 
 # Every graph of a part has a row in one of these tables.
 _NAMING_TABLES = ("graph_stats", "rejected_rows")
@@ -108,7 +108,7 @@ def _query_counts(stats: pa.Table, hands_over: bool) -> Counter[str]:
         "searches": iterations > 0,
         "iterations": iterations,
         "relaxations": relaxations,
-        "avoidable_relaxations": np.maximum(relaxations - 2 * DEEP_RELAXATIONS * edges, 0),
+        "avoidable_relaxations": np.maximum(relaxations - AUTO_RELAXATIONS * edges, 0),
         "handed_over": is_handed_over & hands_over,
     }
     statuses = {one["values"]: one["counts"] for one in stats["status"].value_counts().to_pylist()}
