@@ -85,3 +85,10 @@ def test_a_sum_that_does_not_fit_is_an_overflow(fits, too_large):
 def test_the_limit_stops_only_the_graph_that_passes_it(most, limit):
     collection = [[(u, (u + 1) % n, 1) for u in range(n)] for n in (50, 3)]
     assert cycles(collection, most, max_relaxations=limit) == [("limit", []), ("ok", collection[1])]
+
+
+def test_a_cycle_too_fine_for_a_search_is_found_by_the_exact_methods():
+    """docs/solving.md gives this graph as an example of the limit of float labels."""
+    graphs, first = build([[(0, 1, 0.1), (1, 2, 1e12), (2, 3, -1e-22), (3, 2, 0.0)]]), np.arange(1)
+    assert core.best_cycles(graphs, first, core.Method(), None).tail.tolist() == [2, 3]
+    assert core.top_cycles(graphs, first, core.Method(), 1, 4).weight.tolist() == [-1e-22]

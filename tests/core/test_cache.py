@@ -9,6 +9,9 @@ import sys
 import numpy as np
 import pytest
 
+from randbf_core._internal import compile_notice, source_digest
+from randbf_core._jit import cache, notice
+
 SOURCE = """
 from randbf_core._internal import kernel
 
@@ -93,3 +96,47 @@ def test_new_processes_share_the_named_folder_until_a_neighbour_changes(fresh, t
     (tmp_path / "steps.py").write_text("LIMIT = 1")
     assert run() == ["-5", "1"]
     assert len(list((tmp_path / "named").rglob("*.nbc"))) == 2
+
+
+def test_a_read_only_install_with_no_home_makes_no_folder(fresh, tmp_path, monkeypatch):
+    (tmp_path / "__pycache__").touch()  # No folder can be made there.
+    monkeypatch.delenv("XDG_CACHE_HOME")
+    monkeypatch.setattr("os.path.expanduser", lambda path: path)
+    monkeypatch.chdir(tmp_path)
+    assert compilations(fresh()) == 2
+    assert {path.name for path in tmp_path.iterdir()} == {"small.py", "__pycache__"}
+
+
+def test_a_cache_that_is_not_the_first_choice_is_still_read(fresh, tmp_path, monkeypatch):
+    assert compilations(fresh()) == 2
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "named"))
+    assert compilations(fresh()) == 0
+
+
+def test_numbas_own_cache_is_used_if_a_private_name_is_gone(fresh, tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_PRIVATE_NAMES", (("compiler", "Nonesuch"),))
+    assert [compilations(fresh()), compilations(fresh())] == [2, 0]
+    assert list(tmp_path.rglob("*.nbi"))
+
+
+def test_the_digest_covers_subfolders(tmp_path):
+    (tmp_path / "steps").mkdir()
+    before = source_digest.__wrapped__(tmp_path)
+    (tmp_path / "steps" / "new.py").write_text("LIMIT = 1")
+    assert source_digest.__wrapped__(tmp_path) != before
+
+
+def test_compiling_is_announced_once_unless_silenced(fresh, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(notice, "_is_announced", False)
+    with compile_notice(quiet=True):
+        fresh()(np.array([1], np.int8))
+    fresh()(np.array([1], np.int8))
+    assert capsys.readouterr().err == ""
+    assert compilations(fresh()) == 2
+    assert capsys.readouterr().err == notice.NOTICE + "\n"
+
+
+def test_a_kernel_says_why_it_cannot_run_without_the_compiler(fresh, monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    with pytest.raises(RuntimeError, match="cannot run with NUMBA_DISABLE_JIT=1, because"):
+        fresh()(np.array([1]))

@@ -40,7 +40,7 @@ def main(arguments: argparse.Namespace) -> int:
             watcher = _choose_watcher(arguments, stack)
             is_held = stack.enter_context(held(watcher.output))
             stack.enter_context(compile_notice(options.run.quiet))
-            backlog = loader and Backlog(loader, watcher.output)
+            backlog = Backlog(loader, watcher.output) if loader else None
             return _watch(watcher, backlog, is_held, options, arguments.once, interval)
     except KeyboardInterrupt:  # Or SIGTERM. The next start finishes the delivery in hand.
         if arguments.once:
