@@ -42,9 +42,9 @@ def main(arguments: argparse.Namespace) -> int:
         warn(warning)
     if loader:
         with status_line(options.run.quiet) as status:
-            report = loader.load_after_job(summary.output, status)
+            loaded = loader.load_after_job(summary.output, status)
         if not options.run.quiet and not options.run.json:
-            print(printable(report.sentence()), flush=True)
+            print(printable(loaded.sentence()), flush=True)
     return 3 if options.run.strict and not summary.all_answered else 0
 
 
