@@ -147,9 +147,8 @@ class Rewriter:
         stale, files, highlights = unpack(self.stale), {}, list[Highlights]()
         for table, target in rewrite.targets.items():
             locations = [part[table] for part in rewrite.sources if table in part]
-            pieces = (piece for one in locations for piece in self._remaining(one, table, stale))
-            if len(locations) > 1:
-                pieces = self._merged(pieces, table)
+            each = (piece for one in locations for piece in self._remaining(one, table, stale))
+            pieces = self._merged(each, table) if len(locations) > 1 else each
             if first := next(pieces, None):
                 noted = self._noting(chain([first], pieces), table, highlights)
                 files[table] = write_file(target, noted, self.layout.key_names)

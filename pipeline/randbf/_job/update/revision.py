@@ -38,7 +38,7 @@ class Revision:
         self.parts = {part.record["name"]: part for part in _parts_of(base)} if base else {}
         self.counts = counts_of(base) if base else Counter()
         self.warned = IndexTable(WARNED, files, base["update"]["files"] if base else ())
-        self._warnings: list[WarningRecord] = list(base.get(BUCKET_WARNINGS, [])) if base else []
+        self._warnings: list[WarningRecord] = list(base.get("bucket_warnings", [])) if base else []
         self._empty_files = [one for one in base["files"] if not one["rows"]] if base else []
         taken = {part.record["bucket"] for part in self.parts.values()}
         self._free_buckets = (number for number in count(len(job.division)) if number not in taken)
