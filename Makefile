@@ -34,7 +34,7 @@ test-wheel: .venv/with-dev
 	$(BIN)/pytest -m wheel
 
 test-clusters: .venv/with-dev .venv/with-dask $(PRISM)
-	RANDBF_PRISM=$(PRISM) $(BIN)/pytest -m cluster
+	RANDBF_PRISM=$(PRISM) tests/loopback_only.sh $(BIN)/pytest -m cluster
 
 # Needs Linux, Java, Maven and micromamba. Under CI=1, a test whose server is missing fails.
 test-engines: .venv/with-dev $(FLINK) $(SPARK) $(KAFKA) $(WEED) $(LAKE_WRITER)

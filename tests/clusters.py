@@ -1,6 +1,7 @@
 """A Dask cluster on loopback, whose workers are processes with folders of their own."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,7 +9,7 @@ from contextlib import ExitStack, suppress
 
 from distributed import Client, LocalCluster
 
-from support import config
+from support import ROOT, config
 
 
 class Dask(ExitStack):
@@ -22,7 +23,7 @@ class Dask(ExitStack):
         self.homes = [folder / f"worker-{number}" for number in range(2)]
         for home in self.homes:
             home.mkdir()
-            own = {"TMPDIR": str(home)} | ({"NUMBA_CACHE_DIR": str(home)} if is_cold else {})
+            own = {"TMPDIR": str(home)} | (_without_compiled_code(home) if is_cold else {})
             command = [sys.executable, "-m", "distributed.cli.dask_worker", self.address]
             command += ["--host=127.0.0.1", "--no-dashboard", "--nthreads=1"]
             command += [f"--memory-limit={memory}"]
@@ -36,6 +37,14 @@ class Dask(ExitStack):
         """Its nanny starts another, as a cluster's manager would."""
         workers = self.client.run(lambda: (os.getcwd(), os.getpid())).values()
         os.kill(dict(workers)[str(self.homes[number])], signal.SIGKILL)
+
+
+def _without_compiled_code(home):
+    """Kernels are also loaded from beside their source, so a cold worker gets its own copy."""
+    uncompiled = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "randbf_core", home / "randbf_core", ignore=uncompiled)
+    paths = os.pathsep.join(filter(None, [str(home), os.environ.get("PYTHONPATH")]))
+    return {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(home), "XDG_CACHE_HOME": str(home)}
 
 
 def _stop(worker):
