@@ -91,7 +91,7 @@ def test_watch_loads_each_delivery_once_and_in_order(cli, tmp_path, out, databas
 
 
 def test_results_wait_in_order_while_the_target_is_down(tmp_path, database, monkeypatch):
-    monkeypatch.setattr(backlog, "FIRST_RETRY", 0)
+    monkeypatch.setattr(backlog, "FIRST_PAUSE_SECONDS", 0)
     monkeypatch.setattr(database_module, "LOCK_SECONDS", 0)
     waiting = backlog.Backlog(Loader(database.url), str(tmp_path / "out"))
     for weight in (1, 2):

@@ -85,7 +85,7 @@ def test_a_failed_update_is_tried_again(inbox, out, follower, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     write(inbox / "a.parquet")
-    monkeypatch.setattr(watch, "FIRST_RETRY", 0)
+    monkeypatch.setattr(watch, "FIRST_PAUSE_SECONDS", 0)
     with monkeypatch.context() as patch:
         patch.setattr(update_run, "publish_recoverably", full)
         assert kinds(follower) == ["failed"]

@@ -254,7 +254,7 @@ def check_lookups(case, results):
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_against_brute_force(seed, monkeypatch):
     if seed % 4 == 0:  # Cut everything into many pieces.
-        monkeypatch.setattr(parallel, "BUCKET_ROWS", 16)
+        monkeypatch.setattr(parallel, "SOLVE_TABLE_BUCKET_ROWS", 16)
         monkeypatch.setattr(bucket, "PART_ROWS", 12)
         monkeypatch.setattr(paths, "PIECE_ROWS", 5)
         monkeypatch.setattr(slack, "PIECE_ROWS", 5)

@@ -40,7 +40,7 @@ def test_any_division_gives_the_same_tables(seed, monkeypatch):
     options |= rng.choice([{}, {"where": "side != 1"}])
     options |= {"target": vertex(plain[0][1]), "best_cycle": True, "on_bad_row": "drop-row"}
     whole = outcome(table(rows, NAMES), options)
-    monkeypatch.setattr(parallel, "BUCKET_ROWS", 23)
+    monkeypatch.setattr(parallel, "SOLVE_TABLE_BUCKET_ROWS", 23)
     monkeypatch.setattr(parallel, "usable_cores", lambda: 3)
     monkeypatch.setattr(bucket, "SHARE_WORK", 1)
     monkeypatch.setattr(bucket, "_SHARE_FACTOR", 1)
@@ -48,7 +48,7 @@ def test_any_division_gives_the_same_tables(seed, monkeypatch):
 
 
 def test_the_first_bad_row_fails_the_call(monkeypatch):
-    monkeypatch.setattr(parallel, "BUCKET_ROWS", 5)
+    monkeypatch.setattr(parallel, "SOLVE_TABLE_BUCKET_ROWS", 5)
     edges = table([(g, 0, 1, None if g in (13, 31) else g) for g in range(40)])
     with pytest.raises(InputError, match="in row 13, weight is null"):
         solve_table(edges, on_bad_row="fail", where="graph_id > 2")

@@ -108,7 +108,7 @@ def test_finished_work_outlives_an_outage(proxy, bucket, out, cli, small_buckets
 
 
 def test_watch_tries_the_delivery_again(proxy, bucket, out, monkeypatch):
-    monkeypatch.setattr(watch, "FIRST_RETRY", 0)
+    monkeypatch.setattr(watch, "FIRST_PAUSE_SECONDS", 0)
     watcher = watch.Watcher(
         f"s3://{bucket.name}/in", str(out), Options(), choose_runner([], Options())
     )

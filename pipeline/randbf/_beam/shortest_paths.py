@@ -11,7 +11,7 @@ import apache_beam as beam
 import pyarrow as pa
 
 from randbf._beam.builder import Keyed, apply_steps, keyed, memory_guard, start_with
-from randbf._beam.handover import agree_on_options
+from randbf._beam.reconcile_options import agree_on_options
 from randbf._beam.rows import BatchRows, RowColumns, kinds_of_rows
 from randbf._beam.specs import Origin, ResultSpec, declare, with_spec
 from randbf._beam.windows import check_windowing, is_early, is_windowed, late_results

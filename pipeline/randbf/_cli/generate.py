@@ -1,4 +1,4 @@
-"""randbf generate"""
+"""`randbf generate`: write made-up graphs of one family, to try the other commands on."""
 
 import argparse
 

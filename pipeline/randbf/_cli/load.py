@@ -1,4 +1,4 @@
-"""randbf load"""
+"""`randbf load`: copy a finished result into a database or a lake, and say what was written."""
 
 import argparse
 import json

@@ -42,7 +42,7 @@ def main(words: Sequence[str], owns_process: bool = False) -> int:
         return command.main(arguments)
     except InputError as error:
         return _fail(error, 2, words)
-    except BrokenPipeError:  # As after `| head`.
+    except BrokenPipeError:  # The reader has closed the pipe, as `| head` does.
         return 128 + signal.SIGPIPE
     except (RunError, OSError) as error:
         return _fail(error, 1, words)

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from randbf._report.samples import units_of
 from randbf._results.stored import Stored
-from randbf._solve.route import Route, find_query, find_route, rows_with
+from randbf._solve.path_lookup import Route, find_query, find_route, rows_with
 from randbf._spec.errors import InputError, counted, printable
 from randbf._spec.options import QueryOptions
 from randbf._values.ids import id_texts
@@ -85,7 +85,8 @@ def _cause(route: Route, units: Units) -> str:
     relation = "lies on the way" if route.is_reverse else "leads to it"
     if route.cycle_leads_here:
         return f" This {units.cycle_name} cycle {relation}:"
-    return f" At least one of {route.cycles:,} {units.cycle_name} cycles {relation}. The first is:"
+    count = route.cycle_count
+    return f" At least one of {count:,} {units.cycle_name} cycles {relation}. The first is:"
 
 
 def _slack_lines(slack: pa.Table | None, route: Route, units: Units) -> Iterator[str]:

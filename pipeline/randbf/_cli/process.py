@@ -35,7 +35,8 @@ def end(status: int) -> NoReturn:
     """End the process without waiting for threads in compiled code, which Ctrl-C cannot reach."""
     with suppress(OSError):
         sys.stdout.flush()
-    if _SkipUnused in sys.meta_path:  # Then no flag has named another runner.
+    # The import hook is in place only if no flag names another runner, so no job server is running.
+    if _SkipUnused in sys.meta_path:
         os._exit(status)
     # Beam stops a job server that it has started from an exit handler, so those must run.
     deadline = threading.Timer(_ORDERLY_EXIT_SECONDS, os._exit, [status])

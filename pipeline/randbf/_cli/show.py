@@ -1,4 +1,4 @@
-"""randbf show"""
+"""`randbf show`: print the rows of one table of a finished result."""
 
 import argparse
 import json
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from randbf._cli.show_units import SPELLED, in_user_units
 from randbf._results.stored import Stored
-from randbf._solve.route import rows_with
+from randbf._solve.path_lookup import rows_with
 from randbf._spec.errors import Flag, InputError, counted, printable, unknown
 from randbf._spec.options import TABLES
 from randbf._values.ids import parse_ids
@@ -61,7 +61,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _choose_table(stored: Stored, name: str | None) -> str:
     tables = [*stored.layout.tables, *["changes"] * bool(stored.manifest.get("update"))]
-    if name is None:  # That is distances, unless the run left distances out.
+    if name is None:  # The default is the first table of answers, which is usually distances.
         answers = [table for table in tables if table not in ("graph_stats", "rejected_rows")]
         return [*answers, "graph_stats"][0]
     name = name.rstrip("/")

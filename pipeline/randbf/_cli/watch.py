@@ -42,7 +42,8 @@ def main(arguments: argparse.Namespace) -> int:
             stack.enter_context(compile_notice(options.run.quiet))
             backlog = Backlog(loader, watcher.output) if loader else None
             return _watch(watcher, backlog, is_held, options, arguments.once, interval)
-    except KeyboardInterrupt:  # Or SIGTERM. The next start finishes the delivery in hand.
+    except KeyboardInterrupt:
+        # Ctrl-C and SIGTERM both end up here. The next start finishes the interrupted delivery.
         if arguments.once:
             raise
         return 0
@@ -113,7 +114,10 @@ def _with_loads(events: Iterable[Event], backlog: Backlog | None) -> Iterator[Ev
 
 
 def _collect_garbage() -> None:
-    """Each pipeline leaves many cycles. Left to pile up, they stall every tenth delivery."""
+    """Free the reference cycles that a pipeline leaves.
+
+    If they are left to pile up, collecting them stalls every tenth delivery.
+    """
     gc.collect()
     if not gc.get_freeze_count():  # What the first delivery loaded stays, and need not be searched.
         gc.freeze()

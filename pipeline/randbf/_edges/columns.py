@@ -85,7 +85,7 @@ class Selection(NamedTuple):
 
 
 def paths(fields: Iterable[pa.Field]) -> Iterator[tuple[tuple[str, ...], pa.Field]]:
-    """Each column, and each field of a struct, with the names that lead to it."""
+    """Yield (path of names, field) for each column, and for each field nested in a struct."""
     for field in fields:
         yield (field.name,), field
         if pa.types.is_struct(field.type):

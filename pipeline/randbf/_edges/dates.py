@@ -69,7 +69,8 @@ def compare_dates(text: pa.Array, column: str, function: str, value: str) -> pa.
     if (bound is None or _YEAR.fullmatch(value)) and not is_order:
         return pa.nulls(len(text), pa.bool_())
     is_date_meant = bound is not None and not is_number
-    if not is_date_meant:  # Then only what can be nothing but a date is taken for one.
+    # Unless the filter's value is clearly a date, only cells that are clearly dates count as dates.
+    if not is_date_meant:
         text = only(pc.match_substring_regex(text, r"\d[-/.,: ]+\w+[-/.,: ]+\d|\d:\d\d|年"), text)
     if text.null_count == len(text):
         return pa.nulls(len(text), pa.bool_())

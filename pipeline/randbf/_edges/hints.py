@@ -12,7 +12,7 @@ from randbf._spec.options import ReadOptions
 
 _COST = "(cost|weight|length|distance|dist|time|duration|minutes|seconds|rate|price)"
 _BACK = "(reversed?|rev|back|backwards?|return|inverse|ba)"
-# These match a name in lower case, without its punctuation.
+# The patterns below match a column's name in lower case, without its punctuation.
 _BACK_WEIGHT = re.compile(rf"({_BACK}|r)(travel)?{_COST}.{{0,4}}|(travel)?{_COST}{_BACK}")
 _ASK = re.compile(r"(best)?(ask|offer)(price|px|rate)?")
 _MAX_LAG = re.compile(r"max(imum|imal)?(time)?(lag|gap|delay|wait).{0,7}|(lag|gap)max")

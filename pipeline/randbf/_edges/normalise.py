@@ -30,7 +30,7 @@ from randbf._values.kinds import (
 )
 from randbf._values.numerals import only, parse_doubles
 
-# The kinds of fault.
+# The fault codes, as they stand in the `fault` column of a table of faults.
 BAD_EDGE = 0
 BAD_SOURCE = 1  # a bad row of the table of sources or pairs
 HUGE_WEIGHT = 2  # a good row, whose weight is too large or too fine for exact sums

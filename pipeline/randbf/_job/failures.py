@@ -67,8 +67,10 @@ class Failures:
         explained = as_user_error(error, self.output)
         _IN_THIS_PROCESS.get(self.folder, []).append(explained)
         name = _STOP if isinstance(explained, InputError) else f"{uuid.uuid4().hex}.error"
-        with suppress(OSError, UserError):  # Then the runner's own report must do.
-            if storage.look(self.folder.rpartition("/")[0]):  # Else the job has ended already.
+        # If the error cannot be written, the launcher has only the runner's own report of it.
+        with suppress(OSError, UserError):
+            # If the parent folder is gone, the job has ended already.
+            if storage.look(self.folder.rpartition("/")[0]):
                 storage.make_folder(self.folder)
                 storage.write_bytes(f"{self.folder}/{name}", _encode(explained))
                 return name == _STOP

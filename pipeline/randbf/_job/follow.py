@@ -108,7 +108,11 @@ class Follower:
 
     def _failed(self, error: InputError | RunError, is_new: bool) -> Event | None:
         """A RunError, such as a full disk, is not the input's fault, and is tried again."""
-        pause = min(2 * self._retry[1], watch.LATEST_RETRY) if self._retry else watch.FIRST_RETRY
+        pause = (
+            min(2 * self._retry[1], watch.LONGEST_PAUSE_SECONDS)
+            if self._retry
+            else watch.FIRST_PAUSE_SECONDS
+        )
         self._retry = (time.monotonic() + pause, pause) if isinstance(error, RunError) else None
         is_news, self._failure = is_new or for_command(error) != self._failure, for_command(error)
         return Event("update", "failed", reason=self._failure) if is_news else None

@@ -58,10 +58,11 @@ class TopicFollower:
         self._updater = Updater(self.output, options, runner)
         self._topic = topic.Topic(url, settings)
         self._columns = TopicColumns(options.read)
-        self._spool: Spool | None = None  # It is opened once the output is held.
+        self._spool: Spool | None = None  # opened once this process holds the output folder
         self._unspooled: tuple[pa.Table, pa.Table, dict[str, Any]] | None = None
         self._is_behind = True  # whether the result may lack some of the spool
-        self._retry = 0.0, watch.FIRST_RETRY  # when a failed update is due, and the next pause
+        # When a failed update is due to be tried again, and the pause after its next failure.
+        self._retry = 0.0, watch.FIRST_PAUSE_SECONDS
 
     def close(self) -> None:
         self._topic.close()
@@ -82,9 +83,9 @@ class TopicFollower:
         if may_differ and time.monotonic() >= due:
             try:
                 event = self._update(spool)
-                self._retry = 0.0, watch.FIRST_RETRY
+                self._retry = 0.0, watch.FIRST_PAUSE_SECONDS
             except (InputError, RunError) as error:
-                self._retry = time.monotonic() + pause, min(2 * pause, watch.LATEST_RETRY)
+                self._retry = time.monotonic() + pause, min(2 * pause, watch.LONGEST_PAUSE_SECONDS)
                 event = Event("update", "failed", reason=for_command(error))
             if event:
                 yield event
@@ -115,7 +116,8 @@ class TopicFollower:
     def _spool_batch(self, spool: Spool) -> bool:
         """Return whether more messages may be waiting."""
         is_full = True
-        if self._unspooled is None:  # Otherwise writing failed last time, and is tried again.
+        # A batch that could not be written last time is tried again before a new one is read.
+        if self._unspooled is None:
             pieces, is_full = self._read_batch()
             offsets = {str(number): offset for number, offset in self._topic.offsets.items()}
             if spool.state and spool.state["offsets"] == offsets:

@@ -45,7 +45,7 @@ class Solve:
                 return
         for results in solver.solve(address.number, address.share, address.shares):
             yield END, self.deliver(results)
-            del results  # Else this part would be held while the next one is solved.
+            del results  # Free this part's memory before the next part is solved.
         self.marks.leave(SOLVED, f"{address.number}-{address.share}", solver.rows // address.shares)
 
 

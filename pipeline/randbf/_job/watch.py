@@ -30,8 +30,8 @@ FAILED = "_failed"
 UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "._COPYING_")
 # Plain text has no end mark. It is taken once it has stayed the same for this many seconds.
 QUIET_SECONDS = 5.0
-# A job that fails is tried again after the first of these, then twice as late, up to the second.
-FIRST_RETRY, LATEST_RETRY = 2.0, 600.0
+# A job that fails is tried again after a pause, which doubles each time up to the longest.
+FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 2.0, 600.0
 
 
 class Event(NamedTuple):
@@ -97,7 +97,7 @@ class Watcher:
 
     def _take(self, name: str, entry: Entry, files: list[Entry], state: str) -> Event | None:
         output, failure = self._output(name), self._failure(name)
-        pause = self._retries.pop(name, (0, FIRST_RETRY / 2))[1]
+        pause = self._retries.pop(name, (0, FIRST_PAUSE_SECONDS / 2))[1]
         if is_finished(output):
             storage.remove(failure)
             change = _change(output, entry, files, self._options)
@@ -111,7 +111,7 @@ class Watcher:
         except (InputError, RunError) as error:
             # A RunError, such as a full disk or a busy store, is not the delivery's fault.
             if retry := isinstance(error, RunError):
-                pause = min(2 * pause, LATEST_RETRY)
+                pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
                 self._retries[name] = time.monotonic() + pause, pause
             record = {
                 "delivery": name,

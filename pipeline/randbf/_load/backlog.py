@@ -8,12 +8,12 @@ from randbf._load.loader import Loader, LoadReport
 from randbf._results.manifest import SUCCESS, read_manifest
 from randbf._spec.errors import RunError, StoreError
 
-# A load that fails is tried again after the first of these seconds, then twice as late each time.
-FIRST_RETRY, LATEST_RETRY = 1.0, 60.0
+# A load that fails is tried again after a pause, which doubles each time up to the longest.
+FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 1.0, 60.0
 
 
 class Backlog:
-    """Loads results in the order in which they were finished, since later graphs replace earlier.
+    """Loads results in the order in which they were finished, so that the newest graphs win.
 
     The target's own record says what an earlier worker loaded, so a kill between a commit and its
     load loses nothing.
@@ -21,8 +21,9 @@ class Backlog:
 
     def __init__(self, loader: Loader, output: str) -> None:
         self._loader = loader
-        self._due, self._pause = 0.0, FIRST_RETRY
-        # Each output folder, and whether the target loaded it after all the older ones.
+        self._due, self._pause = 0.0, FIRST_PAUSE_SECONDS
+        # Maps each output folder to whether its result is *in place*: the target has loaded it, and
+        # has loaded no older result since.
         self._waiting: dict[str, bool] = {}
         if finished := _finished_results(output):
             loads, latest = loader.last_loads(), 0
@@ -38,20 +39,22 @@ class Backlog:
     def load(self) -> Iterator[LoadReport | RunError]:
         """Load what is due. Gives a report for each load, and an error for each failure.
 
-        While the target is down, all results wait. One that the target refuses is left out.
+        While the target is down, all results wait. A result that the target refuses is dropped.
         """
         for output, is_in_place in list(self._waiting.items()):
             if time.monotonic() < self._due:
                 return
             outcome: LoadReport | RunError | None = None
-            # A result in place is loaded again only if an older one has just been put over it.
+            # Skip a result that the target already has, but only until this backlog loads one.
+            # After that, every newer result is loaded again, in case the older result replaced some
+            # of its graphs. Whether the two really share a graph is not checked.
             if self._has_loaded or not is_in_place:
                 try:
                     outcome = self._loader.load_after_job(output)
-                    self._has_loaded, self._pause = True, FIRST_RETRY
+                    self._has_loaded, self._pause = True, FIRST_PAUSE_SECONDS
                 except StoreError as error:
                     self._due = time.monotonic() + self._pause
-                    self._pause = min(2 * self._pause, LATEST_RETRY)
+                    self._pause = min(2 * self._pause, LONGEST_PAUSE_SECONDS)
                     yield error
                     return
                 except RunError as error:

@@ -1,4 +1,16 @@
-"""Decide what a load changes: which tables, and in them the rows of which graphs."""
+"""Decide what a load changes: which tables, and in them the rows of which graphs.
+
+Several results may be loaded into the same tables. These words keep them apart:
+
+- A *lineage* is an incremental result through all its updates, whose runs share one lineage id.
+- A *plain run* is a run made without --incremental. It has no lineage.
+- A lineage *owns* a graph if it loaded that graph and no other result has replaced the graph since.
+  The target lists the owners in a table (see history.py). When a graph leaves an incremental
+  result, a load deletes its rows only if the lineage owns it. A plain run owns nothing, so if a
+  lineage began as one, the graphs of that run are found through the result's `origin_graphs`.
+- A load *claims* a graph by recording its own lineage as the owner, in place of any other. It
+  *releases* a graph by deleting that record.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -45,10 +57,14 @@ class LoadPlan:
         self._owners = Owners(destination, prefix, result.lineage)
         self._keeps_owners = bool(result.lineage or self._owners.exists)
 
-        self.mode = "replace" if replace else "changes" if self._holds_run_before() else "graphs"
-        # Of the graphs that the result holds, those that it does not own yet: they are new, or
-        # another result has replaced them. And of those that it owns, those that it has lost.
-        if self._follows_at_once():
+        if replace:
+            self.mode = "replace"
+        else:
+            self.mode = "changes" if self._target_holds_previous_run() else "graphs"
+        # `_unowned` are the result's graphs that its lineage does not own yet: they are new, or
+        # another result has replaced them. `_gone` are the graphs that the lineage owns, but that
+        # the result no longer has.
+        if self._directly_follows_last_load():
             added, removed = result.changes("added"), result.changes("removed")
             self._unowned, self._gone = map(result.encode, (added, removed))
         else:
@@ -134,10 +150,12 @@ class LoadPlan:
         earlier = [r.tables[REJECTED] for r in self._own_loads if REJECTED in r.tables]
         return bool(self._result.row_count(REJECTED) or any(earlier[-1:]))
 
-    def _follows_at_once(self) -> bool:
-        """Whether `changes` alone says who owns what, so that no list of all graphs is needed.
+    def _directly_follows_last_load(self) -> bool:
+        """Whether the target's last load was a complete load of this result's previous run.
 
-        That keeps the cost of a load from growing with the result, as `watch` needs.
+        If so, the result's table `changes` lists every graph to claim or release, and the target's
+        list of owners need not be read. That keeps the cost of a load from growing with the result,
+        as `watch` needs.
         """
         if self.mode != "changes" or self._has_or_had_rejected_rows():
             return False
@@ -147,7 +165,7 @@ class LoadPlan:
     def _ever_loaded(self) -> set[str]:
         return {table for record in self._own_loads for table in record.tables} - {OWNERS}
 
-    def _holds_run_before(self) -> bool:
+    def _target_holds_previous_run(self) -> bool:
         """Whether each table has the previous run's rows, but for graphs that others replaced."""
         result = self._result
         if not result.previous_run or self._retyped or not self._history.is_whole(OWNERS):
@@ -172,7 +190,7 @@ class LoadPlan:
         return removed
 
     def _holds_plain_origin(self, table: str) -> bool:
-        """Whether a table still has the plain run that this result began as, which owns nothing."""
+        """Whether a table still has the rows of the plain run that this lineage began as."""
         lineage = self._result.lineage
         related = [r for r in self._history.of_table(table) if lineage in (r.run, r.lineage)]
         return bool(lineage and related and related[-1].lineage is None)
@@ -231,7 +249,7 @@ class LoadPlan:
             try:
                 values = partial(result.column, "graph_stats")
                 own = fitted_schema(name, keys, own, self._destination, values)
-            except Misfit:  # Such a table cannot have rows of these graphs.
+            except Misfit:  # A table whose key cannot hold these ids has no rows of these graphs.
                 continue
             schemas[table] = pa.schema(
                 own.field(f.name) if f.name in own.names else f for f in found

@@ -3,10 +3,17 @@
 When a result is replaced, _SUCCESS is deleted before any table changes, and written again once all
 parts are in place and synced to disk.
 
-Each attempt at a commit has a folder of its own in the staging area. An attempt changes the output
-only by moving a file out of the staging area, or into its own folder. Before it changes anything,
-it deletes the other runs' staged files and the other attempts' folders. From then on every move of
-an earlier attempt fails, however late it comes.
+Each attempt at a commit has a folder of its own in the staging area. An attempt adds a file to the
+output by moving it out of the staging area, and removes an old file by moving it into the attempt's
+folder. Before it changes anything, it deletes the other runs' staged files and the other attempts'
+folders. From then on every move of an earlier attempt fails, however late it comes.
+
+In an object store, old parts are deleted instead of moved. That is safe because a part's name there
+includes its run id, so a late delete cannot hit a newer run's file.
+
+A *receipt* is a small staged file which says that a part has been written whole. A *ticket* is a
+receipt for no part, which names a run. An attempt stops if any of its receipts is gone, so deleting
+a run's ticket stops that run's commit.
 """
 
 import hashlib
@@ -185,7 +192,8 @@ class _Attempt:
         """
         output, manifest = self._output, publication.manifest
         old_run, old_paths = standing_result(output, overwrite)
-        self._check_not_stopped()  # Otherwise that may be the result of the run that stopped this.
+        # If another run has stopped this attempt, the result just read may be that run's new one.
+        self._check_not_stopped()
         if old_run == manifest["run"]:
             return
         if is_finished(output) and not overwrite:
@@ -212,7 +220,8 @@ class _Attempt:
             (storage.make_folder if name in used else storage.remove_if_empty)(f"{output}/{name}")
         for path, source in publication.staged.items():
             target = f"{output}/{path}"
-            if storage.look(source) or not storage.look(target):  # Or an earlier attempt moved it.
+            # Skip only if an earlier attempt moved it. If both are missing, let the move raise.
+            if storage.look(source) or not storage.look(target):
                 storage.move(source, target)
         self._sync_folders(list(publication.staged))
         storage.sync(output)

@@ -17,9 +17,10 @@ from randbf._results.manifest import STAGING, FileSize
 from randbf._results.parquet import write_file
 from randbf._solve.results import Results
 
-# How the names of receipts and tickets end, and how those of two kinds of folder begin.
+# The suffixes of receipts and tickets, and the prefixes of commit attempts' and scratch folders.
 RECEIPT, TICKET, ATTEMPT, SCRATCH = ".json", ".ticket", "commit-", "scratch-"
-# Not a table of the result: the graph_id and the claim of each case of a part's warnings.
+# The label of a staged table that is not a result table. It has a row for each case that a part
+# warns of, with the graph_id and the warning's claim.
 WARNED = "warned"
 
 

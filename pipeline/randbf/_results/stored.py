@@ -23,8 +23,8 @@ from randbf._results.manifest import (
 from randbf._results.placement import Placement, graph_ids, with_graph_id
 from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
+from randbf._solve.path_lookup import Reader, rows_with
 from randbf._solve.results import Part, Results
-from randbf._solve.route import Reader, rows_with
 from randbf._spec.errors import Flag, InputError, RunError
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds

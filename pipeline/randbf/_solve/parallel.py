@@ -24,9 +24,10 @@ from randbf._spec.options import Options, ReadOptions, usable_cores
 from randbf._spec.schemas import Kinds
 from randbf._values.ids import storage_type
 
-# The rows of a slice, and on average of a bucket. Much smaller ones cost more in Python than they
-# gain, and much larger ones leave a core idle at the end.
-BUCKET_ROWS = 1 << 19
+# The rows of a slice, and on average of a bucket, in `solve_table`. (A job sizes its buckets in
+# _sources/plan.py.) Much smaller buckets cost more in Python than they gain, and much larger ones
+# leave a core idle at the end.
+SOLVE_TABLE_BUCKET_ROWS = 1 << 19
 # Every slice of shuffled rows is cut into a piece for each bucket, so their number is limited.
 _MOST_BUCKETS = 128
 _SAMPLES_FOR_A_BUCKET = 64
@@ -34,7 +35,7 @@ _SAMPLES_FOR_A_BUCKET = 64
 
 def clean_blocks(blocks: list[pa.Table], options: ReadOptions, kinds: Kinds) -> list[Clean]:
     """Clean blocks slice by slice. Raises InputError for the first bad row, if that is to fail."""
-    slices = [piece for block in blocks for piece in slice_block(block, BUCKET_ROWS)]
+    slices = [piece for block in blocks for piece in slice_block(block, SOLVE_TABLE_BUCKET_ROWS)]
     return in_threads(partial(normalise, options=options, known=kinds), slices)
 
 
@@ -75,7 +76,7 @@ def _divide(cleaned: list[Clean], kinds: Kinds) -> list[list[pa.RecordBatch]]:
 def _bounds(edges: list[pa.RecordBatch], kinds: Kinds) -> pa.Array:
     """Return the lowest graph id of each bucket but the first, from a sample of the rows."""
     rows, stored = sum(map(len, edges)), storage_type(kinds.graph)
-    count = min(rows // BUCKET_ROWS, _MOST_BUCKETS)
+    count = min(rows // SOLVE_TABLE_BUCKET_ROWS, _MOST_BUCKETS)
     if count < 2:
         return pa.array([], stored)
     # Rows at fixed steps could all fall on one graph, if the graphs' rows take turns.

@@ -11,7 +11,7 @@ import pyarrow as pa
 from randbf._shuffle.blocks import decode, encode
 from randbf._solve.display import FIRST_ROWS, NOT_SHOWN, Overview
 from randbf._solve.layout import ResultLayout
-from randbf._solve.route import (
+from randbf._solve.path_lookup import (
     FoundQuery,
     Reader,
     Route,

@@ -1,4 +1,4 @@
-"""TOML job files."""
+"""Read a config file: a TOML file of a command's options, and of Beam's under [beam]."""
 
 import codecs
 import tomllib
@@ -8,8 +8,8 @@ from typing import Any
 
 from randbf._spec.errors import InputError, unknown
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
+# UTF-32's little-endian byte order mark begins with UTF-16's, so UTF-32 is tried first.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -18,7 +18,11 @@ _MARKS = {
 
 
 def read_config(path: str, known: Collection[str]) -> tuple[dict[str, Any], list[str]]:
-    """The file's settings by their Python names, and its [beam] table as Beam flags."""
+    """Return the file's settings by their Python names, and its [beam] table as Beam flags.
+
+    `known` holds the Python names that may be set. Raises InputError if the file cannot be read as
+    TOML, or if a key is unknown or is set twice.
+    """
     try:
         document = tomllib.loads(_decode(Path(path).read_bytes()))
     except OSError as error:
@@ -45,8 +49,10 @@ def read_config(path: str, known: Collection[str]) -> tuple[dict[str, Any], list
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:  # UTF-16 with no mark
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig"
+    )
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:  # UTF-16 with no byte order mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
 

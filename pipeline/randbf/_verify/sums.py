@@ -45,6 +45,8 @@ class FloatLabels:
         self, parent: Ints, weight: Floats, hops: Ints, method: Method, is_rounded: Floats
     ) -> None:
         """A root is its own parent. Where `is_rounded` is 0, there is no tolerance."""
+        # The absolute tolerance needs no factor `is_rounded`: it is nonzero only under neg-log,
+        # where `is_rounded` is always 1.
         self._margin, self._slack = method.margin * is_rounded, method.slack
         high = np.where(hops > 0, self._padded(weight, slice(None)), 0.0)
         low, size = np.zeros_like(high), np.abs(high)

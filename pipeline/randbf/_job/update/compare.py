@@ -36,9 +36,9 @@ class Difference:
     stale: pa.Array
     changes: dict[str, pa.Array]  # the ids of the graphs that were added, changed and removed
     replaced: pa.Array  # the stale graphs that the standing result has
-    old_edge_rows: pa.Table  # graph_id and rows: those graphs' good rows of edges
-    old_counts: Counter[str]  # the stale graphs' rows, as they were
-    new_counts: Counter[str]  # and as they are now
+    old_edge_rows: pa.Table  # graph_id and rows: the good edge rows of each replaced graph
+    old_counts: Counter[str]  # the stale graphs' row counts in the standing result
+    new_counts: Counter[str]  # the stale graphs' row counts in the current input
     inputs: set[int]  # the fingerprints of the files that hold rows of stale graphs now
 
 
@@ -107,10 +107,12 @@ class _Rows:
         self.inputs: set[int] = set()
 
     def add(self, entries: pa.Table) -> None:
-        kind, rows = entries["kind"].to_numpy(), entries["rows"].to_numpy()
+        row_class, rows = entries["kind"].to_numpy(), entries["rows"].to_numpy()
         for code, key in _COUNTED_AS.items():
-            self.counts[key] += int(rows[kind == code].sum())
-        self.sums.add(pa.table({"graph_id": entries["graph_id"], "rows": rows * (kind == EDGE)}))
+            self.counts[key] += int(rows[row_class == code].sum())
+        self.sums.add(
+            pa.table({"graph_id": entries["graph_id"], "rows": rows * (row_class == EDGE)})
+        )
         self.inputs.update(pc.unique(entries["input"]).to_pylist())
 
 
@@ -134,8 +136,10 @@ def _signed(index: IndexTable) -> Iterator[pa.Table]:
     sides: Iterable[tuple[int, Iterator[pa.Table]]] = ((1, index.added()), (-1, index.removed()))
     for sign, tables in sides:
         for entries in tables:
-            kind, rows, digest = (entries[name].to_numpy() for name in ("kind", "rows", "digest"))
-            bad_rows = rows * np.isin(kind, (BAD_EDGE, BAD_SOURCE))
+            row_class, rows, digest = (
+                entries[name].to_numpy() for name in ("kind", "rows", "digest")
+            )
+            bad_rows = rows * np.isin(row_class, (BAD_EDGE, BAD_SOURCE))
             columns = {"rows": sign * rows, "digest": sign * digest, "bad_rows": bad_rows}
             yield pa.table({"graph_id": entries["graph_id"], **columns})
 

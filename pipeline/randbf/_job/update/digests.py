@@ -1,9 +1,11 @@
 """Summarise the rows that an input file holds of each graph.
 
-An *entry* is a file, a graph, a kind of row, a number of rows and a digest. The digest is the sum
-of the rows' hashes, modulo 2^64. A sum does not depend on the order of the rows or on how they are
-spread over files, and unlike an exclusive or, it counts a row that occurs twice. So a graph's
-digest is the sum of its entries, and a file's part in it can be subtracted.
+An *entry* is a file, a graph, a row class, a number of rows and a digest. The *row class* says
+whether the rows are good edges, good sources, or rows with one particular fault.
+
+The digest is the sum of the rows' hashes, modulo 2^64. A sum does not depend on the order of the
+rows or on how they are spread over files, and unlike an exclusive or, it counts a row that occurs
+twice. So a graph's digest is the sum of its entries' digests, and one file's can be subtracted.
 """
 
 import hashlib
@@ -22,7 +24,7 @@ from randbf._sources.plan import Plan
 from randbf._spec.schemas import Kinds
 from randbf._values.ids import decimal_words, factorize_integers, id_hashes, storage_type
 
-# The kinds of good row. A fault keeps the number that `normalise` gives it.
+# The row classes of good rows. The class of a row with a fault is its fault code from `normalise`.
 EDGE, SOURCE = -1, -2
 
 Hashes = NDArray[np.uint64]
@@ -37,7 +39,7 @@ def entry_schema(kinds: Kinds) -> pa.Schema:
         {
             "input": pa.int64(),  # the file's fingerprint
             "graph_id": storage_type(kinds.graph),  # null for bad rows that name no graph
-            "kind": pa.int8(),
+            "kind": pa.int8(),  # the row class; stored indexes have this column name
             "rows": pa.int64(),
             "digest": pa.int64(),
         }
@@ -52,7 +54,8 @@ class Fingerprints:
     """
 
     def __init__(self) -> None:
-        # Those of the last plan, which under `watch` has mostly the same files as the next.
+        # The state and the fingerprint of each location in the previous plan. They are kept because
+        # under `watch` the next plan has mostly the same files.
         self._last: dict[str, tuple[list[Any], int]] = {}
 
     def of(self, plan: Plan) -> dict[str, int]:
@@ -83,23 +86,26 @@ def entries_of(block: pa.Table, clean: Clean, inputs: Mapping[str, int]) -> list
         return tables
     files, starts = _file_runs(BlockMetadata.of(block), inputs)
 
-    def add(kind: int, graph: Any, values: list[Any], own_starts: NDArray[np.int64]) -> None:
+    def add(row_class: int, graph: Any, values: list[Any], own_starts: NDArray[np.int64]) -> None:
         has_rows = np.diff(own_starts, append=len(graph)) > 0
-        hashes = _row_hashes(list(map(_whole, values)), kind)
+        hashes = _row_hashes(list(map(_whole, values)), row_class)
         tables.append(
-            _summed(_whole(graph), files[has_rows], own_starts[has_rows], kind, hashes, schema)
+            _summed(_whole(graph), files[has_rows], own_starts[has_rows], row_class, hashes, schema)
         )
 
     good_starts = starts
     if clean.faults and clean.faulty is not None:
         faults = clean.faults.slice(0, len(clean.faulty))
-        kinds = faults["fault"].to_numpy()
-        good_starts = starts - np.searchsorted(clean.faulty[kinds != HUGE_WEIGHT], starts)
-        for kind in np.unique(kinds).tolist():
-            own = faults.select(["graph_id", "reason"]).filter(kinds == kind)
-            own_starts = np.searchsorted(clean.faulty[kinds == kind], starts)
-            if kind == UNLISTED_VERTICES:  # Each stands for many good rows.
-                counts = faults["row"].filter(kinds == kind)
+        fault_codes = faults["fault"].to_numpy()
+        good_starts = starts - np.searchsorted(clean.faulty[fault_codes != HUGE_WEIGHT], starts)
+        for fault_code in np.unique(fault_codes).tolist():
+            own = faults.select(["graph_id", "reason"]).filter(fault_codes == fault_code)
+            own_starts = np.searchsorted(clean.faulty[fault_codes == fault_code], starts)
+            if fault_code == UNLISTED_VERTICES:
+                # One such fault stands for all the vertices that a file declares, and its `row`
+                # column holds their count instead of a row number. The vertices count as good rows.
+                # There are no rows to hash, so the count is both the entry's `rows` and its digest.
+                counts = faults["row"].filter(fault_codes == fault_code)
                 has_rows = np.diff(own_starts, append=len(own)) > 0
                 own_files = np.repeat(
                     files[has_rows], np.diff(own_starts[has_rows], append=len(own))
@@ -107,7 +113,7 @@ def entries_of(block: pa.Table, clean: Clean, inputs: Mapping[str, int]) -> list
                 entries = [own_files, own["graph_id"], np.full(len(own), EDGE), counts, counts]
                 tables.append(pa.table(entries, schema.names).cast(schema))
                 continue
-            add(kind, own["graph_id"], [_encoded(_whole(own["reason"]))], own_starts)
+            add(fault_code, own["graph_id"], [_encoded(_whole(own["reason"]))], own_starts)
     if rows := clean.rows:
         values = [rows[name] for name in sorted(rows.column_names) if name != "graph_id"]
         add(
@@ -132,7 +138,7 @@ def is_among(graph: pa.Array | pa.ChunkedArray, wanted: pa.Array) -> NDArray[np.
     if pa.types.is_integer(graph.type) and not graph.null_count and len(graph) > _CHUNK:
         ids = graph.to_numpy()
         starts = np.flatnonzero(np.concatenate([[True], ids[1:] != ids[:-1]]))
-        if len(starts) < len(ids) // 8:  # As in sorted rows: look each run up once.
+        if len(starts) < len(ids) // 8:  # Sorted rows have long runs: look each run up once.
             found = is_among(pa.array(ids[starts]), wanted)
             return np.repeat(found, np.diff(starts, append=len(ids)))
     return pc.is_in(graph.cast(wanted.type), wanted).to_numpy(zero_copy_only=False)
@@ -156,7 +162,7 @@ def _summed(
     graph: pa.Array,
     files: NDArray[np.int64],
     file_starts: NDArray[np.int64],
-    kind: int,
+    row_class: int,
     hashes: Hashes,
     schema: pa.Schema,
 ) -> pa.Table:
@@ -178,17 +184,18 @@ def _summed(
     example = np.empty(len(distinct), np.int64)
     example[group] = np.arange(len(group))
     ids = graph.take(starts[example]).cast(schema.field("graph_id").type)
-    kinds = np.full(len(ids), kind, np.int8)
-    return pa.table([files[run_file[example]], ids, kinds, rows, digests.view(np.int64)], schema)
+    classes = np.full(len(ids), row_class, np.int8)
+    return pa.table([files[run_file[example]], ids, classes, rows, digests.view(np.int64)], schema)
 
 
-def _row_hashes(columns: list[pa.Array], kind: int) -> Hashes:
+def _row_hashes(columns: list[pa.Array], row_class: int) -> Hashes:
     words = list(map(_words, columns))
-    hashes = np.full(len(columns[0]), kind).view(np.uint64)
+    hashes = np.full(len(columns[0]), row_class).view(np.uint64)
     shifted = np.empty(_CHUNK, np.uint64)
     for start in range(0, len(hashes), _CHUNK):
         state = hashes[start : start + _CHUNK]
-        # Each round is one to one. One more at the end spreads the last column over all bits.
+        # Each mixing round is invertible, so it adds no collisions. An extra round at the end
+        # spreads the last column over all bits.
         for column in (*words, None):
             if column is not None:
                 own = column[start : start + _CHUNK].astype(np.int64, copy=False)
@@ -200,18 +207,18 @@ def _row_hashes(columns: list[pa.Array], kind: int) -> Hashes:
 
 def _words(values: pa.Array) -> NDArray[Any]:
     """Return an integer for each value, which is the same however the value is stored."""
-    kind = values.type
+    arrow_type = values.type
     if values.null_count:
         words = np.full(len(values), _NULL).view(np.int64)
         words[np.asarray(values.is_valid())] = _words(values.drop_null())
         return words
-    if pa.types.is_dictionary(kind):
+    if pa.types.is_dictionary(arrow_type):
         return _words(values.dictionary)[values.indices.to_numpy()]
-    if pa.types.is_integer(kind):
+    if pa.types.is_integer(arrow_type):
         return values.to_numpy()
-    if pa.types.is_floating(kind):
+    if pa.types.is_floating(arrow_type):
         return values.cast(pa.float64()).to_numpy().view(np.int64)
-    if pa.types.is_decimal(kind):
+    if pa.types.is_decimal(arrow_type):
         low, high = decimal_words(values).T
         return low + high * _NULL.view(np.int64)
     return id_hashes(values).view(np.int64)

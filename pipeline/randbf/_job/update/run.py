@@ -94,7 +94,8 @@ class Updater:
         standing, options = self._standing, self._options
         has_recovered, self._has_recovered = self._has_recovered, False
         if has_recovered and standing.manifest and self._has_same_input(plan):
-            return standing.manifest, 0  # Its changes are those that the caller is waiting for.
+            # The recovered result already has the changes that the caller is waiting for.
+            return standing.manifest, 0
         obstacle = standing.obstacle(options, plan.kinds)
         design = JobDesign(plan, options, self._output) if obstacle else None
         stage = design.stage if design else Stage(self._output, uuid.uuid4().hex, True)

@@ -31,8 +31,10 @@ DESCRIPTIONS = "inputs"
 
 @dataclass(frozen=True)
 class Standing:
+    """What the output folder holds before an update starts, which may be no result at all."""
+
     output: str
-    manifest: Manifest | None  # None if there is none, or if it is damaged
+    manifest: Manifest | None  # None if the manifest is missing or damaged
     is_finished: bool
 
     @classmethod
@@ -61,8 +63,8 @@ class Standing:
             return f"the stored result was made without {Flag('incremental').for_command()}"
         if manifest["randbf_version"] != VERSION:
             return f"randbf {manifest['randbf_version']} made the stored result"
-        if others := other_options(manifest, options):
-            return f"the stored result has another {' and '.join(others)}"
+        if changed := changed_options(manifest, options):
+            return f"the stored result has another {' and '.join(changed)}"
         stored = Kinds.of(**manifest["update"]["input_types"])
         for slot, then, now in zip(Kinds._fields, stored, kinds, strict=True):
             if then != now:
@@ -93,10 +95,12 @@ class Standing:
         return None
 
 
-def other_options(manifest: Manifest, options: Options) -> list[str]:
+def changed_options(manifest: Manifest, options: Options) -> list[str]:
     """Return the flags whose values differ from those that a result was made with."""
     then, now = dict(manifest["options"]), options.record()
-    if "update" in manifest:  # The default differs from the algorithm that `options` names for it.
+    if "update" in manifest:
+        # Compare --algorithm as the user gave it: leaving it out is not the same as naming the
+        # default.
         then["algorithm"], now["algorithm"] = (
             manifest["update"]["algorithm"],
             options.search.algorithm,

@@ -20,10 +20,10 @@ from randbf._values.numerals import EXACT_DOUBLES
 EMPTY = 1
 INTEGER = 2  # of at most 18 digits, written as it would be printed
 DECIMAL = 4  # digits, a point and digits, 15 digits at most
-MAYBE_GROUPED = 8  # a decimal such as 1.234, whose point might part thousands
+MAYBE_GROUPED = 8  # a decimal such as 1.234, whose point might separate thousands
 LONG_DECIMAL = 16  # a decimal with more digits, whose value is not noted
 TEXT = 32
-# These two are added to another form.
+# QUOTED and ESCAPED are flags, which are added to one of the forms above.
 QUOTED = 64
 ESCAPED = 128  # The cell's bytes are not its text as they stand, and include any opening quote.
 

@@ -1,8 +1,12 @@
 """Tell the totals and footers of a report from the rows of an edge list.
 
 `Grand Total: 2,,` has the form of a row that declares a vertex, and `(3 rows)` that of a short row.
-A line that cannot be an edge, and reads like a total, is skipped. Any other doubtful line is kept.
-Each of these cases leaves an oddity, from which a warning is made.
+A line that reads like a total is skipped only if it lacks one end of an edge: that field is empty,
+or the row is malformed and has no name in that field. Any other doubtful line is kept.
+
+Each case is recorded as an *oddity*: a label in `rows.oddities`, with a count and the first line.
+remarks.py makes the warnings from them. A skipped total and a doubtful line that was kept give a
+warning. A row count gives one only if it is the file's only one and disagrees with the rows read.
 """
 
 import re
@@ -49,7 +53,10 @@ class EdgePlaces(NamedTuple):
 
 
 def without_footers(rows: Rows, ends: EdgePlaces) -> Rows:
-    """Leave out the rows that are no edges and read like totals. Needs the column at place 0."""
+    """Return `rows` without the totals, footers and row counts, and note those in `rows.oddities`.
+
+    `rows.columns` must include the file's first column, where the label of a total mostly stands.
+    """
     src, dst, first = rows.columns[ends.src], rows.columns[ends.dst], rows.columns[0]
     forms = src.all_forms | dst.all_forms | first.all_forms
     if not forms & TEXT or not (forms & EMPTY or rows.faults.any()):
@@ -68,7 +75,7 @@ def without_footers(rows: Rows, ends: EdgePlaces) -> Rows:
 
 
 def note_doubtful_rows(rows: Rows, ends: EdgePlaces, data: bytes) -> None:
-    """Note the well-formed rows that may be totals or a footer all the same."""
+    """Note in `rows.oddities` the well-formed rows that may yet be totals or a footer."""
     src, dst = rows.columns[ends.src], rows.columns[ends.dst]
     labels = [one for one in (src, dst, rows.columns[0]) if one.all_forms & TEXT]
     if labels and (b"otal" in data or b"OTAL" in data):

@@ -13,7 +13,8 @@ MARKS = (".", ",")
 EITHER = "either"
 
 _MINUS = "[\u2212\u2013]"
-_GAPS = " '\u2019\u00a0\u202f\u2009"  # These part thousands, whatever the decimal mark.
+# The characters that can separate thousands, whatever the decimal mark is.
+_GAPS = " '\u2019\u00a0\u202f\u2009"
 # Accounting exports write -3.25 as (3.25) or as 3.25-.
 _ACCOUNTING = rf"^\( *([\d.,][^()]*?) *\)$|^([\d.,].*?) ?(?:-|{_MINUS})$"
 

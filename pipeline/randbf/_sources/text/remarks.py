@@ -22,7 +22,7 @@ from randbf._spec.options import ReadOptions
 
 
 def stored_as(coding: Coding, census: Census, noun: str) -> str:
-    """Such as "gzip text in UTF-8"."""
+    """Describe a file's compression and encoding, such as "gzip text in UTF-8"."""
     encoding = coding.encoding or (LEGACY if LEGACY in census.oddities else "utf-8")
     return f"{coding.compression or ''} {noun} in {encoding.upper()}".lstrip()
 

@@ -221,7 +221,8 @@ def _has_row_names(header: Record, rows: list[Record], dialect: Dialect) -> bool
     is_one_longer = all(row.width == header.width + 1 for row in rows)
     if not rows or not is_one_longer or len(set(names)) < len(names):
         return False
-    if not any(len(row.cells) == row.width for row in rows):  # They just end with a delimiter.
+    # If every row ends with a delimiter, the extra field is an empty one at the end, not a name.
+    if not any(len(row.cells) == row.width for row in rows):
         return False
     is_quoted = all(record.first.text.lstrip().startswith('"') for record in (header, *rows))
     if dialect.delimiter == ",":  # The extra field may come from a decimal comma.

@@ -20,12 +20,13 @@ from randbf._values.suggest import suggest
 Reader = Callable[[str], pa.Table]
 
 _NAMES_SHOWN = 5
-_GRAPHS_COMPARED = 200_000  # with one that is unknown, for a suggestion
+# To suggest a graph in place of an unknown one, at most this many ids are compared with it.
+_GRAPHS_COMPARED = 200_000
 
 
 @dataclass(frozen=True)
 class FoundQuery:
-    """One query of a result. Each id is an array of one."""
+    """One query of a result. Each id is an array of length 1."""
 
     graph: pa.Array
     source: pa.Array  # null for the virtual source, for a set of sources, or for none at all
@@ -39,7 +40,10 @@ class FoundQuery:
 
 @dataclass(frozen=True)
 class Route:
-    """The path between a source and a vertex, or why there is none. Each id is an array of one."""
+    """The path between a source and a vertex, or why there is none.
+
+    Each id is an array of length 1.
+    """
 
     graph: pa.Array
     source: pa.Array  # Under `nearest`, the nearest source. Null if there is none.
@@ -51,8 +55,9 @@ class Route:
     # vertex, weight, distance and any edge_id, in the order of travel
     steps: pa.Table | None = None
     cycle: pa.Table | None = None  # rows of negative_cycles, for an unbounded target
-    cycle_leads_here: bool = False  # or else it is one of several cycles, of which some do
-    cycles: int = 0
+    # True if `cycle` is known to reach the target; False if it is only an example.
+    cycle_leads_here: bool = False
+    cycle_count: int = 0  # the query's number of negative cycles, for an unbounded target
 
 
 def find_query(
@@ -132,7 +137,9 @@ def find_route(layout: ResultLayout, query: FoundQuery, to: Any) -> Route:
     cycles, count = query.rows("negative_cycles"), query.stats["negative_cycles"]
     through = rows_with(cycles, "src", target)
     cycle = rows_with(cycles, "cycle", (through or cycles)["cycle"][:1]).sort_by("position")
-    return replace(route, cycle=cycle, cycle_leads_here=bool(through) or count == 1, cycles=count)
+    return replace(
+        route, cycle=cycle, cycle_leads_here=bool(through) or count == 1, cycle_count=count
+    )
 
 
 def path_rows(route: Route, layout: ResultLayout) -> pa.Table:

@@ -22,7 +22,10 @@ _EMITTED_AS = {
 def agree_on_options(
     edges: beam.PCollection, options: Options, named: Set[str]
 ) -> tuple[Options, EdgeSpec | None]:
-    """Return the options for ShortestPaths, and the spec of `edges` if it is to be relied on.
+    """Return the options for ShortestPaths, and the spec that ReadEdges declared for `edges`.
+
+    The spec is None if `edges` has none, or if the options choose other rows or columns than
+    ReadEdges did. ShortestPaths must then treat `edges` like any other tables.
 
     `named` are the options that the user passed to ShortestPaths, with any value. Raises
     InputError for an option that could have no effect on the tables that ReadEdges emits.
@@ -55,14 +58,14 @@ def agree_on_options(
     return options, None
 
 
-def _differing(own: ReadOptions, readers: ReadOptions) -> list[str]:
+def _differing(own: ReadOptions, read_edges_options: ReadOptions) -> list[str]:
     """The options of ShortestPaths that would choose other rows or columns than ReadEdges did."""
     differing = []
     for option in own.given():
         name = option.name
-        value, read_with = getattr(own, name), getattr(readers, name)
+        value, read_with = getattr(own, name), getattr(read_edges_options, name)
         is_same = value == read_with or (read_with is None and value == _EMITTED_AS.get(name))
-        if name == "edge_id_column" and read_with is None:  # Then no such column is emitted.
+        if name == "edge_id_column" and read_with is None:  # ReadEdges emitted no edge ids.
             is_same = False
         if not is_same and name not in (*CLEANING_OPTIONS, "undirected"):
             differing.append(name)
