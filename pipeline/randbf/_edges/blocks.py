@@ -28,14 +28,14 @@ class BlockMetadata(NamedTuple):
     kinds: Kinds = Kinds()  # of the whole input
     # The runs of rows that the block was read from, in order: (file, first row's number, length).
     origins: Any = ()
-    present: NDArray[np.bool_] | None = None  # which rows of those runs remain, if not all
+    present: NDArray[np.bool_] | None = None  # which rows of `origins` remain; None if all do
     left_out: int = 0  # the number of rows that the filter removed
-    fault: str | None = None  # the reason why every row of the block is bad, if they are
+    fault: str | None = None  # if every row of the block is bad, the reason
     row_noun: str = "row"  # what messages call a row: "row" or "line"
     # For each file that spools a query or a stream: (the name to report, rows before the file).
     aliases: Any = None
-    # The `file` and `row` to report for each row of the block, where a run cannot say them: the
-    # rows of a Kafka topic have a partition and an offset.
+    # The `file` and `row` to report for each row of the block, if `origins` cannot express them.
+    # For example, the rows of a Kafka topic have a partition and an offset.
     places: pa.Table | None = None
 
     @classmethod

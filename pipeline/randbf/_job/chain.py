@@ -12,6 +12,10 @@ groups the values by address. The three users of the chain differ only in these 
 
 Reading is one step with splitting, and the tail is one step with all that it does, because Dask
 holds each step's whole output in memory. So only references and receipts pass between steps.
+
+A *kept* bucket is one whose rows can all come from only one read task, which therefore hands it to
+the tail with no shuffle. A *share* is some of a bucket's queries, solved by one worker. A *hand* is
+the list of read tasks that one call of the step Read works through.
 """
 
 import random
@@ -52,7 +56,7 @@ class Step:
 class Reading(NamedTuple):
     """A read task, with its place in the shuffle."""
 
-    number: int  # which is also its lane; see `Rounds`
+    number: int  # the task's index, which is also its lane in the shuffle; see `Rounds`
     task: Task
     keeps: int | None = None  # the bucket whose rows no other task can hold, if there is one
 
@@ -133,7 +137,8 @@ class Chain:
         With `announces`, every bucket learns the table's kinds, even if it gets none of its rows.
         """
         blocks = self.sorter.clean(table)
-        lane = random.randrange(self.sorter.rounds.lanes)  # Any will do, if tables spread out.
+        # Any lane is correct. A random one spreads the tables evenly over the lanes.
+        lane = random.randrange(self.sorter.rounds.lanes)
         sent = [element for block in blocks for element in self.sorter.send(block, lane)]
         if announces and blocks:
             sent += self.sorter.announce(blocks[0], sent)

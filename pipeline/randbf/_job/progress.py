@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from randbf import _storage as storage
 
-# The kinds of mark.
+# What a mark can report. A mark's name also holds an amount, which is "this many" below.
 READ = "read"  # A task has read this many rows.
 SOLVING = "solving"  # The step that solves shares has begun, so every bucket has been counted.
 SOLVED = "solved"  # A bucket, or a share of one, of this many rows is solved.
@@ -22,7 +22,7 @@ ASKED = "asked"  # Under all_sources, a bucket will have this many distances.
 class Marks:
     """The workers' side of progress."""
 
-    folder: str | None = None  # or None if nobody is watching
+    folder: str | None = None  # where marks are left; None if progress is not shown
 
     def leave(self, kind: str, number: int | str, amount: int) -> None:
         """Record `amount` for a task or bucket. A step that is repeated is still counted once."""

@@ -40,7 +40,8 @@ class JobDesign:
         self.routing = Routing.of(plan, options)
         layout = ResultLayout.of(transformed(plan.kinds, options.read.weight_transform), options)
         self.job = Job(options.record(), layout, self.routing.division, plan.record())
-        # This is equal for two runs only if they would write the same parts.
+        # Two runs have the same description, and so the same stage, only if they would write the
+        # same parts.
         described = json.dumps(
             [code_digest(), options.search.algorithm, options.run.incremental, vars(self.job)],
             default=vars,
@@ -91,10 +92,11 @@ class Session:
     def begin(
         cls, stage: Stage, runner: Runner, scratch_dir: str | None, show: Show | None
     ) -> Iterator["Session"]:
-        """Stop earlier runs, and take over their finished buckets. The output must be held.
+        """Stop earlier runs, and take over their finished buckets.
 
-        Any error in the block becomes an InputError or a RunError. After an InputError no staged
-        file is kept, since the same job would only fail again.
+        The caller must have locked the output folder with `claim.held`. Any error in the `with`
+        body becomes an InputError or a RunError. After an InputError no staged file is kept, since
+        the same job would only fail again.
         """
         with ExitStack() as stack:
             local = stack.enter_context(scratch_folder(scratch_dir)) if runner.is_local else None
@@ -146,7 +148,7 @@ def solve_and_stage(
 
 @cache
 def code_digest() -> str:
-    """Changes with any line of the program, so that no other version's parts are reused."""
+    """Return a hash of all source files, so that no other version's staged parts are reused."""
     sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
     return source_digest() + hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
 
@@ -155,8 +157,8 @@ def code_digest() -> str:
 def shared_scratch(stage: Stage, earlier: list[storage.Entry]) -> Iterator[str]:
     """A scratch folder beside the staged parts, where all workers see it. It is removed afterwards.
 
-    So are the scratch folders among `earlier`, once more, because the workers of a killed run may
-    have gone on writing to theirs.
+    `earlier` lists the staging area as it was before this run. The scratch folders in that list are
+    removed again at the end, because the workers of a killed run may have gone on writing to them.
     """
     start = f"{stage.root}/{SCRATCH}"
     folder = start + uuid.uuid4().hex
@@ -165,7 +167,8 @@ def shared_scratch(stage: Stage, earlier: list[storage.Entry]) -> Iterator[str]:
     try:
         yield folder
     finally:
-        for one in (folder, *others, folder):  # A failed job's worker may have just added a file.
+        # `folder` is removed twice, because a failed job's worker may have just added a file.
+        for one in (folder, *others, folder):
             with suppress(OSError):
                 storage.remove(one)
                 storage.remove_if_empty(stage.root)

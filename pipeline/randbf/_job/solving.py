@@ -23,11 +23,12 @@ class Solve:
     """Solve a bucket, or one share of its queries. A bucket with many queries is shared out."""
 
     options: Options
-    kinds: Kinds  # once the weights are transformed
+    kinds: Kinds  # the types after any weight transform
     deliver: Callable[[Results], Any]  # turns each part of the results into a value for END
     marks: Marks = field(default_factory=Marks)
     most_shares: int = MOST_SHARES
-    always_shares: bool = False  # even a bucket that is one share waits for the step of shares
+    # If True, a bucket goes on to the step "Solve shares" even if it makes only one share.
+    always_shares: bool = False
 
     def __call__(self, group: Group) -> Iterator[Element]:
         address, values = group
@@ -50,7 +51,7 @@ class Solve:
 
 
 def _share_out(bucket: int, shares: int, values: Iterable[bytes]) -> Iterator[Element]:
-    """Every share gets all of the bucket's blocks, and builds its graphs anew."""
+    """Send all of a bucket's blocks to each share, whose worker builds the graphs again."""
     for value in values:
         for share in range(shares):
             yield Address(To.SHARE, bucket, share=share, shares=shares), value
@@ -62,10 +63,10 @@ def stage_part(stage: Stage, results: Results) -> bytes:
 
 
 def encode_receipts(receipts: Iterable[Receipt]) -> bytes:
-    """Some receipts, as one value for the commit."""
+    """Encode receipts as one value, which a step can send to the commit."""
     return json.dumps(list(receipts)).encode()
 
 
 def decode_receipts(values: Iterable[bytes]) -> list[Receipt]:
-    """All the receipts in some values that `encode_receipts` made."""
+    """Return all the receipts in values that `encode_receipts` made."""
     return [receipt for value in values for receipt in json.loads(value)]

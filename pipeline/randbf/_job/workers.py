@@ -36,10 +36,10 @@ class Runner(Protocol):
         """Whether the runner holds all that it groups in memory, so that blocks must be spilled."""
 
     def hands(self, tasks: int) -> int:
-        """The number of lists to deal this many tasks into."""
+        """Return how many lists to divide this many tasks into. One call runs each list."""
 
     def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
-        """Group `start` for the first step and each step's output for the next, and wait."""
+        """Run the steps in order on `start`, grouping by address before each, and wait."""
 
 
 @dataclass(frozen=True)

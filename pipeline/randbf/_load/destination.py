@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-# Rows in one call of a bulk writer: enough to hide the cost of the call, and little memory.
+# Rows in one call of a bulk writer: enough to hide the cost of the call, yet few for memory.
 CHUNK_ROWS = 1 << 19
 
 # Keys of a field's metadata, in the schema of a target's table.
@@ -33,9 +33,8 @@ class Change(NamedTuple):
 
     table: str
     schema: pa.Schema  # of the rows and matches; a missing table is created with it
-    delete: (
-        Sequence[Match] | None
-    )  # None deletes every row; otherwise these match every new row too
+    # The rows to delete, or None to delete every row. The matches must also cover every new row.
+    delete: Sequence[Match] | None
     rows: Iterable[pa.Table]
     retype: bool = False  # Give the columns the types of `schema`. Every row is then deleted.
 
@@ -81,7 +80,10 @@ class Destination(ABC):
         """Make it quick to delete rows by these columns, if the target needs an index for that."""
 
     def last_writer(self, table: str) -> str | None:
-        """The run that last changed a table, where a load can be cut short between two tables."""
+        """Return the run that last changed a table, or None if the target does not record that.
+
+        Only a target in which a load can be cut short between two tables needs to record it.
+        """
         return None
 
     def commit(self) -> None:  # noqa: B027

@@ -1,8 +1,8 @@
 """What loads into Delta and Iceberg share: replacing some rows of a table in one commit.
 
 Both libraries delete rows by a filter, and a filter cannot list a million keys of several columns.
-So a load deletes all rows within simple bounds around the keys, and writes back those that it did
-not mean to delete. Both formats rewrite each file that they delete from in any case.
+So a load deletes all rows within simple bounds around the keys, and writes back the rows that it
+did not mean to delete. Both formats rewrite each file that they delete from in any case.
 
 A commit fails if the table has changed since the load first saw it. The load then starts again.
 """
@@ -25,7 +25,8 @@ RUN_KEY = "randbf.run"
 # A bound lists up to this many values. Beyond that it is a range. Iceberg stops skipping files at
 # 200 values.
 _MOST_LISTED = 200
-# A table with more files than this, and with fewer rows for each, is rewritten whole.
+# A table is rewritten whole if it has more than _MANY_FILES files, and they average fewer than
+# _SMALL_FILE_ROWS rows.
 _MANY_FILES, _SMALL_FILE_ROWS = 32, 10_000
 
 
@@ -42,7 +43,7 @@ Filter = list[list[Bound]]
 
 
 class Lake(Destination):
-    """A subclass gives the library's way to scan a table, and to overwrite a part of it."""
+    """A Delta or Iceberg target. A subclass uses its library to scan and to overwrite rows."""
 
     _NOT_IN_NAMES = "/\\\0"  # A table's name is also the name of its folder.
 

@@ -25,10 +25,10 @@ from randbf._spec.errors import Flag, InputError, RunError, StoreError, counted,
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
 
-# How often a load into a lake starts again because another writer came first.
+# The most attempts at a load into a lake, which starts again if another writer commits first.
 _ATTEMPTS = 10
 
-# Is told what the load is doing, in words.
+# A callback that receives a line of text about what the load is doing.
 Status = Callable[[str], None]
 
 
@@ -142,12 +142,13 @@ class Loader:
             try:
                 with self._opened() as destination:
                     return self._load_once(loadable, destination, status)
-            except Conflict:  # At random, so that two loads do not meet again and again.
+            except Conflict:
+                # Wait a random time, so that two loads do not collide again and again.
                 time.sleep(random.uniform(0, 1 + 2 * (time.monotonic() - started)))
         raise StoreError(f"{self._target.name}: other writers keep changing it; try again later")
 
     def load_after_job(self, output: str, status: Status | None = None) -> LoadReport:
-        """As `load`, but any failure is a RunError that says how to load the finished result."""
+        """Call `load`. Any failure becomes a RunError that says how to load the result later."""
         try:
             return self.load(output, status)
         except (InputError, RunError, OSError) as error:
@@ -199,7 +200,8 @@ class Loader:
         history = History(destination, self._prefix)
         plan = LoadPlan(result, destination, history, self._prefix, self._tables, self._replace)
         is_on_record = plan.is_on_record
-        if is_on_record and not self._replace:  # Replacing also undoes what others did to the rows.
+        # `replace` loads even a run that is on record, to undo any changes that others have made.
+        if is_on_record and not self._replace:
             return LoadReport(self._target.name)
         written = {self._prefix + table: 0 for table in plan.tables}
         total = None if plan.mode == "changes" else sum(map(result.row_count, plan.tables))
@@ -215,7 +217,7 @@ class Loader:
             if change.table in written:
                 change = change._replace(rows=counting(change.table, change.rows))
             destination.apply(change, result.run)
-        if result.lineage:  # Later loads of it will delete a few graphs at a time.
+        if result.lineage:  # Loads of later updates delete a few graphs, which needs an index.
             for table in written:
                 destination.index(table, result.layout.key_names)
             destination.index(self._prefix + OWNERS, ["graph"])

@@ -19,7 +19,11 @@ REJECTED = "rejected_rows"
 
 
 class LoadableResult:
-    """A set of graphs is an array of their ids, each packed into one value, without repeats."""
+    """A stored or in-memory result, with the lookups that a load needs.
+
+    The methods take and return a set of graphs as an array of distinct ids. An id that has several
+    columns is packed into one value.
+    """
 
     def __init__(self, results: Results) -> None:
         self._results, self.layout = results, results._layout
@@ -28,7 +32,7 @@ class LoadableResult:
         self.output: str | None = None
         self.lineage: str | None = None  # the id that all updates of an incremental result share
         self.previous_run: str | None = None  # the run that `changes` is relative to
-        self.inputs: set[str] = set()  # as `rejected_rows` names them
+        self.inputs: set[str] = set()  # the input files, as `rejected_rows` names them
         if self._stored is not None:
             manifest = self._stored.manifest
             self.run, self.output = manifest["run"], self._stored.output
@@ -47,7 +51,7 @@ class LoadableResult:
         )
 
     def borrow_types(self, types: str) -> None:
-        """A result with no graphs has only default types. Take those of an earlier one instead."""
+        """If this result has no graphs, and so only default types, adopt an earlier load's."""
         kinds = Kinds.of(**json.loads(types))
         borrowed = self.layout._replace(kinds=kinds)
         if self._has_no_graphs() and borrowed.key_names == self.layout.key_names:
@@ -74,20 +78,22 @@ class LoadableResult:
 
     @cached_property
     def graphs(self) -> pa.Array:
-        """Every graph that the result says something about, if only that its rows were bad."""
+        """Every graph of the result, including a graph that has only rejected rows."""
         names = self.layout.key_names
         return self._graphs_in(
             piece for table in ("graph_stats", REJECTED) for piece in self._columns(table, names)
         )
 
-    def changes(self, *kinds: str) -> pa.Array:
+    def changes(self, *change_types: str) -> pa.Array:
         """The graphs that the last update lists as one of these: added, changed or removed."""
         assert self._stored is not None
         changes = self._stored.changes
-        return self._graphs_in([changes.filter(pc.is_in(changes["change"], pa.array(kinds)))])
+        return self._graphs_in(
+            [changes.filter(pc.is_in(changes["change"], pa.array(change_types)))]
+        )
 
     def origin_graphs(self) -> pa.Array:
-        """The graphs of the plain result that an incremental one began as."""
+        """If this result began as a run without --incremental, return the graphs of that run."""
         origin = self._stored and self._stored.origin_graphs
         return self._graphs_in([origin] if origin else [])
 
@@ -110,6 +116,7 @@ class LoadableResult:
         return (graphs if is_bytes else graphs.cast(pa.string())).cast(pa.binary())
 
     def decode(self, encoded: pa.Array) -> pa.Array:
+        """Undo `encode`."""
         kind = storage_type(self.layout.kinds.graph)
         is_bytes = pa.types.is_binary(kind) or pa.types.is_fixed_size_binary(kind)
         return (encoded if is_bytes else encoded.cast(pa.string())).cast(kind)

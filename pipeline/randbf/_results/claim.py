@@ -23,7 +23,10 @@ _SPOOLS = "_input/spool-"
 
 
 def check_overlap(output: str, inputs: Iterable[str]) -> None:
-    """Raise InputError if the output lies in an input, or an input other than a spool in it."""
+    """Raise InputError if the output lies inside an input, or an input inside the output.
+
+    A spool is the one input that may lie inside the output.
+    """
     target = storage.real(output)
     for place in inputs:
         overlaps = storage.is_within(target, place) or storage.is_within(place, target)

@@ -1,8 +1,8 @@
 """Let the next incremental run finish a commit that was killed halfway.
 
-Such a commit leaves a folder with some files of each result, and no _SUCCESS. A plain run would
-solve everything again. An incremental run first writes down what it is about to publish, so that
-the next one can publish the same thing.
+Such a commit leaves a folder with some files of each result, and no _SUCCESS. A run without
+--incremental would solve everything again. An incremental run first writes down what it is about to
+publish, so that the next run can publish the same thing.
 """
 
 import json
@@ -18,17 +18,19 @@ from randbf._spec.errors import RunError, StoreError
 _LABEL = "pending"
 
 
-def publish_recoverably(stage: Stage, receipts: Sequence[Receipt], what: Publication) -> None:
+def publish_recoverably(
+    stage: Stage, receipts: Sequence[Receipt], publication: Publication
+) -> None:
     """Replace the standing result. The first of the `receipts` is the run's ticket."""
     names = [receipt["name"] for receipt in receipts]
-    # With no folders in it, the record stays true if the output folder is moved.
-    staged = {path: location.rpartition("/")[2] for path, location in what.staged.items()}
-    record = {"receipts": names, "manifest": what.manifest, "staged": staged}
+    # The record names staged files without their folder, so it stays true if the output is moved.
+    staged = {path: location.rpartition("/")[2] for path, location in publication.staged.items()}
+    record = {"receipts": names, "manifest": publication.manifest, "staged": staged}
     location = stage.staged(names[0], _LABEL)
     storage.write_bytes(location, json.dumps(record).encode())
     for one in (location, stage.folder, stage.root):
         storage.sync(one)
-    publish(stage, receipts, lambda _: what, overwrite=True, output=stage.output)
+    publish(stage, receipts, lambda _: publication, overwrite=True, output=stage.output)
 
 
 def finish_pending(output: str) -> bool:
@@ -51,10 +53,10 @@ def _finish(stage: Stage, location: str) -> bool:
     }
     if not all(map(PART_PATH.fullmatch, [*staged, *listed_paths(record["manifest"])])):
         return False
-    what = Publication(record["manifest"], staged)
+    publication = Publication(record["manifest"], staged)
     receipts = [Receipt(name=name) for name in record["receipts"]]
     try:
-        publish(stage, receipts, lambda _: what, overwrite=True, output=stage.output)
+        publish(stage, receipts, lambda _: publication, overwrite=True, output=stage.output)
     except StoreError:
         raise
     except RunError:

@@ -1,7 +1,8 @@
 """Which bucket holds each graph of a result that has been updated.
 
-The first run divides graphs by a rule. An update solves graphs into further buckets, which follow
-no rule, so a graph is looked up among their ids first.
+The first run assigns each graph to a bucket by the hash or the range of its id. An update solves
+graphs into further buckets, which follow no such rule. So a graph is first looked up among the ids
+in those later buckets, and the rule applies only if the graph is not there.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +24,9 @@ from randbf._values.keys import pack
 
 @dataclass(frozen=True, kw_only=True)
 class Placement(Division):
-    later_parts: Sequence[PartRecord]  # those of the buckets that updates have added
+    """The first run's division into buckets, overridden by the buckets that updates added."""
+
+    later_parts: Sequence[PartRecord]  # the parts of the buckets that updates have added
     read_ids: Callable[[str], pa.Array] = field(compare=False)  # a part's graph ids, by its name
 
     def __len__(self) -> int:
@@ -33,13 +36,13 @@ class Placement(Division):
         encoded = graph if pa.types.is_dictionary(graph.type) else stored_ids(graph)
         encoded = encoded.dictionary_encode()
         ids = encoded.dictionary
-        # One more place, at the end, is for a null id.
+        # The extra element at the end is the bucket of a null id.
         bucket = np.append(Division(self.hashed, self.ranges).bucket_of(ids).astype(np.int64), 0)
         candidates = self._candidates(ids)
         if candidates:
-            theirs = [self.read_ids(part["name"]) for part in candidates]
-            numbers = np.repeat([part["bucket"] for part in candidates], list(map(len, theirs)))
-            place = pc.index_in(pa.chunked_array(theirs), ids.cast(theirs[0].type))
+            part_ids = [self.read_ids(part["name"]) for part in candidates]
+            numbers = np.repeat([part["bucket"] for part in candidates], list(map(len, part_ids)))
+            place = pc.index_in(pa.chunked_array(part_ids), ids.cast(part_ids[0].type))
             bucket[place.drop_null().to_numpy()] = numbers[np.asarray(place.is_valid())]
         for part in self.later_parts:
             if part["has_graphless_rows"]:

@@ -1,4 +1,4 @@
-"""Add the receipts of a job's parts up into its manifest."""
+"""Make a job's manifest, by adding up the counts in the receipts of its parts."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -74,6 +74,7 @@ def types_record(kinds: Kinds) -> dict[str, Any]:
 
 
 def sum_counts(parts: Sequence[PartReceipt]) -> Counter[str]:
+    """Return the totals of the parts' counts of rows, statuses and work."""
     counts: Counter[str] = Counter()
     # Several parts may answer queries of one graph, whose rows must count as used only once.
     rows_of_shared_graphs: dict[tuple[int, int], int] = {}
