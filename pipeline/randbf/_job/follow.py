@@ -25,11 +25,13 @@ _TRUSTED_AFTER = 2.0
 
 
 class Follower:
-    """Polls like a `Watcher`. The result itself is the record of what has been done.
+    """Polls one changing input, and updates its result. It has the interface of a `Watcher`.
+
+    The result itself is the record of what has been done.
 
     Attributes:
         waiting: The files that the last poll found half written.
-        is_settling: Whether one of them only has to stay as it is for a while.
+        is_settling: Whether one of those files only has to stay unchanged for a few more seconds.
     """
 
     def __init__(self, source: str, output: str, options: Options, runner: Runner) -> None:
@@ -58,7 +60,10 @@ class Follower:
         self.is_settling = False
 
     def poll(self, only: Collection[str] | None = None) -> Iterator[Event]:
-        """Update the result if the input has changed. `only` is a `Watcher`'s, and is ignored."""
+        """Update the result if the input has changed.
+
+        `only` is ignored. It is there to match `Watcher.poll`.
+        """
         state, now = self._look(), time.monotonic()
         is_new = state != self._state
         if is_new:
@@ -107,7 +112,10 @@ class Follower:
         return bool(entry and not table_format(entry) and not visible(entry, watch.files_of(entry)))
 
     def _failed(self, error: InputError | RunError, is_new: bool) -> Event | None:
-        """A RunError, such as a full disk, is not the input's fault, and is tried again."""
+        """Return the event of a failed update, or None if this failure was reported already.
+
+        A RunError, such as a full disk, is not the input's fault, so the update is tried again.
+        """
         pause = (
             min(2 * self._retry[1], watch.LONGEST_PAUSE_SECONDS)
             if self._retry
@@ -118,7 +126,7 @@ class Follower:
         return Event("update", "failed", reason=self._failure) if is_news else None
 
     def _look(self) -> object:
-        """Return what changes whenever an update is needed, or None if no listing can tell."""
+        """Return a listing that changes whenever an update is needed, or None if none can tell."""
         table = self._options.query.query_table
         places = [self._source, *([table] if isinstance(table, str) else table or [])]
         state = [storage.look(f"{self.output}/{name}") for name in (SUCCESS, MANIFEST)]
@@ -137,7 +145,8 @@ class _Arrivals:
     def __init__(self, folder: str) -> None:
         self._prefix = f"{folder}/"
         self._whole: set[Entry] = set()
-        self._first_seen: dict[Entry, float] = {}  # of text, which has no end mark
+        # When each text file was first seen as it is now. Text has no end mark to show it is whole.
+        self._first_seen: dict[Entry, float] = {}
         self.start(None)
 
     def start(self, manifest: Manifest | None) -> None:

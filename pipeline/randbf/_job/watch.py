@@ -1,5 +1,7 @@
 """A long-lived worker that solves each delivery in an inbox once.
 
+The *inbox* is the watched folder, and a *delivery* is one file or folder directly inside it.
+
 The worker can be killed at any time, because it needs no state of its own. A finished output is the
 record that a delivery is done, and a file under _failed/ is the record that it is broken.
 """
@@ -26,7 +28,7 @@ from randbf._spec.options import Options
 from randbf._storage import Entry
 
 FAILED = "_failed"
-# What uploaders call a file or folder that they will rename when it is whole.
+# The suffixes that uploaders give a file or folder which they will rename when it is whole.
 UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "._COPYING_")
 # Plain text has no end mark. It is taken once it has stayed the same for this many seconds.
 QUIET_SECONDS = 5.0
@@ -62,7 +64,7 @@ class Watcher:
         self._since: dict[str, tuple[str, float]] = {}  # when each text's state was first seen
         self._retries: dict[str, tuple[float, float]] = {}  # when a failed job is due; its pause
         self.waiting: list[str] = []  # the deliveries that the last poll found half written
-        self.is_settling = False  # whether one of them only has to stay as it is
+        self.is_settling = False  # whether one of `waiting` is only waiting out QUIET_SECONDS
 
     def poll(self, only: Collection[str] | None = None) -> Iterator[Event]:
         """Deal with each delivery that is new or has changed, in the order of their names."""
@@ -86,9 +88,10 @@ class Watcher:
                 else:
                     self.waiting.append(name)
                     continue
-            except FileNotFoundError:  # Taken away while we looked.
+            except FileNotFoundError:  # The delivery was removed during this poll.
                 continue
-            except (OSError, RunError, ValueError) as error:  # No record can be kept. Say so once.
+            except (OSError, RunError, ValueError) as error:
+                # This failure cannot be recorded under _failed/. Report it once, not at every poll.
                 state = for_command(error)
                 event = None if seen.get(name) == state else Event(name, "failed", reason=state)
             self._seen[name] = state
@@ -167,10 +170,10 @@ def _change(output: str, entry: Entry, files: list[Entry], options: Options) -> 
     if (manifest := read_manifest(output)) is None:
         return f"its output has no manifest; delete {output} to have it solved again"
     solved, now = manifest["options"], options.record()
-    if others := [
+    if changed := [
         Flag(name).for_command() for name in solved | now if solved.get(name) != now.get(name)
     ]:
-        cause = f"it was solved with another {' and '.join(others)}"
+        cause = f"it was solved with another {' and '.join(changed)}"
     elif _has_changed(manifest, entry, files, options):
         cause = "its files differ from those that were solved"
     else:
@@ -185,7 +188,8 @@ def _has_changed(manifest: Manifest, entry: Entry, files: list[Entry], options: 
     now = sorted((file.size, file.modified) for file in visible(entry, files) if file.size)
     if now == sizes(manifest["inputs"]) and "snapshots" not in manifest:
         return False
-    try:  # A table, or a filter, leaves some of the files out.
+    # A lake table or a filter reads only some of the files, so compare with a new plan.
+    try:
         record = make_plan(entry.location, options).record()
     except InputError:
         return True

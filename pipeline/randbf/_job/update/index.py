@@ -1,4 +1,4 @@
-"""The tables under _index/, which say of each graph what an update must know."""
+"""The tables under _index/, which record for an update each graph's digests and warnings."""
 
 from collections.abc import Iterable, Iterator
 
@@ -19,7 +19,7 @@ MERGED_ROWS = 1 << 18
 
 
 class IndexTable:
-    """One table: the files of the standing result, less some rows, and the files of this run."""
+    """One index table: the standing result's rows, minus removed rows, plus this run's rows."""
 
     def __init__(self, name: str, files: NewFiles, standing: Iterable[FileRecord]) -> None:
         self._name, self._files = name, files
@@ -37,7 +37,7 @@ class IndexTable:
                 self._outdated.append(path)
 
     def add(self, locations: list[str]) -> None:
-        """Take in files that workers have staged."""
+        """Add files that workers have staged to the table. A file with no rows is skipped."""
 
         def size(location: str) -> tuple[int, int]:
             with open_parquet(location) as file:

@@ -66,7 +66,7 @@ class Dropped(NamedTuple):
     is_everything: bool
     counts: Counter[str]  # the queries by status, and their totals
     graphs: pa.Table  # graph_id and edges; other parts may have queries of the same graphs
-    answered: pa.Array  # the ids of those that have an answer here
+    answered: pa.Array  # the ids of the stale graphs that have an answer in this part
 
 
 def find_stale(
@@ -96,7 +96,7 @@ def find_stale(
 
 
 def _query_counts(stats: pa.Table, hands_over: bool) -> Counter[str]:
-    """Return what the solver counted of these queries."""
+    """Rebuild, from rows of graph_stats, the counts that the solver gave for those queries."""
     iterations, relaxations, edges, vertices = (
         stats[name].fill_null(0).to_numpy()
         for name in ("iterations", "relaxations", "edges", "vertices")
@@ -121,7 +121,7 @@ def _edges_by_graph(graph: pa.Array, stats: pa.Table) -> pa.Table:
 
 
 def distinct_graphs(tables: Iterable[pa.Table]) -> pa.Table:
-    """Return one row of graph_id and edges for each graph in such tables."""
+    """Return one row of graph_id and edges for each graph in tables of those two columns."""
     grouped = pa.concat_tables(tables).group_by("graph_id", use_threads=False)
     return grouped.aggregate([("edges", "max")]).rename_columns({"edges_max": "edges"})
 
@@ -133,7 +133,7 @@ class Rewrite(NamedTuple):
     bucket: int
     sources: list[dict[str, str]]  # each stored part's locations, by table
     targets: dict[str, str]  # where to stage the new part's files, by table
-    size: int  # of the stored parts together
+    size: int  # the sum of the stored parts' `StoredPart.size`
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ class Revision:
         self._free_buckets = (number for number in count(len(job.division)) if number not in taken)
 
     def add_solved(self, receipts: Iterable[Receipt], renumbers: bool) -> Counter[str]:
-        """Take in the parts that the solver has staged, and return their counts.
+        """Add the parts that the solver has staged, and return their counts.
 
         With `renumbers`, their buckets get numbers that the result does not use yet.
         """
@@ -154,7 +154,7 @@ class Revision:
         for removed in self.warned.removed():
             counted = pc.value_counts(removed["claim"]).to_pylist()
             cases.update({one["values"]: one["counts"] for one in counted})
-        self._warnings = [_less(one, cases[one["claim"]]) for one in self._warnings]
+        self._warnings = [_without_cases(one, cases[one["claim"]]) for one in self._warnings]
 
     def _mergeable(self) -> dict[str, int]:
         """Return the size of each part that is the whole of a bucket that an update has added."""
@@ -192,10 +192,10 @@ def _parts_of(manifest: Manifest) -> Iterator[StoredPart]:
     return (StoredPart(record, files[record["name"]]) for record in manifest["update"]["parts"])
 
 
-def _less(warning: WarningRecord, cases: int) -> WarningRecord:
-    """Return a warning with fewer cases. Its example may have been one of them, so that goes."""
+def _without_cases(warning: WarningRecord, cases: int) -> WarningRecord:
+    """Subtract `cases` from a warning, and drop its example, which may be a removed case."""
     if not cases:
         return warning
     detail = warning["detail"].partition(", such as")[0]
-    # Any warning that still has an example is then preferred.
+    # With this rank, merging prefers any warning that still has an example.
     return warning | {"cases": warning["cases"] - cases, "detail": detail, "rank": 1e9}

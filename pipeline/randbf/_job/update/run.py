@@ -47,9 +47,10 @@ MERGED_SIZE = 1 << 18
 
 
 class Updater:
-    """Brings one output folder up to date, any number of times. The caller holds the folder.
+    """Brings one output folder up to date, any number of times.
 
-    For each update: call `prepare`, make a plan with what it returns, and pass that to `update`.
+    The caller must have locked the folder with `claim.held`. For each update: call `prepare`, make
+    a plan with what it returns, and pass the plan to `update`.
     """
 
     def __init__(
@@ -139,7 +140,7 @@ class _Run:
         check_graph_columns(self._layout)
 
     def solve_all(self, design: JobDesign, reason: str) -> Publication:
-        """Solve every graph as a plain run does, and digest the rows on their way."""
+        """Solve every graph, as without --incremental, and digest the rows as they are read."""
         session, job, digester = self._session, design.job, self._digester()
         if self._standing.is_there:
             notes = [*self._plan.notes, f"Every graph was solved, because {reason}."]
@@ -203,8 +204,8 @@ class _Run:
         )
         # Few graphs get few buckets, however many rows must be read to find them.
         division = Division(max(1, math.ceil(rows / self._plan.task_rows)))
-        is_most = rows > max(self._plan.rows // 2, SMALL_STEP)
-        routing = Routing.of(plan, self._options, None if is_most else division)
+        is_most_of_input = rows > max(self._plan.rows // 2, SMALL_STEP)
+        routing = Routing.of(plan, self._options, None if is_most_of_input else division)
         workers = self._workers(plan.rows)
         sorter = SelectingSorter(
             self._options,
@@ -222,7 +223,10 @@ class _Run:
     def _publication(
         self, revision: Revision, entries: IndexTable, changes: Changes, follows: bool
     ) -> Publication:
-        """`follows` says whether the changes are relative to the standing result."""
+        """Stage the table of changes and the index, and return the result with its manifest.
+
+        `follows` says whether the changes are relative to the standing result.
+        """
         files, manifest, before = self._files, revision.manifest(), self._standing.manifest
         if not accounts_for_input(manifest):
             raise rows_lost(self._standing.output)
@@ -250,9 +254,9 @@ class _Run:
         return Publication(manifest, files.staged)
 
     def _origin(self, changes: Changes) -> list[FileRecord]:
-        """List the graphs of the plain result that began the history, if one did.
+        """If this result began as a run without --incremental, list the graphs of that run.
 
-        A database that was loaded from that result, and then missed some updates, needs this list
+        A database that was loaded from that run, and then missed some updates, needs this list
         to find its rows of graphs that have since been removed.
         """
         before = self._standing.manifest
