@@ -79,7 +79,9 @@ def test_graphs_with_no_edges():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("edges", [nx.Graph(), [], sparse.csr_array((0, 0))], ids=repr)
+@pytest.mark.parametrize(
+    "edges", [nx.Graph(), [], sparse.csr_array((0, 0))], ids=["graph", "list", "matrix"]
+)
 def test_nothing_at_all(edges):
     assert distances(edges) == {}
 

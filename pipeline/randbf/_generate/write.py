@@ -28,8 +28,7 @@ def edge_count(family: str, vertices: int, edges: int | None) -> int:
     if edges < fewest or (edges > fewest and not shape.allows_more_edges):
         count = f"at least {fewest}" if shape.allows_more_edges else fewest
         raise InputError(
-            f"{family} with {vertices} vertices has {count} edges, "
-            f"not {edges}; leave ",
+            f"{family} with {vertices} vertices has {count} edges, not {edges}; leave ",
             Flag("edges"),
             " out",
         )
