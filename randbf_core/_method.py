@@ -55,10 +55,10 @@ class Method:
     seed: int = 0
     tolerance: float = 0.0
     # An absolute error that each float weight may carry, beside the relative `tolerance`.
-    slack: float = 0.0
+    absolute_tolerance: float = 0.0
     max_relaxations: int = MAX_RELAXATIONS
     trace: bool = False
-    # Whole floats up to this size carry no rounding: a graph of them gets no tolerance or slack.
+    # Whole floats up to this size carry no rounding: a graph of them gets neither tolerance.
     exact_below: float = 0.0
 
     def __post_init__(self) -> None:
@@ -84,7 +84,7 @@ class Method:
 
     @property
     def margin(self) -> float:
-        """The search sees a float weight w as w + margin * |w| + slack."""
+        """The search sees a float weight w as w + margin * |w| + absolute_tolerance."""
         # The added 2 * EPSILON outweighs the rounding of that sum itself.
         return self.tolerance + 2 * EPSILON if self.tolerance else 0.0
 

@@ -23,14 +23,19 @@ def exact_graphs(graphs: Graphs, method: Method) -> NDArray[np.bool_]:
     """
     exact = np.zeros(len(graphs.first_vertex) - 1, bool)
     if graphs.weight.dtype.kind == "f" and method.exact_below:
-        limits = float(method.exact_below), float(method.margin), float(method.slack)
+        limits = float(method.exact_below), float(method.margin), float(method.absolute_tolerance)
         _mark_exact(graphs.first_edge[graphs.first_vertex], graphs.weight, *limits, exact)
     return exact
 
 
 @kernel
 def _mark_exact(
-    first_edge: Ints, weight: Floats, largest: float, margin: float, slack: float, exact: Any
+    first_edge: Ints,
+    weight: Floats,
+    largest: float,
+    margin: float,
+    absolute_tolerance: float,
+    exact: Any,
 ) -> None:
     for g in range(len(exact)):
         tolerances = 0.0
@@ -38,7 +43,7 @@ def _mark_exact(
             size = abs(weight[e])
             if size != np.floor(size) or size > largest:
                 break
-            tolerances += size * margin + slack
+            tolerances += size * margin + absolute_tolerance
         else:
             exact[g] = tolerances >= 1 / 4
 

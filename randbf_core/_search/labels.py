@@ -31,7 +31,7 @@ class Numbers(NamedTuple):
     unreached: Any  # the label above all others
     unbounded: Any  # the label below all others, which no edge can therefore improve
     margin: float  # as in Method
-    slack: float  # as in Method
+    absolute_tolerance: float  # as in Method
 
 
 class Labels(NamedTuple):
@@ -47,8 +47,10 @@ def numbers_for(weights: np.dtype[Any], method: Method, exact: bool) -> Numbers:
     """Return the constants for weights of this type. `exact` turns the tolerance off."""
     if weights.kind == "i":
         return Numbers(_HIGHEST, _LOWEST, 0.0, 0.0)
-    margin, slack = (0.0, 0.0) if exact else (float(method.margin), float(method.slack))
-    return Numbers(complex(math.inf), complex(-math.inf), margin, slack)
+    margin, absolute_tolerance = (
+        (0.0, 0.0) if exact else (float(method.margin), float(method.absolute_tolerance))
+    )
+    return Numbers(complex(math.inf), complex(-math.inf), margin, absolute_tolerance)
 
 
 def empty_labels(n: int, weights: np.dtype[Any], numbers: Numbers) -> Labels:
@@ -119,7 +121,9 @@ def _extend_integer(label: Any, weight: Any, numbers: Numbers) -> tuple[Any, boo
 
 
 def _extend_float(label: complex, weight: float, numbers: Numbers) -> tuple[complex, bool]:
-    high, error = two_sum(label.real, weight + (numbers.margin * abs(weight) + numbers.slack))
+    high, error = two_sum(
+        label.real, weight + (numbers.margin * abs(weight) + numbers.absolute_tolerance)
+    )
     low, lost = two_sum(error, label.imag)
     low += abs(low) * EPSILON if lost > 0 else 0.0
     high, low = two_sum(high, low)

@@ -87,7 +87,7 @@ def search_method(options: Options, kinds: Kinds) -> Method:
     tolerance = default_tolerance(is_narrow) if given is None else given
     if options.read.weight_transform == "neg-log" and tolerance:
         # A rate's own rounding moves its logarithm by a fixed amount, however near 0 that is.
-        return options.method(tolerance=tolerance, slack=2 * float(limits.eps))
+        return options.method(tolerance=tolerance, absolute_tolerance=2 * float(limits.eps))
     exact_below = 2.0 ** (limits.nmant + 1) if given is None else 0.0
     return options.method(tolerance=tolerance, exact_below=exact_below)
 

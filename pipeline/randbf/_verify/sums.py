@@ -47,7 +47,8 @@ class FloatLabels:
         """A root is its own parent. Where `is_rounded` is 0, there is no tolerance."""
         # The absolute tolerance needs no factor `is_rounded`: it is nonzero only under neg-log,
         # where `is_rounded` is always 1.
-        self._margin, self._slack = method.margin * is_rounded, method.slack
+        self._margin = method.margin * is_rounded
+        self._absolute_tolerance = method.absolute_tolerance
         high = np.where(hops > 0, self._padded(weight, slice(None)), 0.0)
         low, size = np.zeros_like(high), np.abs(high)
         # Pointer jumping: after k rounds, each vertex has summed the 2^k edges above it.
@@ -69,7 +70,7 @@ class FloatLabels:
         return self._high + self._low > self._error
 
     def _padded(self, weight: Floats, head: Any) -> Floats:
-        return weight + (self._margin[head] * np.abs(weight) + self._slack)
+        return weight + (self._margin[head] * np.abs(weight) + self._absolute_tolerance)
 
 
 class LooseLabels:
@@ -78,7 +79,7 @@ class LooseLabels:
     def __init__(self, distance: Floats, total: Floats, n: Ints, method: Method) -> None:
         """Each vertex comes with its graph's sum of absolute weights, and its graph's size."""
         self._distance = distance
-        self._error = 2 * (total * (method.margin + n * EPSILON) + n * method.slack)
+        self._error = 2 * (total * (method.margin + n * EPSILON) + n * method.absolute_tolerance)
 
     def improves(self, tail: Ints, weight: Floats, head: Ints) -> Mask:
         return self._distance[tail] + weight + self._error[head] < self._distance[head]

@@ -1,8 +1,12 @@
-"""Settle a deep graph from its top down, so that no correction runs on to the far end.
+"""Settle a graph from its source outwards, so that no correction runs on to the far end.
 
 In a long, narrow graph, each pass corrects a few labels and then relabels all that lies beyond
 them. So all vertices are closed to scans, and opened again one *band* at a time, by their depth in
-the parent graph. A band is opened when the open vertices have settled.
+the parent graph. The next band is opened when the open vertices have settled, and a band that has
+been opened stays open.
+
+Nothing tests whether the graph is deep: `reweighting.settle` starts the bands whenever its first
+heap pass leaves work to do.
 """
 
 from typing import NamedTuple
@@ -16,8 +20,10 @@ from randbf_core._jit.decorators import inline
 from randbf_core._search.labels import Labels
 from randbf_core._search.potentials.passes import Passes, close, reopen
 
-# A band has at least this many vertices and edges, and one for this much work in the last band.
-# So where depth is a poor guide, all bands but the last cost at most that much for each edge.
+# A band takes vertices until their number plus the number of their edges reaches
+#     max(_SMALLEST_BAND, the previous band's work // _WORK_PER_EDGE).
+# So even where depth is a poor guide, the size of each band pays for the work of the previous one,
+# and all bands but the final one cost at most about _WORK_PER_EDGE for each vertex and edge.
 _SMALLEST_BAND, _WORK_PER_EDGE = 64, 13
 
 
@@ -69,12 +75,12 @@ def _find_depths(labels: Labels, bands: Bands, n: int) -> None:
 
 
 @inline
-def open_band(graph: Graph, passes: Passes, bands: Bands, opened: int, last_work: int) -> int:
+def open_band(graph: Graph, passes: Passes, bands: Bands, opened: int, previous_work: int) -> int:
     """Open the band that follows the first `opened` vertices, and return how many are then open.
 
-    `last_work` is the work that the last band took.
+    `previous_work` is the work that the previous band took.
     """
-    room = max(_SMALLEST_BAND, last_work // _WORK_PER_EDGE)
+    room = max(_SMALLEST_BAND, previous_work // _WORK_PER_EDGE)
     while opened < vertex_count(graph) and room > 0:
         u = bands.by_depth[opened]
         reopen(passes, u)

@@ -142,7 +142,11 @@ class Slack(Analysis):
         method = self.context.method
         with np.errstate(over="ignore", invalid="ignore"):
             size = np.abs(from_source) + np.abs(to_target)
-            return method.tolerance * size + method.slack * hops + EPSILON * size * (hops > 1)
+            return (
+                method.tolerance * size
+                + method.absolute_tolerance * hops
+                + EPSILON * size * (hops > 1)
+            )
 
     def _remark(self, search: Search, query: Ints, has_failed: Mask, gave_up: Mask) -> None:
         start = "slack has no rows for a target, as"

@@ -71,7 +71,7 @@ def _best_walks(part: PartCase, copies: Copies, is_start: Mask) -> "Walks":
     assert max_hops is not None
     weight = graphs.weight
     if graphs.has_floats:  # The tolerance keeps a cycle of rounding errors from being walked.
-        padding = method.margin * np.abs(weight) + method.slack
+        padding = method.margin * np.abs(weight) + method.absolute_tolerance
         weight = weight + padding * graphs.is_rounded[graphs.graph_of[graphs.tail]]
     return best_walks(copies, weight, is_start, max_hops)
 
@@ -85,7 +85,9 @@ def _compare(part: PartCase, entry: Ints, walks: "Walks", found: Ints, text: str
         return
 
     def error(size: Floats, hops: Ints) -> Floats:
-        tolerance = entries.is_rounded(entry) * (method.margin * size + hops * method.slack)
+        tolerance = entries.is_rounded(entry) * (
+            method.margin * size + hops * method.absolute_tolerance
+        )
         return 2 * (tolerance + hops * EPSILON * size)
 
     # The solver may have taken another walk, on which heavier weights cancel and leave more error.

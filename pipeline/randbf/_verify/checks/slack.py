@@ -134,7 +134,9 @@ def _is_float_slack(
     graphs, graph, n = copies.graphs, copies.graph[copy], copies.sizes[copy]
     due, size = terms.sum(axis=1), np.abs(terms).sum(axis=1)
     total = graphs.reduce_edges(np.add, np.abs(graphs.weight))[graph]
-    tolerance = graphs.is_rounded[graph] * (method.margin * (size + total) + n * method.slack)
+    tolerance = graphs.is_rounded[graph] * (
+        method.margin * (size + total) + n * method.absolute_tolerance
+    )
     is_zero = (slack == 0) & (np.abs(due) <= 2 * (tolerance + n * EPSILON * total))
     return (slack >= 0) & (is_zero | (np.abs(slack - due) <= 4 * EPSILON * size))
 
