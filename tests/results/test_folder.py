@@ -109,7 +109,8 @@ def test_the_same_rows_however_the_work_is_divided(
     assert answers(fewer, tables) == {t: [r for r in expected[t] if r[0] in kept] for t in tables}
     reseeded = answers(randbf.solve_table(table(rows), **options | {"seed": 6}), tables)
     assert reseeded["distances"] == expected["distances"]
-    assert reseeded["iterations"] != expected["iterations"]
+    # `auto` draws no random order.
+    assert (reseeded["iterations"] == expected["iterations"]) == (algorithm == "auto")
 
 
 def test_overwrite_replaces_all_of_ours_and_nothing_else(edges, out, tmp_path, small_buckets):

@@ -116,7 +116,7 @@ def test_an_unused_column_never_matters(tmp_path, solved):
         pd.DataFrame([[1, 2, 3, 4]], columns=["src", "src", "dst", "weight"]),
         pl.DataFrame({"src": [object()], "dst": [1], "weight": [1]}),
         {"src": [1, 2], "dst": [1], "weight": [1]},
-        [(0, 1, 2)],
+        [(0, 1, 2), (0, 1)],
     ],
 )
 def test_no_raw_error_reaches_a_caller(frame):

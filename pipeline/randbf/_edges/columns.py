@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from randbf._edges.hints import hinting_columns, label_columns
 from randbf._edges.where import Condition, parse_condition
-from randbf._spec.errors import Flag, InputError, Message
+from randbf._spec.errors import Flag, InputError, Message, joined
 from randbf._spec.options import QueryOptions, ReadOptions
 from randbf._values.kinds import KEY, WEIGHT_ROLES
 
@@ -25,9 +25,9 @@ _OTHER_NAMES = {
     "source": ("src", "source_id", "vertex", "from", "origin"),
     "target": ("dst", "target_id", "to", "dest", "destination"),
 }
-# What to do when no column can be found for a role.
 # More usual names for the weight, if a column with one of these roles is named.
 _WEIGHT_BESIDE = {"ask": ("bid",), "max_lag": ("min_lag",)}
+# What to do when no column can be found for a role.
 _ADVICE = {
     "graph_id": Message(
         *("name it with ", Flag("graph_column"), ", or pass "),
@@ -120,6 +120,9 @@ def edge_columns(
         advice = _ADVICE.get(role, Message("mend ", Flag("graph_columns")))
         if not found[role] and name is None and matches(taken, [role]):
             raise InputError(f"{location}: a flag gives the column {role!r} another role; ", advice)
+        if others := [r for r in asked if r != role and r in _ADVICE and not found[r]]:
+            flags = [Flag(f"{other.replace('graph_id', 'graph')}_column") for other in others]
+            advice = Message(advice, ". No column was found for ", joined(" or ", flags), " either")
         column = _only(found[role], name or role, known, location, advice)
         if column in columns.values():
             raise InputError(f"{location}: the column {column!r} is named by two flags; ", advice)

@@ -221,8 +221,13 @@ def _weights(
         weights = only(pc.not_equal(weights, -(2**63)), weights)
     if weights.null_count:
         absent = _nulls(column)
-        if role == "weight":  # A row with no weight back is one-way.
-            faults.add(absent & ~_nulls(block["dst"]), "weight is null")
+        if role == "weight":  # A null in any other role leaves the row one-way.
+            # A quote may have only an ask, and a deadline only a maximum lag.
+            backs = [block[back] for back in ("ask", "max_lag") if back in block.column_names]
+            is_only_back = _any_valid(backs) if backs else False
+            faults.add(
+                absent & ~_nulls(block["dst"]) & np.logical_not(is_only_back), "weight is null"
+            )
         if is_text(plain_type(column.type)):
             doubles = parse_doubles(plain(column))
             faults.add(_nulls(doubles) & ~absent, f"{name} is not a number")

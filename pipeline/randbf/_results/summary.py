@@ -85,7 +85,7 @@ def _notes(manifest: Manifest) -> list[str]:
     notes = list(manifest.get("notes", ()))
     if unit := manifest["types"].get("unit"):
         notes.append(f"The weights are durations, and distances count in {unit}.")
-    if not any(is_set(options.get(name)) for name in SOURCE_OPTIONS):
+    if not any(is_set(options.get(name)) for name in (*SOURCE_OPTIONS, "through")):
         notes.append("No source was given, so each graph starts from its smallest vertex id.")
     if options["undirected"] and statuses["negative_cycle"]:
         notes.append("In an undirected graph, a negative edge is a negative cycle.")

@@ -84,7 +84,7 @@ class BucketSolver:
             turn = Turn(search, opens_graph[span], opens_bucket=share == count == 0)
             tables = {analysis.table: analysis.tables(turn) for analysis in analyses}
             counts, answered = self._count_queries(search.records)
-            warnings = list(_remarks(search.queries))
+            warnings = [*_remarks(search.queries), *turn.warnings]
             if turn.opens_bucket:
                 counts |= self._count_rows()
                 for analysis in ANALYSES.values():

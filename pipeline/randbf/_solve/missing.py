@@ -89,6 +89,14 @@ def missing_graphs(graphs: BucketGraphs, table: str) -> Iterator[BucketWarning]:
         yield BucketWarning("graph", claim, cases, "graph", detail, hint.distance, ALWAYS)
 
 
+def example_vertex(graphs: BucketGraphs, index: Ints) -> str:
+    """Name the first of some vertex indexes, as in "'roof' in graph house"."""
+    first = index[[np.argmin(index)]]
+    vertex = _ids(graphs, graphs.searched.vertex_id[first])
+    graph = _name(graphs, int(graphs.graph_of(first)[0]))
+    return f"{quoted(id_texts(vertex)[0], vertex.type)} in graph {graph}"
+
+
 def look_alike_ids(graphs: BucketGraphs) -> Iterator[BucketWarning]:
     """Warn of graphs with two vertices that may be meant as one, such as Basel and basel."""
     ids = graphs.bucket.vertex_ids

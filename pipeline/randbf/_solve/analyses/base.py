@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pyarrow as pa
@@ -42,6 +42,8 @@ class Turn:
     # Whether each query is the first of its graph. Rows about a whole graph go with that query.
     opens_graph: Mask
     opens_bucket: bool  # Rows about the whole bucket go into this part.
+    # An analysis adds what it notices in these queries' answers.
+    warnings: list[BucketWarning] = field(default_factory=list)
 
 
 class Analysis:

@@ -26,12 +26,14 @@ from randbf._solve.arrays import (
     slices_of_size,
     to_table,
 )
+from randbf._solve.missing import example_vertex
+from randbf._solve.warnings import ALWAYS, NEVER, BucketWarning
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import Options
 from randbf._spec.schemas import FieldTypes, required
 from randbf._values.ids import id_hashes
 from randbf_core import _internal as core
-from randbf_core._internal import EPSILON, LIMIT, NEGATIVE_CYCLE, REACHED
+from randbf_core._internal import EPSILON, LIMIT, NEGATIVE_CYCLE, REACHED, UNREACHABLE
 
 if TYPE_CHECKING:
     from randbf._solve.search import Search
@@ -45,6 +47,7 @@ _PIECES_HELD = 4
 
 class Slack(Analysis):
     table = "slack"
+    _is_dead_end: Mask  # the vertices that this turn reached, and that do not lead to a target
 
     @staticmethod
     def fields(types: FieldTypes) -> list[pa.Field]:
@@ -68,9 +71,43 @@ class Slack(Analysis):
     def tables(self, turn: Turn) -> Iterable[pa.Table]:
         # Every piece is made now, because graph_stats must say if a search for one fails.
         held: list[pa.Table] = []
+        self._is_dead_end = np.zeros(len(self.graphs.searched.vertex_id), bool)
         for count, piece in enumerate(self._pieces(turn.search), 1):
             held = [*held, piece] if count <= _PIECES_HELD else []
+        options = self.context.options
+        if options.read.weight_transform == "negate" and not options.query.reverse:
+            turn.warnings.extend(self._tasks_left_out(turn.search))
         return held or LazyPieces(partial(self._pieces, turn.search))
+
+    def _tasks_left_out(self, search: Search) -> Iterator[BucketWarning]:
+        """Warn of a plan's tasks that lie on no way from the source to the target.
+
+        The lags of a task that the source does not lead to are never looked at. They could make
+        the plan longer, or impossible, so the question counts as unanswered.
+        """
+        sizes = self.graphs.vertex_counts[search.records["graph"]] * search.has_distances
+        query, place = expand(sizes)
+        entry = search.records["first_answer"][query] + place
+        unreached = (entry - search.shifts[query])[search.answers.status[entry] == UNREACHABLE]
+        cases = (
+            (
+                unreached,
+                "the source does not lead to every task in",
+                "so their lags were ignored; the virtual source would start every task at 0",
+                ALWAYS,
+            ),
+            (
+                np.flatnonzero(self._is_dead_end),
+                "not every task leads to the target in",
+                "so they have no slack; give each a row to the target",
+                NEVER,
+            ),
+        )
+        for tasks, claim, outcome, unanswered in cases:
+            if len(tasks):
+                graphs = np.unique(self.graphs.graph_of(tasks))
+                detail = f", such as {example_vertex(self.graphs, tasks)}, {outcome}"
+                yield BucketWarning("tasks", claim, graphs, "graph", detail, unanswered=unanswered)
 
     def _pieces(self, search: Search) -> Iterator[pa.Table]:
         counts = search.queries.target_count * search.has_distances
@@ -95,6 +132,8 @@ class Slack(Analysis):
         entry = search.records["first_answer"][query][pair] + place
         back_entry = back.queries["first_answer"][back_query][pair] + place
         on_a_way = search.answers.status[entry] == REACHED
+        is_dead_end = on_a_way & (back.answers.status[back_entry] == UNREACHABLE)
+        self._is_dead_end[entry[is_dead_end] - search.shifts[query][pair[is_dead_end]]] = True
         on_a_way &= back.answers.status[back_entry] == REACHED
         from_source, to_target = search.answers.distance[entry], back.answers.distance[back_entry]
         shortest = search.answers.distance[target_entry][pair]

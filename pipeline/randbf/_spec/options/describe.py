@@ -34,7 +34,7 @@ def lists_options(
             inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
             for option in options
         ]
-        parameters = [*named, *keywords, rest]
+        parameters = [*named, *keywords, rest.replace(annotation=inspect.Parameter.empty)]
         function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         own = inspect.cleandoc(function.__doc__ or "")
         function.__doc__ = "\n".join([own, "", "Options:", *map(_paragraph, options)]).lstrip()

@@ -48,6 +48,8 @@ class Options:
         """Sort values into their groups. Raises InputError for an unknown name or a bad value."""
         known = [option.name for option in declared_in(*GROUPS)]
         for name in sorted(values.keys() - known):
+            if f"{name}_column" in known:  # As in NetworkX's weight="km".
+                raise InputError(f"unknown option {name}; did you mean {name}_column?")
             raise unknown("option", name, known)
         groups: list[Any] = [
             group(**{one.name: values[one.name] for one in group.declared() if one.name in values})
