@@ -1,4 +1,4 @@
-"""What each patch of Beam or of the process gains: whole jobs with it, and without it.
+"""What each setting of the process gains: whole jobs with it, and without it.
 
 A patch stays only while some job takes a tenth longer without it.
 """
@@ -16,17 +16,11 @@ from workloads import WORKLOADS
 # For each patch, the code that turns it off before the command starts.
 OFF = {
     "all on": "pass",
-    "short_sampling": "stand_in('randbf._beam.unstable', short_sampling=nullcontext)",
     "skip_unused_imports": "process._UNUSED_LOCALLY = ()",
     "keep_freed_memory": "main.keep_freed_memory = lambda: None",
 }
-# Importing the real module here would load Beam before the command has set its process up.
 COMMAND = """
-import sys, types
-from contextlib import nullcontext
 from randbf._cli import main, process
-def stand_in(name, **members):
-    sys.modules[name] = types.SimpleNamespace(**members)
 {off}
 main.console()
 """

@@ -14,7 +14,6 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners import PipelineRunner, create_runner
 
-from randbf._beam import unstable
 from randbf._beam.builder import apply_steps, start_with
 from randbf._beam.logs import quiet_beam
 from randbf._job.chain import Step
@@ -65,8 +64,7 @@ class BeamRunner:
 
     def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
         with quiet_beam():
-            with unstable.short_sampling():  # The local runner does all its work in this call.
-                result = self.pipeline(steps, start).run()
+            result = self.pipeline(steps, start).run()
             if self.is_dask:
                 from randbf._beam.dask import wait_for
 

@@ -1,4 +1,4 @@
-"""What we use of Beam beyond its promises. A failure here says which part has changed."""
+"""What we assume of Beam beyond its promises. A failure here says which part has changed."""
 
 import inspect
 from importlib import import_module
@@ -7,34 +7,13 @@ import apache_beam as beam
 import pytest
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
-from randbf._beam import logs, runners, unstable
+from randbf._beam import logs, runners
 from support import ROOT
 
 
 def test_the_flags_that_option_classes_declare():
     flags = runners.beam_flags(with_dask=False)
     assert (flags["--runner"].nargs, flags["--streaming"].nargs) == (None, 0)
-
-
-def test_the_period_of_the_state_sampler(tmp_path):
-    def note(name):
-        from apache_beam.runners.worker.statesampler import get_current_tracker
-
-        (tmp_path / name).write_text(str(get_current_tracker().sampling_period_ms))
-
-    def period(name):
-        with beam.Pipeline("FnApiRunner") as pipeline:
-            pipeline | beam.Create([name]) | beam.Map(note)
-        return int((tmp_path / name).read_text())
-
-    with unstable.short_sampling():
-        within = period("within")
-    assert within == unstable.SAMPLING_MS < period("after")
-
-
-def test_a_job_runs_if_the_samplers_period_has_another_name(edges, out, cli, monkeypatch):
-    monkeypatch.delattr("apache_beam.runners.worker.statesampler.DEFAULT_SAMPLING_PERIOD_MS")
-    assert cli("run", edges, "--output", out).status == 0
 
 
 def test_the_warning_about_threads():
@@ -49,8 +28,8 @@ def test_the_dask_runner_and_its_result():
     assert (result.client, result.futures) == ("a", "b")
 
 
-def test_no_other_module_imports_a_private_name():
+def test_no_module_imports_a_private_name():
     for path in (ROOT / "pipeline" / "randbf" / "_beam").glob("*.py"):
         lines = [line for line in path.read_text().splitlines() if "from apache_beam" in line]
         private = [line for line in lines if " _" in line or "._" in line or ".runners." in line]
-        assert bool(private) == (path.name == "unstable.py")
+        assert private == [], path
