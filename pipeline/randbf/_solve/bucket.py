@@ -33,6 +33,8 @@ from randbf_core._internal import (
 # Many sources can make a bucket's results far larger than its edges. They are then solved and
 # written in parts of about this many distances, some 150 MB.
 PART_ROWS = 1 << 20
+# A query's record and its row of graph_stats take as much memory as this many distances.
+_LEAST_QUERY_ROWS = 16
 # Each share builds the bucket's graphs anew. To be worth that, its searches must cover this many
 # times as many edges as the bucket has, and at least enough for half a second's work.
 _SHARE_FACTOR, SHARE_WORK = 16, 1 << 23
@@ -71,7 +73,7 @@ class BucketSolver:
         """
         each = self._work.sum() // shares + 1
         start, end = np.searchsorted(offsets(self._work), [each * share, each * (share + 1)])
-        queries = self._queries[start:end]
+        queries = self._queries if shares == 1 else self._queries[start:end]  # A slice is a copy.
         opens_graph = np.diff(self._queries.records["graph"], prepend=-1)[start:end] > 0
         context, layout = Context(self._graphs, queries, self._options, self._method), self._layout
         analyses = [
@@ -79,7 +81,8 @@ class BucketSolver:
             for table, analysis in ANALYSES.items()
             if table in layout.tables
         ]
-        for count, span in enumerate(slices_of_size(answer_sizes(queries.records), PART_ROWS)):
+        sizes = np.maximum(answer_sizes(queries.records), _LEAST_QUERY_ROWS)
+        for count, span in enumerate(slices_of_size(sizes, PART_ROWS)):
             search = Search(self._graphs, queries[span], self._options.query, self._method)
             turn = Turn(search, opens_graph[span], opens_bucket=share == count == 0)
             tables = {analysis.table: analysis.tables(turn) for analysis in analyses}
