@@ -79,9 +79,10 @@ class Topic:
         self._fault: Any = None  # the client's last complaint, until a broker answers again
         self._looked = time.monotonic()
         common: dict[str, Any] = {"bootstrap.servers": match["brokers"], "logger": self._logger()}
+        common["error_cb"] = self._note
         try:
             self._consumer = self._kafka.Consumer(
-                _DEFAULT_SETTINGS | given | _FIXED_SETTINGS | common | {"error_cb": self._note}
+                _DEFAULT_SETTINGS | given | _FIXED_SETTINGS | common
             )
             from confluent_kafka.admin import AdminClient
 
@@ -207,7 +208,8 @@ class Topic:
                 error = exception.args[0]
             if error.code() == codes.UNKNOWN_TOPIC_OR_PART:
                 raise InputError(f"{self.url}: the broker has no topic {self.name}")
-            self._consumer.poll(0)  # This delivers the client's complaints.
+            for client in (self._consumer, self._admin):  # This delivers their complaints.
+                client.poll(0)
             cause = self._fault or error
             if cause.code() in (codes._AUTHENTICATION, codes.TOPIC_AUTHORIZATION_FAILED):
                 raise InputError(f"{self.url}: {self._reason(cause)}")
