@@ -9,7 +9,7 @@ SPARK := .tools/spark/beam-runners-spark-3-2.77.0.jar
 WEED := .tools/seaweedfs/bin/weed
 LAKE_WRITER := .tools/lake-writer/jars/delta-storage-4.4.0.jar
 
-.PHONY: demo test lint test-services test-wheel test-browser test-clusters test-engines bench bench-quick paper reference
+.PHONY: demo test lint test-services test-wheel test-browser test-clusters test-engines bench bench-quick paper reference servers
 
 demo: .venv/with-base
 	$(BIN)/randbf run examples/edges.csv --source depot --output out/demo --overwrite
@@ -28,7 +28,7 @@ lint: .venv/with-dev
 
 # Needs PostgreSQL's server, Java and Maven.
 test-services: .venv/with-dev $(KAFKA)
-	$(BIN)/pytest -m service
+	$(BIN)/pytest -m service --numprocesses auto --maxprocesses 4 --dist worksteal
 
 test-wheel: .venv/with-dev
 	$(BIN)/pytest -m wheel
@@ -48,6 +48,8 @@ bench: .venv/with-bench
 
 bench-quick: .venv/with-bench
 	$(BIN)/python benchmarks/compare.py --quick
+
+servers: $(KAFKA) $(PRISM)
 
 reference: .venv/with-base
 	$(BIN)/python docs/generate_reference.py
