@@ -9,6 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import randbf
+import randbf_core
 from measure import RANDBF, heading, measure, row
 from workloads import SMALL, Workload
 
@@ -25,7 +27,12 @@ def start_up(root: Path) -> None:
     for name, (work, flags) in cases.items():
         job = [*RANDBF, "run", work.folder(root / "data"), "--output", root / "output" / "start"]
         with tempfile.TemporaryDirectory() as cache:
-            env = {"NUMBA_CACHE_DIR": cache}
+            # Compiled code is also loaded from beside its source, so the job gets its own copy.
+            for package in (randbf, randbf_core):
+                source, uncompiled = Path(package.__file__).parent, shutil.ignore_patterns("*.nbc")
+                shutil.copytree(source, Path(cache, source.name), ignore=uncompiled)
+            env = dict.fromkeys(("PYTHONPATH", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), cache)
+            env["PYTHONSAFEPATH"] = "1"
             first, later = (measure([*job, *flags, "--overwrite"], env=env) for _ in range(2))
         row(f"1,000 edges, {name}", f"{first.seconds:.1f}", f"{later.seconds:.1f}")
 
