@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 import randbf
+from randbf._solve import bucket
 from support import manifest, table, write
 
 ROADS = [
@@ -108,7 +109,7 @@ def test_bad_rows_and_no_rows():
     assert warned(randbf.solve_table, bad[:0]) == ["the input has no rows, so nothing was solved"]
 
 
-@pytest.mark.parametrize(
+LOOK_ALIKES = pytest.mark.parametrize(
     ("one", "other"),
     [
         ("Basel", "basel"),
@@ -118,12 +119,53 @@ def test_bad_rows_and_no_rows():
         ("Bern", "Be\u200brn"),
         ("Zu\u0308rich", "Zürich"),
         ("2", "2.0"),
+        ("monday", "monday."),
+        ("monday", "\uff4donday"),
     ],
 )
+
+
+@LOOK_ALIKES
 def test_ids_that_look_alike(one, other):
     (text,) = warned(randbf.solve_table, table([(1, "x", one, 1), (1, other, "y", 1)]))
     assert f"in 1 graph, such as {min(one, other)!r} and {max(one, other)!r} in graph 1" in text
     assert warned(randbf.solve_table, table([(1, "x", one, 1), (2, other, "y", 1)])) == []
+
+
+@LOOK_ALIKES
+def test_graph_ids_that_look_alike(one, other):
+    (text,) = warned(randbf.solve_table, table([(name, 0, 1, 1) for name in (one, "x", other)]))
+    assert f"in 2 graphs, such as {min(one, other)!r} and {max(one, other)!r}; they count" in text
+
+
+def test_keys_look_alike_only_if_all_their_columns_do():
+    names, keys = ("day", "venue", "src", "dst", "weight"), {"graph_columns": ["day", "venue"]}
+    rows = [(1, "nyse", 0, 1, 1), (2, "NYSE", 0, 1, 1)]
+    assert warned(randbf.solve_table, table(rows, names), **keys) == []
+    (text,) = warned(randbf.solve_table, table([*rows, (2, "Nyse ", 0, 1, 1)], names), **keys)
+    assert "in 2 graphs, such as '2, NYSE' and '2, Nyse '" in text
+
+
+def test_a_graph_in_several_parts_does_not_look_like_itself(monkeypatch, tmp_path, out):
+    monkeypatch.setattr(bucket, "PART_ROWS", 16)
+    assert warned(randbf.run, write(tmp_path / "in", table(ROADS)), out, all_sources=True) == []
+    assert len(list((out / "graph_stats").iterdir())) > 2
+
+
+def test_look_alike_graphs_are_found_across_buckets_and_updates(tmp_path, out, cli, small_buckets):
+    def update():
+        return cli("run", tmp_path / "in", "-o", out, "--incremental", "--strict", "--quiet")
+
+    write(tmp_path / "in" / "a.parquet", table([(f"day{g}", 0, 1, 1) for g in range(40)]))
+    assert update() == (0, "", "")
+    loud = write(tmp_path / "in" / "b.parquet", table([(f"DAY{g}", 0, 1, 1) for g in range(10)]))
+    fresh = cli("run", tmp_path / "in", "-o", tmp_path / "fresh", "--quiet")
+    assert "in 20 graphs, such as 'DAY0' and 'day0'" in fresh.err
+    assert manifest(tmp_path / "fresh")["buckets"] > 1
+    assert update() == update() == fresh
+    assert cli("verify", out).status == 0
+    loud.unlink()
+    assert update() == (0, "", "")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
-"""Write one table of a result as a Parquet file."""
+"""Write one table of a result as a Parquet file, and read its graphs back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import chain
 
 import pyarrow as pa
@@ -8,6 +9,8 @@ import pyarrow.parquet as pq
 
 from randbf import _storage as storage
 from randbf._results.manifest import FileSize
+from randbf._solve.layout import ResultLayout
+from randbf._solve.look_alikes import KeyReader
 
 
 def write_file(
@@ -37,3 +40,14 @@ def write_file(
         size = FileSize(rows=rows, bytes=stream.tell())
     storage.sync(location)
     return size
+
+
+def key_readers(locations: Mapping[str, str], layout: ResultLayout) -> dict[str, KeyReader]:
+    """Return a reader of the columns that name the graph, for each of these files."""
+
+    def read(location: str, columns: list[str]) -> pa.Table:
+        with storage.open_file(location) as stream:
+            return pq.ParquetFile(stream).read(columns, use_threads=False)
+
+    names = layout.key_names
+    return {name: partial(read, location, names) for name, location in locations.items()}

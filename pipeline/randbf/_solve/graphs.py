@@ -22,6 +22,7 @@ from randbf._spec.options import Options
 from randbf._spec.schemas import arrow_type
 from randbf._values.decimals import from_units
 from randbf._values.ids import parse_ids, stored_ids
+from randbf._values.keys import graph_texts
 from randbf_core import _internal as core
 from randbf_core._internal import INVALID, LIMIT, OK, OVERFLOW, Graphs, Rows
 
@@ -80,6 +81,10 @@ class BucketGraphs:
 
     def graph_ids(self, graph: Ints) -> pa.Array:
         return decode(graph, self.bucket.graph_ids)
+
+    def name(self, graph: int) -> str:
+        """Return a graph's id for display."""
+        return graph_texts(self.bucket.graph_ids[graph : graph + 1], self.bucket.kinds)[0]
 
     def ids_of_numbers(self, numbers: Ints, valid: Mask | None = None) -> pa.Array:
         return decode(numbers, self.bucket.vertex_ids, valid)

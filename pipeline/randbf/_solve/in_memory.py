@@ -1,6 +1,7 @@
 """Solve a table that fits in memory, with no runner."""
 
 from collections import Counter
+from functools import partial
 from typing import Any, Unpack
 
 import pyarrow as pa
@@ -8,9 +9,10 @@ import pyarrow as pa
 from randbf._edges.columns import edge_columns, query_columns, query_table_name
 from randbf._solve.analyses import check_questions
 from randbf._solve.highlights import merge_highlights
+from randbf._solve.look_alikes import look_alike_graphs
 from randbf._solve.parallel import clean_blocks, solve_blocks
 from randbf._solve.results import Part, Results
-from randbf._solve.warnings import part_warnings, warn_caller
+from randbf._solve.warnings import BUCKET_WARNINGS, part_warnings, warn_caller
 from randbf._sources.frames import Frame
 from randbf._sources.plan import check_ids
 from randbf._spec.errors import Flag, InputError
@@ -56,7 +58,7 @@ def solve_table(edges: Any, **options: Unpack[SolveKeywords]) -> Results:
     kinds = agree((clean.kinds, "a table") for clean in cleaned)
     check_ids(settings, kinds)
     parts = solve_blocks(cleaned, settings, kinds)
-    warn_caller([*doubts, *_warnings([part._part for part in parts])])
+    warn_caller([*doubts, *_warnings(parts)])
     layout = parts[0]._layout
     pieces = {name: [one for part in parts for one in part._pieces[name]] for name in layout.tables}
     if len(rejected := pieces["rejected_rows"]) > 1:  # These go in the input's order.
@@ -98,8 +100,13 @@ def _blocks(frame: Frame, options: Options) -> tuple[list[pa.Table], Kinds, list
     return [frame.block(chosen, kinds) for frame, chosen in tables], kinds, doubts
 
 
-def _warnings(parts: list[Part]) -> list[str]:
+def _warnings(parts: list[Results]) -> list[str]:
     counts: Counter[str] = Counter()
     for part in parts:
-        counts.update(part.counts)
-    return part_warnings(counts, merge_highlights(p.highlights for p in parts), is_whole=True)
+        counts.update(part._part.counts)
+    layout = parts[0]._layout
+    stats = (piece for part in parts for piece in part._public_pieces("graph_stats"))
+    keys = {str(at): partial(piece.select, layout.key_names) for at, piece in enumerate(stats)}
+    highlights = [part._part.highlights for part in parts]
+    highlights.append({BUCKET_WARNINGS: look_alike_graphs(keys, layout)})
+    return part_warnings(counts, merge_highlights(highlights), is_whole=True)

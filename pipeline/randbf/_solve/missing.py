@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from randbf._solve.arrays import Ints, run_starts
+from randbf._solve.arrays import Ints
 from randbf._solve.warnings import ALWAYS, IF_ALL_GRAPHS, BucketWarning
 from randbf._spec.options import QueryOptions, listed
 from randbf._spec.schemas import arrow_type
 from randbf._values.ids import id_texts
-from randbf._values.keys import graph_texts
 from randbf._values.suggest import NO_SUGGESTION, quoted, suggest
 from randbf_core._internal import OK
 
@@ -23,8 +21,6 @@ if TYPE_CHECKING:
 
 # A suggestion takes a pass over a bucket's vertices, so only this many ids of an option get one.
 _MOST_SUGGESTIONS = 20
-_UNSEEN = r"\x1b\[[\d;]*m|[\p{Cc}\p{Cf}]"  # a terminal's colours, control and format characters
-_UNTIDY = rf"{_UNSEEN}|^ | $|  |^[-+]?0\d|^\+|[.,]0*$"
 
 
 def missing_from_option(
@@ -67,7 +63,7 @@ def missing_from_table(
         wanted, own = _ids(graphs, numbers[row]), int(graph[row[0]])
         vertices = graphs.searched.vertex_id[slice(*graphs.searched.first_vertex[own : own + 2])]
         hint = suggest(wanted, _ids(graphs, vertices))
-        example = f"{quoted(id_texts(wanted)[0], wanted.type)} in graph {_name(graphs, own)}"
+        example = f"{quoted(id_texts(wanted)[0], wanted.type)} in graph {graphs.name(own)}"
         claim = f"in the table of {table}, the {column} is not a vertex of its graph in"
         detail, rank = f", such as {example}{hint.text}", hint.distance
         yield BucketWarning(column, claim, graph[rows], "row", detail, rank, ALWAYS)
@@ -82,9 +78,7 @@ def missing_graphs(graphs: BucketGraphs, table: str) -> Iterator[BucketWarning]:
         hint = NO_SUGGESTION
         if bucket.kinds.graph == "string":
             hint = suggest(bucket.graph_ids[first : first + 1], bucket.graph_ids.filter(~is_absent))
-        detail = (
-            f" with no edges, such as {_name(graphs, first)}{hint.text if hint.is_close else ''}"
-        )
+        detail = f" with no edges, such as {graphs.name(first)}{hint.text if hint.is_close else ''}"
         claim, cases = f"the table of {table} asks about", np.flatnonzero(is_absent)
         yield BucketWarning("graph", claim, cases, "graph", detail, hint.distance, ALWAYS)
 
@@ -93,51 +87,8 @@ def example_vertex(graphs: BucketGraphs, index: Ints) -> str:
     """Name the first of some vertex indexes, as in "'roof' in graph house"."""
     first = index[[np.argmin(index)]]
     vertex = _ids(graphs, graphs.searched.vertex_id[first])
-    graph = _name(graphs, int(graphs.graph_of(first)[0]))
+    graph = graphs.name(int(graphs.graph_of(first)[0]))
     return f"{quoted(id_texts(vertex)[0], vertex.type)} in graph {graph}"
-
-
-def look_alike_ids(graphs: BucketGraphs) -> Iterator[BucketWarning]:
-    """Warn of graphs with two vertices that may be meant as one, such as Basel and basel."""
-    ids = graphs.bucket.vertex_ids
-    if ids is None or ids.type != pa.string() or len(ids) < 2:
-        return
-    lower = pc.utf8_lower(tidy := _tidied(ids))
-    if tidy.equals(ids) and (lower.equals(ids) or pc.utf8_upper(ids).equals(ids)):
-        return
-    folded = lower.dictionary_encode()
-    if len(folded.dictionary) == len(ids):
-        return
-    codes, numbers = folded.indices.to_numpy(), graphs.searched.vertex_id
-    index = np.flatnonzero((np.bincount(codes)[codes] > 1)[numbers])
-    graph, code = graphs.graph_of(index), codes[numbers[index]]
-    order = np.lexsort((code, graph))
-    repeats = np.setdiff1d(np.arange(len(order)), run_starts(graph[order], code[order]))
-    if len(repeats):
-        pair = order[repeats[0] - 1 : repeats[0] + 1]
-        one, other = id_texts(_ids(graphs, numbers[index[pair]]))
-        detail = (
-            f", such as {one!r} and {other!r} in graph {_name(graphs, int(graph[pair[0]]))}; "
-            "they count as different vertices"
-        )
-        cases = np.unique(graph[order[repeats]])
-        claim = "vertex ids differ only in case or in how they are written in"
-        yield BucketWarning("look-alike", claim, cases, "graph", detail)
-
-
-def _tidied(ids: pa.Array) -> pa.Array:
-    """Return ids in one Unicode form, without padding, unseen letters or a final full stop.
-
-    Numbers such as 2.0 and 02 are written as 2.
-    """
-    if not pc.all(pc.string_is_ascii(ids)).as_py():
-        ids = pc.utf8_normalize(ids, "NFKD")
-    if pc.any(pc.match_substring_regex(ids, _UNTIDY)).as_py():
-        ids = pc.replace_substring_regex(ids, r"\s+", " ")
-        ids = pc.utf8_trim_whitespace(pc.replace_substring_regex(ids, _UNSEEN, ""))
-        ids = pc.replace_substring_regex(ids, r"^(?:\+|(-))?0*(\d+)(?:[.,]0+)?$", r"\1\2")
-        ids = pc.replace_substring_regex(ids, r"(\pL\pL)\.$", r"\1")
-    return ids
 
 
 def _usable(graphs: BucketGraphs) -> Ints:
@@ -152,7 +103,3 @@ def _ids(graphs: BucketGraphs, numbers: Ints) -> pa.Array:
     is_wanted = np.zeros(len(ids), bool)
     is_wanted[numbers] = True
     return ids.filter(is_wanted).cast(arrow_type(graphs.bucket.kinds.vertex or "string"))
-
-
-def _name(graphs: BucketGraphs, graph: int) -> str:
-    return graph_texts(graphs.bucket.graph_ids[graph : graph + 1], graphs.bucket.kinds)[0]

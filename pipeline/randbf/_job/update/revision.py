@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import count
 
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 
 from randbf._job.update.compare import Difference
 from randbf._job.update.digests import is_among
-from randbf._job.update.files import NewFiles
+from randbf._job.update.files import NewFiles, read_file
 from randbf._job.update.index import IndexTable
 from randbf._job.update.merging import groups_to_merge
 from randbf._job.update.parts import (
@@ -26,6 +27,7 @@ from randbf._results.manifest import FileSize, Job, Manifest, TableFile, part_na
 from randbf._results.staging import WARNED, PartReceipt, Receipt, finished, part_index, parts_among
 from randbf._results.tally import counts_of, make_manifest, sum_counts
 from randbf._solve.highlights import Highlights, merge_highlights
+from randbf._solve.look_alikes import GRAPHS_LOOK_ALIKE, Hashes, look_alike_graphs
 from randbf._solve.threads import in_threads
 from randbf._solve.warnings import BUCKET_WARNINGS, WarningRecord
 
@@ -36,6 +38,7 @@ class Revision:
     def __init__(self, job: Job, files: NewFiles, base: Manifest | None) -> None:
         self._job, self._files = job, files
         self.parts = {part.record["name"]: part for part in _parts_of(base)} if base else {}
+        self._names_before = set(self.parts)
         self.counts = counts_of(base) if base else Counter()
         self.warned = IndexTable(WARNED, files, base["update"]["files"] if base else ())
         self._warnings: list[WarningRecord] = list(base.get("bucket_warnings", [])) if base else []
@@ -95,8 +98,11 @@ class Revision:
         name = part.record["name"]
         return {table: self._files.location(f"{table}/{name}") for table in part.files}
 
-    def manifest(self) -> Manifest:
-        """Stage an empty file for each table with no rows, and return the manifest."""
+    def manifest(self, graph_hashes: Hashes) -> Manifest:
+        """Stage an empty file for each table with no rows, and return the manifest.
+
+        `graph_hashes` is what `look_alike_graphs` keeps from one update to the next.
+        """
         parts = [self.parts[name] for name in sorted(self.parts)]
         files = [
             TableFile(path=f"{table}/{part.record['name']}", bucket=part.record["bucket"], **size)
@@ -106,8 +112,22 @@ class Revision:
         for table in self._job.layout.tables:
             if not any(table in part.files for part in parts):
                 files.append(self._empty_file(table))
-        each = [*(part.record["highlights"] for part in parts), {BUCKET_WARNINGS: self._warnings}]
+        warnings = self._with_look_alikes(graph_hashes)
+        each = [*(part.record["highlights"] for part in parts), {BUCKET_WARNINGS: warnings}]
         return make_manifest(self._job, self._files.run, self.counts, merge_highlights(each), files)
+
+    def _with_look_alikes(self, graph_hashes: Hashes) -> list[WarningRecord]:
+        """Return the warnings, with that of look-alike graphs made anew if any part has changed."""
+        if self.parts.keys() == self._names_before:
+            return self._warnings
+        layout = self._job.layout
+        stats = {
+            name: partial(read_file, self.locations(part)["graph_stats"], layout.key_names)
+            for name, part in self.parts.items()
+            if "graph_stats" in part.files
+        }
+        others = [one for one in self._warnings if one["claim"] != GRAPHS_LOOK_ALIKE]
+        return others + look_alike_graphs(stats, layout, graph_hashes)
 
     def _staged_part(self, receipt: PartReceipt, bucket: int) -> StoredPart | None:
         name, stage = part_name(bucket, part_index(receipt), self._files.run), self._files.stage

@@ -32,6 +32,7 @@ from randbf._results.tally import accounts_for_input, types_record
 from randbf._shuffle.buckets import Division
 from randbf._shuffle.transport import pack
 from randbf._solve.layout import ResultLayout
+from randbf._solve.look_alikes import Hashes
 from randbf._sources.plan import Plan
 from randbf._sources.read import read_tasks
 from randbf._sources.remembered import Remembered
@@ -60,6 +61,7 @@ class Updater:
         self._standing = Standing(output, None, False)
         self._remembered: Remembered | None = None
         self._fingerprints, self._has_recovered = Fingerprints(), False
+        self._graph_hashes: Hashes = {}
 
     def prepare(self) -> Remembered:
         """Look at the folder, and return what it remembers of the input files.
@@ -102,9 +104,8 @@ class Updater:
         stage = design.stage if design else Stage(self._output, uuid.uuid4().hex, True)
         with Session.begin(stage, self._runner, options.run.scratch_dir, self._show) as session:
             assert self._remembered is not None
-            run = _Run(
-                session, plan, options, standing, self._remembered, self._fingerprints.of(plan)
-            )
+            inputs, hashes = self._fingerprints.of(plan), self._graph_hashes
+            run = _Run(session, plan, options, standing, self._remembered, inputs, hashes)
             publication = run.solve_all(design, str(obstacle)) if design else run.solve_changes()
             session.end_work()
             publish_recoverably(stage, session.receipts, publication)
@@ -130,11 +131,13 @@ class _Run:
         standing: Standing,
         remembered: Remembered,
         inputs: dict[str, int],
+        graph_hashes: Hashes,
     ) -> None:
         self._session, self._plan, self._options = session, plan, options
         self._standing, self._remembered = standing, remembered
         self._files = NewFiles(session.stage, session.receipts[0])
         self._inputs = inputs  # the fingerprints, by location
+        self._graph_hashes = graph_hashes
         kinds = transformed(plan.kinds, options.read.weight_transform)
         self._layout, self._graph_type = ResultLayout.of(kinds, options), storage_type(kinds.graph)
         check_graph_columns(self._layout)
@@ -227,7 +230,8 @@ class _Run:
 
         `follows` says whether the changes are relative to the standing result.
         """
-        files, manifest, before = self._files, revision.manifest(), self._standing.manifest
+        files, before = self._files, self._standing.manifest
+        manifest = revision.manifest(self._graph_hashes)
         if not accounts_for_input(manifest):
             raise rows_lost(self._standing.output)
         own = [

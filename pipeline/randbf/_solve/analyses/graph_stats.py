@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from randbf._solve.analyses.base import Analysis, Turn
 from randbf._solve.arrays import Columns, Mask, decode, to_arrow
-from randbf._solve.missing import look_alike_ids
+from randbf._solve.look_alikes import look_alike_vertices
 from randbf._spec.options import MOST_PAIRS, Options
 from randbf._spec.schemas import COUNT, REAL, TEXT, FieldTypes, optional, required
 from randbf_core import _internal as core
@@ -74,7 +74,7 @@ class GraphStats(Analysis):
 
     @staticmethod
     def warnings(graphs: BucketGraphs, options: Options) -> Iterable[BucketWarning]:
-        return look_alike_ids(graphs)
+        return look_alike_vertices(graphs)
 
     def _messages(self, queries: Queries) -> pa.Array:
         """Return each query's first reason for its status, and then any remarks of analyses."""
