@@ -34,6 +34,7 @@ def produce(address, topic, first, graphs, rate, per_message, sent_at):
     from confluent_kafka import Producer
 
     settings = {"linger.ms": 20, "enable.idempotence": True, "queue.buffering.max.messages": 0}
+    settings["delivery.report.only.error"] = True  # Reports that nobody reads would fill the queue.
     producer = Producer({"bootstrap.servers": address, "log_level": 3, **settings})
     tails = [
         b',"src":%d,"dst":%d,"weight":%d}' % e

@@ -25,7 +25,8 @@ from support import table
 
 OPTIONS = Options.of(tables=["graph_stats"])
 NO_FILES = {"inputs": None, "sources": [], "warnings": []}
-READS, WRITES = ("look", "listing", "read_bytes"), ("open_new", "move", "make_folder")
+READS = ("look", "listing", "read_bytes", "object_version")
+WRITES = ("open_new", "move", "make_folder", "remove", "remove_version", "remove_if_empty")
 
 
 class Killed(BaseException):
@@ -35,7 +36,8 @@ class Killed(BaseException):
 def replace_request(patch, name, function):
     """For callers of the storage layer, and for its own functions that are built on this one."""
     for module in (storage, files):
-        patch.setattr(module, name, function)
+        if hasattr(module, name):
+            patch.setattr(module, name, function)
 
 
 def signal():
@@ -96,7 +98,7 @@ class Store:
     def __init__(self, patch):
         self.objects = {}
         self.pause = lambda: None
-        for name in ("look", "listing", "read_bytes", "open_new", "move", "remove"):
+        for name in (*READS, "open_new", "move", "remove", "remove_version", "remove_marker"):
             replace_request(patch, name, getattr(self, name))
 
     def clear(self):
@@ -147,6 +149,17 @@ class Store:
             self.objects.pop(key, None)
             self.pause()
 
+    def object_version(self, location):
+        return self.objects[location].hex() if location in self.objects else None
+
+    def remove_version(self, location, version):
+        if self.object_version(location) == version:
+            del self.objects[location]
+        return location not in self.objects
+
+    def remove_marker(self, folder):
+        self.objects.pop(f"{folder}/", None)
+
     def _below(self, folder):
         return sorted(key for key in self.objects if key.startswith(f"{folder}/"))
 
@@ -161,7 +174,7 @@ class World:
             self.run_alone(run)
             self.whole[self.contents()] = run
         place.pause = self.pause
-        for name in (*READS, *WRITES, "remove", "remove_if_empty"):
+        for name in (*READS, *WRITES):
             replace_request(patch, name, self.paced(getattr(storage, name)))
         # Power failures are not simulated here, and syncing would take most of the time.
         replace_request(patch, "sync", lambda location: None)
@@ -289,3 +302,10 @@ def part(run, bucket):
     results = randbf.solve_table(table([(10 * run + bucket, 0, 1, 1)]), tables="graph_stats")
     results._part = Part(bucket)
     return results
+
+
+def commit_part(output, run):
+    """Publish a result whose only graph is numbered 10 times `run`."""
+    stage, results = Stage(output), part(run, 0)
+    job = Job(OPTIONS.record(), results._layout, Division(1), NO_FILES)
+    commit(stage, job, [stage.ticket(), stage.write(results)], True)

@@ -8,8 +8,9 @@ output by moving it out of the staging area, and removes an old file by moving i
 folder. Before it changes anything, it deletes the other runs' staged files and the other attempts'
 folders. From then on every move of an earlier attempt fails, however late it comes.
 
-In an object store, old parts are deleted instead of moved. That is safe because a part's name there
-includes its run id, so a late delete cannot hit a newer run's file.
+In an object store, old files are deleted instead of moved, and a late delete must not hit a newer
+run's file. So a part's name there includes its run id. _SUCCESS holds a text that no other attempt
+writes, and is deleted on the condition that it has not been replaced.
 
 A *receipt* is a small staged file which says that a part has been written whole. A *ticket* is a
 receipt for no part, which names a run. An attempt stops if any of its receipts is gone, so deleting
@@ -37,7 +38,7 @@ from randbf._results.manifest import (
     manifest_text,
     part_name,
 )
-from randbf._results.parquet import write_file
+from randbf._results.parquet import key_readers, write_file
 from randbf._results.staging import (
     ATTEMPT,
     RECEIPT,
@@ -51,6 +52,8 @@ from randbf._results.staging import (
 )
 from randbf._results.tally import accounts_for_input, common_kinds, make_manifest, sum_counts
 from randbf._solve.highlights import merge_highlights
+from randbf._solve.look_alikes import look_alike_graphs
+from randbf._solve.warnings import BUCKET_WARNINGS
 from randbf._spec.errors import SHARED_FOLDER, RunError
 
 
@@ -144,7 +147,10 @@ def _prepare(
             empty = job.layout.public_schema(table).empty_table()
             files.append({"path": path, "bucket": 0, **write_file(staged[path], [empty], [])})
 
-    highlights = merge_highlights(part["highlights"] for part in parts)
+    stats = {path: staged[path] for path in staged if path.startswith("graph_stats/")}
+    look_alikes = look_alike_graphs(key_readers(stats, job.layout), job.layout)
+    each = [*(part["highlights"] for part in parts), {BUCKET_WARNINGS: look_alikes}]
+    highlights = merge_highlights(each)
     manifest = make_manifest(job, run, sum_counts(parts), highlights, files)
     has_all_buckets = {one["bucket"] for one in listed} == {one["bucket"] for one in parts}
     if not (has_all_buckets and accounts_for_input(manifest)):
@@ -167,7 +173,8 @@ class _Attempt:
         output, manifest = self._output, publication.manifest
         storage.write_bytes(f"{self.folder}/{MANIFEST}", manifest_text(manifest).encode())
         storage.sync(f"{self.folder}/{MANIFEST}")
-        storage.write_bytes(f"{self.folder}/{SUCCESS}", b"")
+        mark = b"" if storage.is_local(output) else uuid.uuid4().hex.encode()
+        storage.write_bytes(f"{self.folder}/{SUCCESS}", mark)
         self._check_not_stopped()
         if standing_result(output, overwrite)[0] != manifest["run"]:
             check_output(output, overwrite)
@@ -202,7 +209,7 @@ class _Attempt:
         if kept and old_run != manifest["update"]["previous_run"]:
             raise RunError(f"{output}: another run has replaced the result that was to be updated")
         if old_run is not None:
-            self._retire(SUCCESS)
+            self._retire_success()
             storage.sync(output)
             self._check_not_stopped()  # A later run may have seen _SUCCESS, and keep these parts.
             retired = [path for path in old_paths if path not in kept]
@@ -246,10 +253,19 @@ class _Attempt:
             if is_meant(path) and _stem(path) not in ours and not path.startswith(SCRATCH):
                 storage.remove(location)
 
+    def _retire_success(self) -> None:
+        location = f"{self._output}/{SUCCESS}"
+        if storage.is_local(location):
+            self._retire(SUCCESS)
+        elif (version := storage.object_version(location)) is not None:
+            self._check_not_stopped()  # So the version is not that of a later run.
+            if not storage.remove_version(location, version):
+                raise FileNotFoundError(f"{location} has been replaced")
+
     def _retire(self, path: str) -> None:
         """Take a file out of the result, by a move that fails once this attempt is stopped."""
         location = f"{self._output}/{path}"
-        if not storage.is_local(location) and path != SUCCESS:
+        if not storage.is_local(location):
             # A part's name includes the run id, so this cannot delete another run's file.
             storage.remove(location)
         elif storage.look(location):

@@ -3,14 +3,16 @@
 locations   the names of files: local paths, s3:// and gs://
 stores      the clients, and what their errors mean
 files       list, read, write, move and delete
+conditional delete an object only if it has not been replaced
 locks       keep a second process out of a folder
 scratch     temporary folders
 databases   connections through ADBC
 catalogs    Iceberg catalogs
 
-Other packages call the first three through this one, as in `storage.listing(folder)`.
+Other packages call the first four through this one, as in `storage.listing(folder)`.
 """
 
+from randbf._storage.conditional import object_version, remove_version
 from randbf._storage.files import (
     Entry,
     create,
@@ -45,6 +47,7 @@ __all__ = [
     "look",
     "make_folder",
     "move",
+    "object_version",
     "open_file",
     "open_new",
     "open_with_version",
@@ -54,6 +57,7 @@ __all__ = [
     "real",
     "remove",
     "remove_if_empty",
+    "remove_version",
     "resolve",
     "sync",
     "version_of",

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyarrow import fs
 
+from randbf._storage.conditional import remove_marker
 from randbf._storage.locations import is_local
 from randbf._storage.stores import resolve
 
@@ -184,11 +185,12 @@ def remove(location: str) -> None:
 
 
 def remove_if_empty(folder: str) -> None:
-    if is_local(folder):  # rmdir is one step, so it cannot delete a file that has just arrived.
+    """Remove a folder that holds nothing. This cannot delete a file that has just arrived."""
+    if is_local(folder):
         with suppress(OSError):
             os.rmdir(folder)
     elif not listing(folder):
-        remove(folder)
+        remove_marker(folder)
 
 
 def _entry(location: str, info: fs.FileInfo) -> Entry | None:

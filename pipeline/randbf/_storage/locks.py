@@ -19,8 +19,7 @@ from typing import Any
 from randbf._storage import files
 from randbf._storage.locations import is_local
 
-# How the name of a lease begins. Leases have no folder of their own, since an object store cannot
-# remove an empty folder without the risk of deleting a lease that has just arrived.
+# How the name of a lease begins. Leases lie directly in the folder that they hold.
 LEASE = "_randbf_lock-"
 
 # A holder rewrites its lease this often, in seconds. A lease that stays the same for
@@ -80,7 +79,7 @@ class _Lease:
     at least one sees the other. A contender gives way to a holder, and to a contender whose name
     sorts first. It waits for any other contender to give way or to become the holder. This is
     Burns and Lamport's one-bit algorithm. It needs only that a listing shows finished writes, as
-    on S3 and Google Cloud Storage, and not the conditional writes that Arrow's clients lack.
+    on S3 and Google Cloud Storage, so it also works where writes cannot be conditional.
     """
 
     def __init__(self, folder: str) -> None:

@@ -70,12 +70,16 @@ def resolve(location: str) -> tuple[fs.FileSystem, str]:
     scheme, _, path = location.partition("://")
     if scheme == "gs":
         return _gcs(), path
+    return _s3(path.partition("/")[0], s3_access(location), ATTEMPTS), path
+
+
+def s3_access(location: str) -> S3Access:
+    """Return the settings that a catalog gave for a location, filled up from the environment."""
     known = (access for folder, access in _S3_ACCESS.copy().items() if location.startswith(folder))
     access = next(known, S3Access())
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
     region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-    access = access._replace(endpoint=access.endpoint or endpoint, region=access.region or region)
-    return _s3(path.partition("/")[0], access, ATTEMPTS), path
+    return access._replace(endpoint=access.endpoint or endpoint, region=access.region or region)
 
 
 def use_s3_access(folder: str, access: S3Access) -> None:
