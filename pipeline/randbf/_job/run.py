@@ -1,8 +1,10 @@
 """A whole job, from input files to a finished output folder, on any runner."""
 
 import time
+from contextlib import ExitStack
 
 from randbf import _storage as storage
+from randbf._job.first_pass import first_pass_on, remove_parsed_pieces
 from randbf._job.session import JobDesign, Session, Show
 from randbf._job.update.run import Updater
 from randbf._job.workers import Runner
@@ -37,11 +39,15 @@ def run_job(
     check_questions(options)
     output = storage.absolute(output)
     has_streams = needs_spool(inputs)
-    plan = None
-    if not has_streams and not options.run.incremental:  # Bad input is refused before the output.
-        plan = make_plan(inputs, options)
-        check_overlap(output, plan.places)
-    with held(output) as is_held, Spool(output) as spool:
+    with ExitStack() as stack:
+        first_pass = stack.enter_context(first_pass_on(runner, output, options.run))
+        plan = None
+        # Bad input is refused before the output is touched, unless planning may write there.
+        if runner.is_local and not has_streams and not options.run.incremental:
+            plan = make_plan(inputs, options, first_pass=first_pass)
+            check_overlap(output, plan.places)
+        is_held, spool = stack.enter_context(held(output)), stack.enter_context(Spool(output))
+        stack.callback(remove_parsed_pieces, output)
         updater = Updater(output, options, runner, show) if options.run.incremental else None
         remembered = updater.prepare() if updater else None
         if not updater:
@@ -49,7 +55,7 @@ def run_job(
         if plan is None:
             if has_streams:
                 inputs = spool_streams(inputs, options.read, spool, report)
-            plan = make_plan(inputs, options, remembered)
+            plan = make_plan(inputs, options, remembered, first_pass=first_pass)
             check_overlap(output, plan.places)
         spool.is_worth_keeping = True
         if not is_held():  # From here on, another run's commit would stop this one's.

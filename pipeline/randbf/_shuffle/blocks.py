@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from randbf._edges.normalise import Clean
 from randbf._spec.schemas import Kinds
+from randbf._values.ids import narrowed
 
 # Runners limit the size of an element; Dataflow's streaming limit of 80 MB is the tightest.
 MOST_BYTES = 64_000_000
@@ -93,12 +94,7 @@ def _narrow(column: pa.Array) -> pa.Array:
         )
     if not pa.types.is_integer(column.type) or column.null_count:
         return column
-    values = column.to_numpy()
-    low, high = values.min(), values.max()
-    for kind in (np.int8, np.int16, np.int32):
-        if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max:
-            return pa.array(values.astype(kind, copy=False))
-    return column
+    return pa.array(narrowed(column.to_numpy()))
 
 
 def _widened(kind: pa.DataType) -> pa.DataType:

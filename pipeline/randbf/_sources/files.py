@@ -25,6 +25,7 @@ from randbf_core._internal import MAX_EDGES
 
 if TYPE_CHECKING:
     from randbf._sources.remembered import Remembered
+    from randbf._sources.text.first_pass import FirstPass
 
 NO_PARTITION: Mapping[str, Any] = MappingProxyType({})
 
@@ -95,6 +96,7 @@ class ReadRequest:
     # In both cases, the files need no column of graph ids.
     is_lone: bool = False
     remembered: "Remembered | None" = None  # the descriptions that an earlier plan made
+    first_pass: "FirstPass | None" = None  # the workers that take a census of text, if any do
     max_edges: int = MAX_EDGES  # A format need not make up more rows than this for one graph.
     memo: dict[Any, Any] = field(default_factory=dict)  # what a format learnt from earlier files
 

@@ -15,6 +15,7 @@ from randbf._sources.merged import merged_folders
 from randbf._sources.remembered import Remembered
 from randbf._sources.streams import Inputs, Spooled, listed_inputs, no_database, stream_label
 from randbf._sources.survey import describe_again, survey
+from randbf._sources.text.first_pass import FirstPass
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import Kind, Options, ReadOptions, listed
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
@@ -76,18 +77,20 @@ def make_plan(
     options: Options,
     remembered: Remembered | None = None,
     is_whole: IsWhole | None = None,
+    first_pass: FirstPass | None = None,
 ) -> Plan:
     """Plan to read `edges`, and the table of sources or pairs that the options may name.
 
     `edges` is None if they come from a user's own pipeline. A file that is `remembered`, and has
     not changed, is not opened. If `is_whole` is given, a file of edges that fails it is left out,
-    unless it belongs to a lake table.
+    unless it belongs to a lake table. With a `first_pass`, workers parse the large files of edges.
 
     Raises InputError if an input cannot be read as asked, and StoreError if its store fails.
     """
     if edges is None and options.read.query is not None:
         raise InputError(Flag("query"), " is only for run, which keeps a copy of the query's rows")
     request = ReadRequest(options.read, remembered=remembered, max_edges=options.search.max_edges)
+    request.first_pass = first_pass
     plan = Plan() if edges is None else _with_files(Plan(), edges, request, is_whole)
     plan = with_queries(plan, options, remembered)
     plan.notes += merged_folders(plan.edges, plan.kinds)

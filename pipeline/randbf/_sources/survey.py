@@ -13,6 +13,7 @@ from randbf._sources import formats, pruning
 from randbf._sources.files import FileDescription, FileLayout, FoundFile, InputFile, ReadRequest
 from randbf._sources.footers import NOT_PARQUET
 from randbf._sources.opening import opened
+from randbf._sources.text.first_pass import CensusOrderedError
 from randbf._spec.errors import InputError, Message, counted
 
 # The summary lists this many different notes, and as many warnings. The rest are only counted.
@@ -30,7 +31,7 @@ class _Described(NamedTuple):
     found: FoundFile
     format: str | None
     version: str
-    description: FileDescription | InputError
+    description: FileDescription | InputError | None  # None until the workers have read the file
 
 
 def survey(groups: list[list[FoundFile]], request: ReadRequest) -> Survey:
@@ -83,12 +84,28 @@ def _wanted(found: list[FoundFile], request: ReadRequest) -> list[FoundFile]:
     types = {}
     if likely.partition and not likely.snapshot:
         # Some writers put a key in the files too, and then its type there decides.
-        description = _describe(likely, request).description
-        types = {} if isinstance(description, InputError) else dict(description.layout.types)
+        description = _describe_all([likely], request)[0].description
+        types = dict(description.layout.types) if isinstance(description, FileDescription) else {}
     return [file for file in found if pruning.may_match(file, conditions, types)] or [likely]
 
 
 def _describe_all(found: list[FoundFile], request: ReadRequest) -> list[_Described]:
+    """A large text file is described in two goes, and the workers read all such files between."""
+    described = _describe_each(found, request)
+    while request.first_pass and (
+        waiting := [at for at, one in enumerate(described) if one.description is None]
+    ):
+        request.first_pass.run()
+        for at, again in zip(
+            waiting, _describe_each([found[at] for at in waiting], request), strict=True
+        ):
+            if again.version not in ("", described[at].version):
+                raise InputError(f"{again.found.label}: changed while the job ran; run it again")
+            described[at] = again
+    return described
+
+
+def _describe_each(found: list[FoundFile], request: ReadRequest) -> list[_Described]:
     """Threads hide an object store's latency. On a disk they would only wait for the GIL."""
     if not all(storage.is_local(file.entry.location) for file in found):
         with ThreadPoolExecutor(16) as pool:
@@ -108,6 +125,8 @@ def _describe(found: FoundFile, request: ReadRequest) -> _Described:
             if request.remembered:
                 request.remembered.remember(found, request, version, name, description)
             return _Described(found, name, version, description)
+    except CensusOrderedError:
+        return _Described(found, name, version, None)
     except InputError as error:
         return _Described(found, name, "", _relabelled(error, found))
 
@@ -137,6 +156,7 @@ def _input_files(described: list[_Described], request: ReadRequest) -> list[Inpu
     for one in described:
         if isinstance(one.description, InputError):
             raise one.description
+        assert one.description is not None
         descriptions.append(one.description)
     has_rows = any(description.segments for description in descriptions)
     files, shared_layouts = [], dict[FileLayout, FileLayout]()
@@ -154,6 +174,10 @@ def _input_files(described: list[_Described], request: ReadRequest) -> list[Inpu
             _check_layout(last_seen, found)
             layout = shared_layouts.setdefault(last_seen, last_seen)
         constants = _constants(found, layout, request)
+        if request.first_pass and (
+            prefix := request.first_pass.prefix_of(found.entry.location, layout.settings)
+        ):
+            description = description._replace(details=prefix)
         files.append(_input_file(found, version, description, layout, constants))
     return files
 

@@ -146,6 +146,15 @@ def integers(chunks: Sequence[pa.Array]) -> NDArray[np.int64]:
     return np.concatenate([np.empty(0, np.int64), *(chunk.to_numpy() for chunk in chunks)])
 
 
+def narrowed(values: NDArray[Any]) -> NDArray[Any]:
+    """Return integers in the smallest signed type that holds them, or else as they are."""
+    low, high = values.min(initial=0), values.max(initial=0)
+    for kind in (np.int8, np.int16, np.int32):
+        if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max:
+            return values.astype(kind, copy=False)
+    return values
+
+
 def factorize(
     chunks: Sequence[pa.Array], kind: str | None, dtype: type = np.int32
 ) -> tuple[NDArray[Any], pa.Array]:

@@ -17,7 +17,7 @@ from randbf._sources.files import (
     Split,
 )
 from randbf._sources.text import coding, remarks
-from randbf._sources.text.census import Census, take_census
+from randbf._sources.text.census import Census
 from randbf._sources.text.coding import Coding, check_is_text, coding_of, head, is_binary
 from randbf._sources.text.containers import compression_of, other_format
 from randbf._sources.text.declarations import below_banner, check_declarations, refuse_other_formats
@@ -31,9 +31,9 @@ from randbf._sources.text.dialect import (
 )
 from randbf._sources.text.edge_lists import EdgeList
 from randbf._sources.text.errors import QuoteError, TextError, naming
+from randbf._sources.text.first_pass import Order, census_of_file
 from randbf._sources.text.ids import DUMP_NULL, Marker
 from randbf._sources.text.layout import TextColumns, check_encoding, decimal_mark, text_layout
-from randbf._sources.text.pieces import pieces
 from randbf._sources.text.rows import read_rows
 from randbf._sources.text.sample import first_lines
 from randbf._sources.text.sniff import Given, Reading, comment_block, sniff, take_sample
@@ -156,8 +156,9 @@ def _attempt(file: pa.NativeFile, table: EdgeList, dialect: Dialect) -> _Attempt
         )
     columns = TextColumns.of(table.selection(reading), reading.names)
     dialect = reading.dialect._replace(number_place=columns.roles.get("weight", -1))
-    found = pieces(file, dialect, reading.start, reading.line)
-    census = take_census(found, dialect, columns.questions(options, has_footers=True))
+    questions = columns.questions(options, has_footers=True)
+    order = Order(table.found.entry.location, dialect, reading.start, reading.line, questions)
+    census = census_of_file(file, order, request.first_pass)
     return _Attempt(reading._replace(dialect=dialect), columns, census, warnings)
 
 

@@ -88,7 +88,7 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
         columns = TextColumns.of(selection, ("", *_PLACES))
         questions = columns.questions(options)._replace(ids=(), numbers=(3,), others=(0, 1, 2))
         arc_lines = pieces(file, dialect, problem.stop, problem.number + 1)
-        census = take_census(arc_lines, dialect, questions, ends.add)
+        census = take_census(arc_lines, dialect, questions, lambda _, rows: ends.add(rows))
         if census.rows != arcs:
             raise TextError(
                 f"line {problem.number} promises {counted(arcs, 'arc')}, but there are "

@@ -19,9 +19,10 @@ from randbf._sources.files import (
 )
 from randbf._sources.formats import csv
 from randbf._sources.text import remarks
-from randbf._sources.text.census import Census, take_census
+from randbf._sources.text.census import Census
 from randbf._sources.text.coding import Coding, coding_of, head
 from randbf._sources.text.errors import TextError, naming
+from randbf._sources.text.first_pass import Order, census_of_file
 from randbf._sources.text.json_lines import NEW_KEY, JsonLines, Path, parse_object
 from randbf._sources.text.layout import TextColumns, decimal_mark, text_layout
 from randbf._sources.text.pieces import pieces, split_piece
@@ -102,7 +103,8 @@ def _survey(
         if request.options.null is None:
             questions = questions._replace(markers=())
         syntax = JsonLines(coding, tuple(paths), questions.labels)
-        return syntax, columns, take_census(pieces(file, syntax, 0, 1), syntax, questions)
+        order = Order(found.entry.location, syntax, 0, 1, questions)
+        return syntax, columns, census_of_file(file, order, request.first_pass)
 
     try:
         first = columns_among(paths)

@@ -6,7 +6,8 @@ No type is settled from a sample: the last row of a file may be the only one wit
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -33,6 +34,8 @@ _MOST_THREADS = 8  # One thread cuts the pieces, and cannot feed more.
 _MOST_LABELS = 16  # distinct values that are kept of a column of labels
 _ODD_IDS = {ESCAPED_ID: r'\\[\\"]', WRAPPED_ID: "^('.*'|=\".*\"|\u201c.*\u201d)$"}
 
+Visit = Callable[[Piece, Rows], None]
+
 
 class Questions(NamedTuple):
     """What a census looks at, by place in a row."""
@@ -44,7 +47,7 @@ class Questions(NamedTuple):
     markers: tuple[str, ...] = ()  # the texts that may stand for null
     decimals: tuple[int, ...] = ()  # the numbers whose decimal places are counted
     labels: tuple[int, ...] = ()  # the columns whose first distinct values are kept
-    others: tuple[int, ...] = ()  # the columns that only the caller's check looks at
+    others: tuple[int, ...] = ()  # further columns that are to be split off
     are_quotes_types: bool = False  # As in JSON, an id in quotes is text, even if it is "7".
 
     @property
@@ -65,6 +68,7 @@ class Sighting(NamedTuple):
 @dataclass
 class Census:
     segments: list[Segment] = field(default_factory=list)
+    lines: int = 0
     oddities: dict[str, Sighting] = field(default_factory=dict)
     ids: dict[int, IdCensus] = field(default_factory=dict)
     # Of the columns of numbers: (place, mark) if some are fractions under that decimal mark;
@@ -81,8 +85,19 @@ class Census:
     def times(self, *oddities: str) -> int:
         return sum(self.oddities[one].times for one in oddities if one in self.oddities)
 
+    def shifted(self, lines: int) -> "Census":
+        """The census of the same text, if it starts this many lines further on."""
+        return replace(
+            self,
+            segments=[one._replace(first_row=one.first_row + lines) for one in self.segments],
+            oddities={key: s._replace(line=s.line + lines) for key, s in self.oddities.items()},
+            ids={place: ids.shifted(lines) for place, ids in self.ids.items()},
+            proofs={what: (line + lines, text) for what, (line, text) in self.proofs.items()},
+        )
+
     def add(self, later: "Census") -> None:
         self.segments += later.segments
+        self.lines += later.lines
         if later.segments:  # Only the last row of a file can be its footer.
             self.oddities.pop(PROSE_AS_VERTEX, None)
         for oddity, sighting in later.oddities.items():
@@ -104,11 +119,12 @@ def take_census(
     pieces: Iterable[Piece],
     syntax: Syntax,
     questions: Questions,
-    check: Callable[[Rows], None] | None = None,
+    visit: Visit | None = None,
+    in_threads: bool = True,
 ) -> Census:
-    """Make a segment of each piece that has rows. `check` sees all rows, from several threads."""
-    census = Census()
-    for later in _in_threads(lambda piece: _of_piece(piece, syntax, questions, check), pieces):
+    """Make a segment of each piece that has rows. `visit` sees all rows, perhaps from threads."""
+    census, of_piece = Census(), partial(_of_piece, syntax, questions, visit)
+    for later in _in_threads(of_piece, pieces) if in_threads else map(of_piece, pieces):
         census.add(later)
     if census.segments and not syntax.coding.can_seek:
         census.segments = [_joined(census.segments)]
@@ -141,17 +157,15 @@ def _in_threads(function: Callable[[Piece], Census], pieces: Iterable[Piece]) ->
         yield from (future.result() for future in waiting)
 
 
-def _of_piece(
-    piece: Piece, syntax: Syntax, questions: Questions, check: Callable[[Rows], None] | None
-) -> Census:
-    if check is None and (census := _of_integers(piece, syntax, questions)):
+def _of_piece(syntax: Syntax, questions: Questions, visit: Visit | None, piece: Piece) -> Census:
+    if visit is None and (census := _of_integers(piece, syntax, questions)):
         return census
     rows = split_piece(piece, syntax, questions.places)
     if questions.ends:
         rows = without_footers(rows, questions.ends)
-    if check:
-        check(rows)
-    census, graphs = Census(), None
+    if visit:
+        visit(piece, rows)
+    census, graphs = Census(lines=piece.lines), None
     # The fields of a faulty row may be in the wrong columns, so they decide nothing.
     good = rows[rows.faults == 0] if rows.faults.any() else rows
     if len(good):
@@ -181,6 +195,7 @@ def _of_integers(piece: Piece, syntax: Syntax, questions: Questions) -> Census |
     stop, graphs = piece.start + len(piece.data), None if questions.graph is None else bounds
     return Census(
         [Segment(piece.start, stop, piece.line, piece.lines, graphs)],
+        piece.lines,
         ids={place: IdCensus("int64", integers=piece.lines) for place in questions.ids},
     )
 

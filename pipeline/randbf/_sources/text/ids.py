@@ -1,6 +1,6 @@
 """What the ids in a column of text are: integers, whole floats, null markers, or plain text."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -49,6 +49,15 @@ class IdCensus:
     texts: int = 0
     first_text: Example | None = None
     first_whole_float: Example | None = None
+
+    def shifted(self, lines: int) -> "IdCensus":
+        text, whole = self.first_text, self.first_whole_float
+        return replace(
+            self,
+            markers={marker: line + lines for marker, line in self.markers.items()},
+            first_text=text and (text[0] + lines, text[1]),
+            first_whole_float=whole and (whole[0] + lines, whole[1]),
+        )
 
     def add(self, later: "IdCensus") -> None:
         self.kind = max(self.kind, later.kind, key=ID_KINDS.index)

@@ -54,6 +54,7 @@ class TextColumns(NamedTuple):
             markers=USUAL_NULLS if options.null is None else _named_nulls(options),
             decimals=weights if options.weight_type == "decimal" else (),
             labels=tuple(places[n] for n in label_columns(self.selection.hints) if n in places),
+            others=tuple(places.values()),
         )
 
 

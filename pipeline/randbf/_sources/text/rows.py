@@ -1,18 +1,20 @@
 """Read a split of a text file on a worker, as its layout says."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._sources.files import RowBatch, Split
-from randbf._sources.text.cells import Column
+from randbf._sources.text.cells import Column, Rows
 from randbf._sources.text.errors import naming
 from randbf._sources.text.footers import without_footers
 from randbf._sources.text.ids import as_integers, with_nulls
 from randbf._sources.text.layout import Settings
 from randbf._sources.text.numbers import standard
+from randbf._sources.text.parsed import TextNotKeptError, parsed_pieces
 from randbf._sources.text.pieces import pieces, split_piece
 from randbf._spec.errors import InputError
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
@@ -23,7 +25,10 @@ from randbf._values.numerals import PLAIN_INTEGER, only
 
 
 def read_rows(file: pa.NativeFile, split: Split, kinds: Kinds) -> Iterator[RowBatch]:
-    """The rows of each piece. `kinds` are those that all files of the input agree on."""
+    """The rows of each piece. `kinds` are those that all files of the input agree on.
+
+    If the first pass has kept the file's parsed pieces, `split.details` says where.
+    """
     settings: Settings = split.layout.settings
     selection, nulls = split.layout.selection, dict(settings.nulls)
     roles = {name: role for role, name in selection.roles}
@@ -41,17 +46,25 @@ def read_rows(file: pa.NativeFile, split: Split, kinds: Kinds) -> Iterator[RowBa
             return column.text
         return _ids(column, kind_for(kinds, role), place in settings.whole_floats, is_faulty)
 
+    def batches_of(rows: Rows) -> Iterator[RowBatch]:
+        for fault, part in rows.by_fault():
+            columns = {
+                name: converted(name, place, part.columns[place], fault is not None)
+                for name, place in settings.places
+            }
+            yield RowBatch(columns, len(part), part.line_numbers(), fault)
+
+    start, line = split.start, split.first_row
+    with suppress(TextNotKeptError):
+        for parsed in parsed_pieces(split.details, start, split.stop) if split.details else ():
+            yield from list(batches_of(parsed.rows(line)))  # All of a piece, or none of it.
+            start, line = parsed.stop, line + parsed.lines
     with naming(split.location):
-        for piece in pieces(file, settings.syntax, split.start, split.first_row, split.stop):
+        for piece in (
+            pieces(file, settings.syntax, start, line, split.stop) if start < split.stop else ()
+        ):
             rows = split_piece(piece, settings.syntax, places)
-            if settings.ends:
-                rows = without_footers(rows, settings.ends)
-            for fault, part in rows.by_fault():
-                columns = {
-                    name: converted(name, place, part.columns[place], fault is not None)
-                    for name, place in settings.places
-                }
-                yield RowBatch(columns, len(part), part.line_numbers(), fault)
+            yield from batches_of(without_footers(rows, settings.ends) if settings.ends else rows)
 
 
 def _numbers(column: Column, decimal_mark: str, are_floats: bool) -> pa.Array:

@@ -1,0 +1,59 @@
+"""Lend a job's workers and a scratch folder to the first pass over its text files."""
+
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from typing import Any
+
+from randbf import _storage as storage
+from randbf._job.failures import as_user_error
+from randbf._job.threads import ThreadRunner
+from randbf._job.workers import Runner, Workers
+from randbf._sources.text.first_pass import FirstPass
+from randbf._spec.errors import InputError, RunError
+from randbf._spec.options import RunOptions
+from randbf._storage.scratch import scratch_folder
+
+# Below the output folder. It lies beside the spools, which a commit leaves alone.
+_SHARED_FOLDER = "_input/spool-parsed"
+# Fewer stretches are parsed in less time than a cluster takes to start a pipeline.
+FEWEST_FOR_A_CLUSTER = 8
+
+
+@contextmanager
+def first_pass_on(runner: Runner, output: str, options: RunOptions) -> Iterator[FirstPass]:
+    """Yield a first pass, whose parsed pieces last at least until the block ends.
+
+    On a cluster they lie in the output folder. The caller must lock that before the pass is used,
+    and call `remove_parsed_pieces` before it lets go.
+    """
+    with ExitStack() as stack:
+
+        @cache
+        def folder() -> str:
+            if runner.is_local:
+                return stack.enter_context(scratch_folder(options.scratch_dir))
+            shared = f"{output}/{_SHARED_FOLDER}/{uuid.uuid4().hex}"
+            storage.make_folder(shared)
+            return shared
+
+        def on_workers(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+            is_small = runner.is_local or len(items) < FEWEST_FOR_A_CLUSTER
+            chosen = ThreadRunner(options.workers) if is_small else runner
+            try:
+                return Workers(chosen, folder(), output).map(function, items)
+            except (InputError, RunError):
+                raise
+            except Exception as error:
+                raise as_user_error(error, output) from error
+
+        yield FirstPass(on_workers, folder)
+
+
+def remove_parsed_pieces(output: str) -> None:
+    """Remove the parsed pieces in a locked output folder, those of any killed run included."""
+    with suppress(OSError):  # The next run will try again.
+        if storage.look(f"{output}/{_SHARED_FOLDER}"):
+            storage.remove(f"{output}/{_SHARED_FOLDER}")
+            storage.remove_if_empty(f"{output}/{_SHARED_FOLDER}".rpartition("/")[0])

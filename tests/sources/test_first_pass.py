@@ -1,0 +1,121 @@
+"""Text that the workers parse once gives the plan and the rows that reading it twice would."""
+
+import json
+import random
+
+import pytest
+
+import randbf
+from randbf._job import first_pass as lending
+from randbf._job.run import run_job
+from randbf._job.threads import ThreadRunner
+from randbf._sources.plan import make_plan
+from randbf._sources.text import census, first_pass, parsed, pieces, rows
+from randbf._spec.options import Options
+from sources.reading import read_plan, save
+from support import answers, files, table
+
+IDS = [
+    ["0", "7", "-3", "300", "70000", "9000000000"],
+    ["a", "b c", '"q,r"', "é", "7"],
+    ["1", "2.0", "1e+05"],
+]
+WEIGHTS = [["1", "-2", "40000"], ["1", "0.5", "1.250"], ["0.12345678901234567", "-1.5", "3"]]
+ODD_CELLS = ["", "NULL", "NA", "007", "1.5", "x", "9" * 20, "1e3", "(2.5)", '"a\nb"', '"', "-999"]
+ODD_LINES = ["", "# a remark", "1,2", "1,2,3,4,5,6", "Total,,,9", "graph,src,dst,weight,kind"]
+OPTIONS = [{}, {}, {"weight_type": "decimal"}, {"null": "-999"}, {"where": "kind = 'a'"}]
+
+
+@pytest.fixture(autouse=True)
+def every_file_is_large(monkeypatch):
+    monkeypatch.setattr(first_pass, "SMALLEST_FILE", 0)
+    monkeypatch.setattr(first_pass, "STRETCH_BYTES", 150)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 100)
+
+
+def random_text(rng):
+    """Plain rows, with at most a few odd cells and lines anywhere among them."""
+    kinds = [rng.choice(IDS[:2]), *[rng.choice(IDS)] * 2, rng.choice(WEIGHTS), ["a", "b"]]
+    cells = [list(map(rng.choice, kinds)) for _ in range(rng.randrange(1, 16))]
+    for _ in range(rng.randrange(3)):
+        rng.choice(cells)[rng.randrange(4)] = rng.choice(ODD_CELLS)
+    if rng.random() < 0.2:
+        names = ("graph", "src", "dst", "weight", "kind")
+        values = ([c if c in IDS[0] + WEIGHTS[1] else json.dumps(c) for c in row] for row in cells)
+        lines = ["{" + ",".join(map('"{}":{}'.format, names, row)) + "}" for row in values]
+    else:
+        lines = ["graph,src,dst,weight,kind", *map(",".join, cells)]
+    for _ in range(rng.randrange(3)):
+        lines.insert(rng.randrange(2, len(lines) + 2), rng.choice(ODD_LINES))
+    end = rng.choice(["\n", "\n", "\r\n", "\r"])
+    return end.join(lines) + rng.choice([end, ""])
+
+
+def outcome(path, options, first=None):
+    try:
+        plan = make_plan(path, options, first_pass=first)
+    except randbf.InputError as error:
+        return str(error), False
+    return (plan.record(), plan.kinds, read_plan(plan, options)[:-1]), bool(plan.edges[0].details)
+
+
+def test_random_text(tmp_path):
+    rng, kept = random.Random(0), 0
+    for _ in range(80):
+        text, options = random_text(rng), Options.of(**rng.choice(OPTIONS))
+        path = save(tmp_path / "edges", text, rng.choice([None, None, None, "gzip"]))
+        first = first_pass.FirstPass(lambda *work: list(map(*work)), lambda: str(tmp_path))
+        found, is_kept = outcome(path, options, first)
+        assert found == outcome(path, options)[0], text
+        kept += is_kept
+    assert 40 < kept < 80
+
+
+EDGES = [(g, f"v{u}", f"v{u + 1}", 0.5 * u) for g in range(9) for u in range(9)]
+TEXT = "graph_id,src,dst,weight\n" + "".join("{},{},{},{}\n".format(*edge) for edge in EDGES)
+
+
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_job_parses_each_row_once(is_local, text, tmp_path, out, monkeypatch, cli):
+    lines = []
+
+    def counted(piece, *rest):
+        lines.append(piece.lines)
+        return pieces.split_piece(piece, *rest)
+
+    for module in (census, rows):
+        monkeypatch.setattr(module, "split_piece", counted)
+    monkeypatch.setattr(lending, "FEWEST_FOR_A_CLUSTER", 0)
+    save(out / "_input" / "spool-parsed" / "killed" / "piece", "left by another run")
+    options = Options.of(scratch_dir=str(tmp_path / "scratch"))
+    run_job(text(TEXT), out, options, ThreadRunner(is_local=is_local))
+    assert sum(lines) == len(EDGES)
+    assert answers(out) == answers(randbf.solve_table(table(EDGES)))
+    assert (files(tmp_path / "scratch"), (out / "_input").exists()) == ({}, False)
+    assert cli("verify", out).status == 0
+
+
+@pytest.mark.parametrize("compression", [None, "gzip"])
+def test_pieces_that_could_not_be_kept_are_read_again(compression, text, out, monkeypatch):
+    write, count = parsed.storage.write_bytes, iter(range(10**6))
+
+    def often_full(location, data):
+        if location.rpartition("-")[2].isdigit() and next(count) % 3 == 2:
+            raise OSError("No space left on device")
+        write(location, data)
+
+    monkeypatch.setattr(parsed.storage, "write_bytes", often_full)
+    randbf.run(text(TEXT, compression), out)
+    assert next(count) > 6
+    assert answers(out) == answers(randbf.solve_table(table(EDGES)))
+
+
+def test_a_file_that_changes_under_the_workers_is_refused(text, tmp_path):
+    def meanwhile(function, items):
+        done = list(map(function, items))
+        text(TEXT.replace("0.5", "x.5"))
+        return done
+
+    first = first_pass.FirstPass(meanwhile, lambda: str(tmp_path))
+    with pytest.raises(randbf.InputError, match="changed while the job ran"):
+        make_plan(text(TEXT), Options.of(), first_pass=first)
