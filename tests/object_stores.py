@@ -103,6 +103,31 @@ class SeaweedFS(Server):
         self._client().create_dir(name)
         return f"s3://{name}"
 
+    def new_catalog(self, patch):
+        """Return a pyiceberg catalog on a new table bucket. The environment names it `rest`."""
+        import boto3
+        from pyiceberg.catalog import load_catalog
+
+        use_environment(patch, self.environment)
+        bucket = f"tables-{uuid.uuid4().hex[:8]}"
+        boto3.client("s3tables", endpoint_url=self.url).create_table_bucket(name=bucket)
+        settings = {
+            "uri": self.catalog_url,
+            "warehouse": f"s3://{bucket}/",
+            "prefix": bucket,
+            "rest.sigv4-enabled": "true",
+            "rest.signing-name": "s3",
+            "rest.signing-region": "us-east-1",
+            "s3.endpoint": self.url,
+            "s3.region": "us-east-1",
+            "s3.access-key-id": "dummy",
+            "s3.secret-access-key": "dummy",
+        }
+        for name, value in settings.items():
+            spelled = name.upper().replace(".", "__").replace("-", "_")
+            patch.setenv(f"PYICEBERG_CATALOG__REST__{spelled}", value)
+        return load_catalog("rest", **settings)
+
     def probe(self):
         with self._client().open_output_stream(f"{self.new_bucket()[5:]}/probe") as stream:
             stream.write(b"ready")

@@ -8,6 +8,7 @@ from pathlib import Path
 import apache_beam as beam
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
@@ -17,7 +18,9 @@ from job_servers import JobServer, need_loopback_only
 from postgres import missing
 from randbf import _storage as storage
 from randbf._generate.write import edge_table
-from support import ANSWERS, ROOT, spawn, table, tuples, write
+from randbf._job.first_pass import FEWEST_FOR_A_CLUSTER
+from randbf._sources.text.first_pass import STRETCH_BYTES
+from support import ANSWERS, ROOT, spawn, table, tuples, wait_for, write
 
 pytestmark = pytest.mark.engine
 
@@ -67,6 +70,17 @@ def test_the_transforms_with_shuffles_between_them(server, s3, shuffled):
     assert spawn("verify", f"{s3}/out").returncode == 0
 
 
+def test_text_is_parsed_on_the_workers(server, s3):
+    edges = edge_table("planted-cycle", 50, 250, 0, np.arange(5_000_000))
+    with storage.create(f"{s3}/edges.csv") as stream:
+        pyarrow.csv.write_csv(edges, stream)
+    assert storage.look(f"{s3}/edges.csv").size > FEWEST_FOR_A_CLUSTER * STRETCH_BYTES
+    done = spawn("run", f"{s3}/edges.csv", "-o", f"{s3}/out", *server.flags)
+    assert done.returncode == 0, done.stderr
+    assert_same_rows(f"{s3}/out", randbf.solve_table(edges))
+    assert storage.listing(f"{s3}/out/_input", recursive=True) == []
+
+
 def test_a_users_error_is_one_line(server, s3):
     edges = upload(table([(1, 0, 1, 1), (1, None, 2, 1)]), f"{s3}/edges.parquet")
     done = spawn("run", edges, "-o", f"{s3}/out", "--on-bad-row=fail", "--quiet", *server.flags)
@@ -74,6 +88,19 @@ def test_a_users_error_is_one_line(server, s3):
     assert done.stderr.startswith(f"randbf: {edges}: in row 1, src is null")
     assert "--on-bad-row" in done.stderr
     assert not [entry for entry in storage.listing(f"{s3}/out", True) if not entry.is_folder]
+
+
+def test_windows_come_on_flink_once_its_sources_may_end(tmp_path, out):
+    flags = ["--checkpointing_interval=1000", "--shutdown_sources_after_idle_ms=0"]
+    with JobServer(tmp_path, "flink") as flink:
+        example = [sys.executable, ROOT / "examples" / "streaming.py", out]
+        with subprocess.Popen([*example, *flink.beam_args, *flags]) as process:
+            try:
+                wait_for(lambda: len(list(out.glob("window=*/_SUCCESS"))) >= 3, process)
+            finally:
+                process.kill()
+    whole = sorted(out.glob("window=*/_SUCCESS"))[1].parent  # The first began in mid-window.
+    assert tuples(randbf.open_results(whole).distances, "distance") == [(0,), (2,), (4,), (6,)]
 
 
 def test_the_recipe_for_spark_without_beam(tmp_path, out, shuffled):

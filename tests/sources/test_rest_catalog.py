@@ -1,10 +1,7 @@
 """An Iceberg table in a table bucket of a real S3 server, behind that server's REST catalog."""
 
-import subprocess
-import uuid
 
 import pytest
-from pyiceberg.catalog import load_catalog
 
 import randbf
 from object_stores import s3_environment, use_environment
@@ -19,29 +16,8 @@ pytestmark = pytest.mark.engine
 @pytest.fixture
 def made(seaweedfs, monkeypatch):
     """The table iceberg://rest/db.edges."""
-    use_environment(monkeypatch, seaweedfs.environment)
     monkeypatch.setattr(stores, "_S3_ACCESS", {})
-    bucket, (weed, *words) = f"t{uuid.uuid4().hex}", seaweedfs.process.args
-    flags = dict(word.split("=") for word in words if "=" in word)
-    master = f"-master=127.0.0.1:{flags['-master.port']}.{flags['-master.port.grpc']}"
-    command = f"s3tables.bucket -create -name {bucket} -account admin\n"
-    subprocess.run([weed, "shell", master], input=command, text=True, check=True, timeout=60)
-    settings = {
-        "uri": seaweedfs.catalog_url,
-        "warehouse": f"s3://{bucket}/",
-        "prefix": bucket,
-        "rest.sigv4-enabled": "true",
-        "rest.signing-name": "s3",
-        "rest.signing-region": "us-east-1",
-        "s3.endpoint": seaweedfs.url,
-        "s3.region": "us-east-1",
-        "s3.access-key-id": "dummy",
-        "s3.secret-access-key": "dummy",
-    }
-    for name, value in settings.items():
-        variable = name.upper().replace(".", "__").replace("-", "_")
-        monkeypatch.setenv(f"PYICEBERG_CATALOG__REST__{variable}", value)
-    with load_catalog("rest", **settings) as catalog:
+    with seaweedfs.new_catalog(monkeypatch) as catalog:
         catalog.create_namespace("db")
         made = catalog.create_table("db.edges", table().schema)
         made.append(table())
