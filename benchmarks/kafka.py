@@ -34,7 +34,6 @@ def produce(address, topic, first, graphs, rate, per_message, sent_at):
     from confluent_kafka import Producer
 
     settings = {"linger.ms": 20, "enable.idempotence": True, "queue.buffering.max.messages": 0}
-    settings["delivery.report.only.error"] = True  # Reports that nobody reads would fill the queue.
     producer = Producer({"bootstrap.servers": address, "log_level": 3, **settings})
     tails = [
         b',"src":%d,"dst":%d,"weight":%d}' % e
@@ -47,6 +46,7 @@ def produce(address, topic, first, graphs, rate, per_message, sent_at):
         for at in range(0, EDGES, per_message):
             message = head + (b"\n" + head).join(tails[at : at + per_message])
             producer.produce(topic, message, None, number % PARTITIONS)
+        producer.poll(0)  # A message leaves the producer's queue only once its report is read.
     producer.flush()
 
 
