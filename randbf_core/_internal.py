@@ -8,7 +8,7 @@ and `randbf path` no Numba. Such a name is listed twice: for type checkers, and 
 from typing import TYPE_CHECKING
 
 from randbf_core._exports import lazy_exports
-from randbf_core._jit.notice import compile_notice
+from randbf_core._jit.notice import JitDisabledError, compile_notice
 from randbf_core._method import (
     ALGORITHMS,
     AUTO,
@@ -46,12 +46,13 @@ if TYPE_CHECKING:
     from randbf_core._graph.weights import exact_sums
     from randbf_core._jit.decorators import inline, kernel, step
     from randbf_core._jit.digest import source_digest
+    from randbf_core._jit.instructions import lowest_bit, word_at
     from randbf_core._random import combine
     from randbf_core._search.answers import Answers, Batch, nearest_starts
     from randbf_core._search.batch import solve_batch
     from randbf_core._search.paper.bounds import bounds
     from randbf_core._search.paths import trace_paths
-    from randbf_core._search.queries import answer_sizes, make_queries
+    from randbf_core._search.queries import answer_sizes, copy_queries, make_queries
     from randbf_core._search.rounds.hops import solve_within_hops
     from randbf_core._search.rounds.walks import Walks, trace_walks
 else:
@@ -69,12 +70,13 @@ else:
             "randbf_core._graph.weights": ["exact_sums"],
             "randbf_core._jit.decorators": ["inline", "kernel", "step"],
             "randbf_core._jit.digest": ["source_digest"],
+            "randbf_core._jit.instructions": ["lowest_bit", "word_at"],
             "randbf_core._random": ["combine"],
             "randbf_core._search.answers": ["Answers", "Batch", "nearest_starts"],
             "randbf_core._search.batch": ["solve_batch"],
             "randbf_core._search.paper.bounds": ["bounds"],
             "randbf_core._search.paths": ["trace_paths"],
-            "randbf_core._search.queries": ["answer_sizes", "make_queries"],
+            "randbf_core._search.queries": ["answer_sizes", "copy_queries", "make_queries"],
             "randbf_core._search.rounds.hops": ["solve_within_hops"],
             "randbf_core._search.rounds.walks": ["Walks", "trace_walks"],
         },

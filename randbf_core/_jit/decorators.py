@@ -13,7 +13,7 @@ from numba.core import cpu, event
 from numba.extending import register_jitable
 
 from randbf_core._jit.cache import cache_on_disk
-from randbf_core._jit.notice import announce_compiling
+from randbf_core._jit.notice import JitDisabledError, announce_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,7 +57,7 @@ def inline(function: Function) -> Function:
 def _refuse_to_interpret(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def refuse(*_: Any) -> Any:
-        raise RuntimeError(
+        raise JitDisabledError(
             "randbf cannot run with NUMBA_DISABLE_JIT=1, because its searches use machine "
             "instructions and wide integers that exist only in compiled code; unset the variable"
         )

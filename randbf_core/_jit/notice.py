@@ -1,4 +1,4 @@
-"""Say, once in a process, why a call pauses to compile. This module does not import Numba."""
+"""Say why a call pauses to compile, or cannot compile. This module does not import Numba."""
 
 import sys
 from collections.abc import Iterator
@@ -9,6 +9,10 @@ NOTICE = "Compiling the solver; later runs load it from a cache."
 # One entry for each block that silences the notice now, in any thread.
 _silencers: list[None] = []
 _is_announced = False
+
+
+class JitDisabledError(RuntimeError):
+    """A kernel was called, and Numba has been told not to compile."""
 
 
 @contextmanager

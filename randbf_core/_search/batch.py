@@ -12,7 +12,7 @@ from randbf_core._search.answers import Answers, Batch, empty_answers
 from randbf_core._search.labels import Numbers, numbers_for
 from randbf_core._search.paper.search import search_as_in_paper
 from randbf_core._search.potentials.search import search_as_auto
-from randbf_core._search.queries import Rules, answer_sizes
+from randbf_core._search.queries import Rules, answer_sizes, copy_queries
 
 # Searches for the queries with these indices, and changes their records and answers in place.
 Search = Callable[[NDArray[Any], Ints, Rules, Numbers, Answers], None]
@@ -59,7 +59,7 @@ def run_search(
 ) -> Batch:
     """Make room for the answers and the trace, and run a search on the queries that are OK."""
     sizes, weights = answer_sizes(queries), graphs.weight.dtype
-    records = queries.copy()
+    records = copy_queries(queries)
     records["first_answer"] = np.cumsum(sizes) - sizes
     answers = empty_answers(int(sizes.sum()), weights)
     rules = make_rules(queries, method, starts)
@@ -75,7 +75,7 @@ def run_search(
         return Batch(search_all(records, rules), answers, rules.trace)
 
     # A search repeats exactly, so a first run tells how long its trace is.
-    iterations = search_all(records.copy(), rules)["iterations"]
+    iterations = search_all(copy_queries(records), rules)["iterations"]
     records["first_trace"] = first_rows = np.cumsum(iterations) - iterations
     running = np.empty((iterations.sum(), 3), np.int64)
     search_all(records, rules._replace(trace=running))

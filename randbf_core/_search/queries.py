@@ -123,6 +123,11 @@ def make_queries(
     return queries
 
 
+def copy_queries(queries: NDArray[Any]) -> NDArray[Any]:
+    """Return a copy of QUERY records. As bytes they are copied far faster than field by field."""
+    return np.ascontiguousarray(queries).view(np.uint8).copy().view(QUERY)
+
+
 def answer_sizes(queries: NDArray[Any]) -> Ints:
     """Return the number of entries that each query, not yet searched, will have in the answers."""
     return (queries["n"] - (queries["source"] == VIRTUAL)) * (queries["status"] == OK)

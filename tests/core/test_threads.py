@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 
 import oracle
@@ -24,6 +25,20 @@ def test_answers_and_counts_do_not_depend_on_the_number_of_threads(scale, monkey
         assert len(seen) == 1
         statuses.add(solution.status)
     assert statuses == {"ok", "negative_cycle"}
+
+
+def test_threads_that_own_different_vertices_give_the_same_answers(monkeypatch):
+    rng, n, solutions = np.random.default_rng(0), 700_000, []
+    src, dst, weight = (rng.integers(most, size=2 * n) for most in (n, n, 9))
+    src[:99] = 0
+    for threads in (1, 3):
+        monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", threads)
+        solutions.append(shortest_paths(src, dst, weight, 0, algorithm="auto"))
+    one, three = solutions
+    assert one.statistics == three.statistics
+    assert np.array_equal(one.predecessors.filled(-1), three.predecessors.filled(-1))
+    yen = shortest_paths(src, dst, weight, 0, algorithm="randomized-yen")
+    assert np.array_equal(three.distances.filled(-1), yen.distances.filled(-1))
 
 
 @pytest.mark.usefixtures("tiny_rounds")

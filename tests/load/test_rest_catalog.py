@@ -1,6 +1,5 @@
 """Loads through a real Iceberg REST catalog, whose tables lie in a real S3 server."""
 
-
 import pytest
 
 import randbf

@@ -132,7 +132,7 @@ def test_a_failure_at_each_step_of_an_overwrite(edges, tmp_path, monkeypatch):
     assert [state for state, _ in itertools.groupby(states)][:2] == ["old", "none"]
 
 
-@pytest.mark.parametrize("change", [None, "option", "input", "part"])
+@pytest.mark.parametrize("change", [None, "option", "input", "part", "zeros"])
 def test_buckets_are_reused_only_if_nothing_changed(change, edges, out, monkeypatch, small_buckets):
     write(edges, compression="none")
     with monkeypatch.context() as patch:
@@ -149,8 +149,12 @@ def test_buckets_are_reused_only_if_nothing_changed(change, edges, out, monkeypa
         assert edges.stat().st_size == before.st_size
     if change == "part":
         next(out.rglob("*.staged")).write_bytes(b"PAR1")
+    if change == "zeros":  # As a power failure can leave a file that was not synced.
+        lost = next(out.rglob("*.staged"))
+        lost.write_bytes(bytes(lost.stat().st_size))
     summary = randbf.run(edges, out, **options)
-    assert summary.reused_buckets == {None: staged, "part": staged - 1}.get(change, 0)
+    reused = {None: staged, "part": staged - 1, "zeros": staged - 1}
+    assert summary.reused_buckets == reused.get(change, 0)
     assert answers(out) == answers(randbf.solve_table(table(rows), **options))
 
 

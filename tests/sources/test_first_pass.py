@@ -97,14 +97,14 @@ def test_a_job_parses_each_row_once(is_local, text, tmp_path, out, monkeypatch, 
 
 @pytest.mark.parametrize("compression", [None, "gzip"])
 def test_pieces_that_could_not_be_kept_are_read_again(compression, text, out, monkeypatch):
-    write, count = parsed.storage.write_bytes, iter(range(10**6))
+    create, count = parsed.storage.create, iter(range(10**6))
 
-    def often_full(location, data):
+    def often_full(location):
         if location.rpartition("-")[2].isdigit() and next(count) % 3 == 2:
             raise OSError("No space left on device")
-        write(location, data)
+        return create(location)
 
-    monkeypatch.setattr(parsed.storage, "write_bytes", often_full)
+    monkeypatch.setattr(parsed.storage, "create", often_full)
     randbf.run(text(TEXT, compression), out)
     assert next(count) > 6
     assert answers(out) == answers(randbf.solve_table(table(EDGES)))

@@ -1,6 +1,5 @@
 """An Iceberg table in a table bucket of a real S3 server, behind that server's REST catalog."""
 
-
 import pytest
 
 import randbf

@@ -13,9 +13,10 @@ from typing import NoReturn
 
 from randbf._cli import process
 from randbf._cli.parser import parse
-from randbf._job.malloc import keep_freed_memory
+from randbf._job.malloc import keep_freed_memory, share_memory_with_arrow
 from randbf._spec.errors import InputError, RunError, for_command, printable
 from randbf._spec.secrets import hide_secrets
+from randbf_core._internal import JitDisabledError
 
 
 class _FormatterWithoutSecrets(logging.Formatter):
@@ -44,7 +45,7 @@ def main(words: Sequence[str], owns_process: bool = False) -> int:
         return _fail(error, 2, words)
     except BrokenPipeError:  # The reader has closed the pipe, as `| head` does.
         return 128 + signal.SIGPIPE
-    except (RunError, OSError) as error:
+    except (RunError, OSError, JitDisabledError) as error:
         return _fail(error, 1, words)
     except KeyboardInterrupt:
         return _fail("interrupted; run the same command again to finish", 128 + signal.SIGINT)
@@ -56,6 +57,7 @@ def console() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _quieten_beam()
     keep_freed_memory()
+    share_memory_with_arrow()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_lost_interrupt

@@ -19,6 +19,12 @@ def keep_freed_memory() -> None:
     _configure(trim_threshold=128 << 20, top_pad=64 << 20, mmap_threshold=32 << 20)
 
 
+def share_memory_with_arrow() -> None:
+    """Have Arrow and NumPy reuse each other's freed memory. Arrow must not be loaded yet."""
+    if hasattr(ctypes.CDLL(None), "gnu_get_libc_version"):
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
 def tune_shared_process(is_on: bool) -> None:
     """Turn `keep_freed_memory` on or off in a worker that outlives our job.
 

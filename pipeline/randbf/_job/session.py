@@ -5,6 +5,7 @@ import json
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -80,8 +81,11 @@ class Session:
         if self._show:
             storage.make_folder(str(marks.folder))
             self._showing.enter_context(self._show(progress))
-        self.receipts += solve_and_stage(workers, routing.readings, sorter, self.stage, marks)
+        is_one_disk = workers.runner.is_local and storage.is_local(self.stage.output)
+        stage = replace(self.stage, syncs_later=is_one_disk)
+        self.receipts += solve_and_stage(workers, routing.readings, sorter, stage, marks)
         progress.begin_publishing()
+        stage.sync(self.receipts)
 
     def end_work(self) -> None:
         """Remove the scratch folder that the workers shared, so that no result stands beside it."""

@@ -12,25 +12,39 @@ from randbf._results.manifest import FileSize
 from randbf._solve.layout import ResultLayout
 from randbf._solve.look_alikes import KeyReader
 
+# Numbers that often repeat, but in no order. A dictionary halves their size, in the time that
+# Snappy alone would take. The DELTA encodings are faster, but some warehouses cannot read them.
+_OFTEN_REPEATING = ("distance", "predecessor", "weight", "hops")
+_BATCH_ROWS = 1 << 14
+
 
 def write_file(
-    location: str, pieces: Iterable[pa.Table], keys: list[str], checksums: bool = False
+    location: str,
+    pieces: Iterable[pa.Table],
+    keys: list[str],
+    checksums: bool = False,
+    syncs: bool = True,
 ) -> FileSize:
-    """Write a file that appears whole, sync it to disk, and return its size.
+    """Write a file that appears whole, and return its size. If `syncs`, wait until it is on disk.
 
     There must be at least one piece. Each piece starts a new row group. The columns named in
     `keys` get statistics, by which readers skip row groups.
     """
     rest = iter(pieces)
     first, rows = next(rest), 0
-    text = [field.name for field in first.schema if not pa.types.is_primitive(field.type)]
+    repeating = [
+        field.name
+        for field in first.schema
+        if not pa.types.is_primitive(field.type) or field.name in _OFTEN_REPEATING
+    ]
     with storage.create(location) as stream:
         # Without Arrow's own schema in the file, a dictionary is read as its plain type.
         with pq.ParquetWriter(
             stream,
             first.schema,
             store_schema=False,
-            use_dictionary=text,
+            use_dictionary=repeating,
+            write_batch_size=_BATCH_ROWS,
             write_statistics=keys,
             write_page_checksum=checksums,
         ) as writer:
@@ -38,7 +52,8 @@ def write_file(
                 writer.write_table(piece)
                 rows += len(piece)
         size = FileSize(rows=rows, bytes=stream.tell())
-    storage.sync(location)
+    if syncs:
+        storage.sync(location)
     return size
 
 

@@ -10,18 +10,21 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 from randbf import _storage as storage
 from randbf._results.manifest import STAGING, FileSize
 from randbf._results.parquet import write_file
 from randbf._solve.results import Results
+from randbf._solve.threads import in_threads
 
 # The suffixes of receipts and tickets, and the prefixes of commit attempts' and scratch folders.
 RECEIPT, TICKET, ATTEMPT, SCRATCH = ".json", ".ticket", "commit-", "scratch-"
 # The label of a staged table that is not a result table. It has a row for each case that a part
 # warns of, with the graph_id and the warning's claim.
 WARNED = "warned"
+# Only a huge graph gives a part this many rows. Its tables are written side by side.
+_ROWS_FOR_THREADS = 1 << 22
 
 
 class Receipt(TypedDict):
@@ -44,6 +47,7 @@ class PartReceipt(Receipt):
     is_cut_short: bool
     kinds: list[Any]
     files: dict[str, FileSize]  # by table; a table with no rows has no file
+    unsynced: NotRequired[dict[str, int]]  # the checksum of each file that may not be on disk yet
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,9 @@ class Stage:
     output: str
     key: str = "parts"
     keeps_warned: bool = False  # whether a part's WARNED table is staged, as an update needs it
+    # If True, workers do not wait for the disk, and the launcher calls `sync`. Both must run on one
+    # machine. Waiting for each file took a sixth of the time of a large job.
+    syncs_later: bool = False
 
     @property
     def root(self) -> str:
@@ -66,17 +73,41 @@ class Stage:
         """Stage one part: a file for each table that has rows, and then the receipt."""
         name, part, layout = uuid.uuid4().hex, results._part, results._layout
         storage.make_folder(self.folder)
-        files = {}
-        for table in layout.tables:
+
+        def write_table(table: str) -> FileSize | None:
             pieces = results._public_pieces(table)
-            if first := next(pieces, None):
-                location = self.staged(name, table)
-                files[table] = write_file(location, chain([first], pieces), layout.key_names)
+            if not (first := next(pieces, None)):
+                return None
+            location, rows = self.staged(name, table), chain([first], pieces)
+            return write_file(location, rows, layout.key_names, syncs=not self.syncs_later)
+
+        is_large = sum(results._size(table) or 0 for table in layout.tables) >= _ROWS_FOR_THREADS
+        sizes = (in_threads if is_large else map)(write_table, layout.tables)
+        files = {table: size for table, size in zip(layout.tables, sizes, strict=True) if size}
         if self.keeps_warned and results._warned:
             files[WARNED] = write_file(self.staged(name, WARNED), [results._warned], [])
         receipt = {**vars(part), "name": name + RECEIPT, "kinds": layout.kinds, "files": files}
+        if self.syncs_later:
+            receipt["unsynced"] = {one: storage.checksum(self.staged(name, one)) for one in files}
         storage.write_bytes(f"{self.folder}/{receipt['name']}", json.dumps(receipt).encode())
         return cast(PartReceipt, receipt)
+
+    def sync(self, receipts: Iterable[Receipt]) -> None:
+        """Wait until the parts that were staged under `syncs_later` are on disk."""
+        for part in parts_among(receipts):
+            for table in part.get("unsynced", ()):
+                storage.sync(self.staged(part["name"], table))
+
+    def _is_whole(self, receipt: PartReceipt, sizes: dict[str, int]) -> bool:
+        """After a power failure, a file that was not synced may have its size but not its bytes."""
+        checksums = receipt.get("unsynced", {})
+        for table, file in receipt["files"].items():
+            location = self.staged(receipt["name"], table)
+            if sizes.get(location) != file["bytes"]:
+                return False
+            if table in checksums and storage.checksum(location) != checksums[table]:
+                return False
+        return True
 
     def staged(self, receipt_name: str, label: str) -> str:
         """Return the location of a file that belongs to a receipt. No *.parquet glob matches it."""
@@ -112,10 +143,7 @@ class Stage:
                     receipt = json.loads(storage.read_bytes(location))
                 except ValueError:  # Cut short by a power failure.
                     continue
-                if all(
-                    sizes.get(self.staged(receipt["name"], table)) == file["bytes"]
-                    for table, file in receipt["files"].items()
-                ):
+                if self._is_whole(receipt, sizes):
                     whole.append(receipt)
         return finished(whole)
 

@@ -1,6 +1,6 @@
 """Helpers for the NumPy arrays and the Arrow columns that result tables are made from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -8,10 +8,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from randbf._solve.threads import in_threads
+
 Ints = NDArray[Any]
 Mask = NDArray[np.bool_]
 # NumPy or Arrow arrays of one length, by column name.
 Columns = dict[str, Any]
+
+# Only a bucket that holds a huge graph has this many rows, and then the other cores are idle.
+_VALUES_FOR_THREADS = 1 << 22
 
 
 def to_arrow(values: NDArray[Any], valid: Mask | None = None) -> pa.Array:
@@ -50,6 +55,19 @@ def to_table(columns: Columns, schema: pa.Schema) -> pa.Table:
         arrays.append(column)
         fields.append(field.with_type(column.type))
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+
+
+def concatenated(chunks: Sequence[pa.Array], dtype: type) -> NDArray[Any]:
+    """Return chunks with no nulls as one array, which may be read-only. Threads copy large ones."""
+    arrays = [chunk.to_numpy() for chunk in chunks]
+    if len(arrays) == 1:
+        return arrays[0].astype(dtype, copy=False)
+    ends = np.cumsum([0, *map(len, arrays)])
+    if ends[-1] < _VALUES_FOR_THREADS:
+        return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype)
+    whole: NDArray[Any] = np.empty(ends[-1], dtype)
+    in_threads(lambda at: np.copyto(whole[ends[at] : ends[at + 1]], arrays[at]), range(len(arrays)))
+    return whole
 
 
 def offsets(sizes: Ints) -> Ints:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from randbf._shuffle.blocks import kinds_in
-from randbf._solve.arrays import Ints, Mask
+from randbf._solve.arrays import Ints, Mask, concatenated
 from randbf._solve.faults import Faults, RejectedRows
 from randbf._spec.errors import Flag
 from randbf._spec.options import Options, listed
@@ -22,7 +22,6 @@ from randbf._values.ids import (
     count_codes,
     factorize,
     factorize_integers,
-    integers,
     parse_ids,
     storage_type,
     stored_ids,
@@ -114,7 +113,7 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
     )
     count = len(graph_ids)
     rows = count_codes(graph[:row_count], count)
-    rows[oversized_graph] = integers(_chunks(oversized, "rows"))
+    rows[oversized_graph] = concatenated(_chunks(oversized, "rows"), np.int64)
     bad_rows, huge_weight = faults.by_graph(fault_graph, count)
 
     vertex_kind, asked = kinds.vertex or "string", []
@@ -239,7 +238,7 @@ def _chunks(blocks: Blocks, column: str) -> Chunks:
 def _number_groups(groups: list[Chunks], kind: str | None) -> tuple[list[Ints], pa.Array | None]:
     """Return (each group's int64 numbers, the ids that the numbers stand for)."""
     if kind in (None, "int64"):
-        return list(map(integers, groups)), None
+        return [concatenated(group, np.int64) for group in groups], None
     codes, ids = factorize([chunk for group in groups for chunk in group], kind, np.int64)
     return _regrouped(codes, groups), ids
 
@@ -271,11 +270,10 @@ def _weights(
         is_edge = np.concatenate([np.asarray(chunk.is_valid()) for chunk in chunks])
         chunks = [chunk.fill_null(pa.scalar(0, chunk.type)) for chunk in chunks]
     if kind == pa.int64():
-        return integers(chunks), is_edge, None
+        return concatenated(chunks, np.int64), is_edge, None
     cast = [chunk if chunk.type == kind else cast_weights(chunk, kinds.weight) for chunk in chunks]
     if kind == pa.float64():
-        values = [chunk.to_numpy() for chunk in cast]
-        return values[0] if len(values) == 1 else np.concatenate([[], *values]), is_edge, None
+        return concatenated(cast, np.float64), is_edge, None
     decimals = pa.concat_arrays([pa.array([], kind), *cast])
     places = places_needed(decimals, graph, len(huge_weight))
     units, fits = to_units(decimals, places[graph])

@@ -10,7 +10,16 @@ from randbf._solve.arrays import Ints, Mask, distinct_rows, expand, offsets, run
 from randbf._solve.graphs import BucketGraphs
 from randbf._spec.options import MOST_PAIRS, QueryOptions
 from randbf._values.ids import id_hashes
-from randbf_core._internal import LIMIT, OK, OVERFLOW, SOURCE_MISSING, VIRTUAL, Method, make_queries
+from randbf_core._internal import (
+    LIMIT,
+    OK,
+    OVERFLOW,
+    SOURCE_MISSING,
+    VIRTUAL,
+    Method,
+    copy_queries,
+    make_queries,
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class Queries:
         """Return a copy of some queries, whose statuses and remarks may then be changed."""
         return replace(
             self,
-            records=self.records[span].copy(),
+            records=copy_queries(self.records[span]),
             source=self.source[span],
             has_source=self.has_source[span],
             first_target=self.first_target[span],

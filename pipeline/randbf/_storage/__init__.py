@@ -15,6 +15,7 @@ Other packages call the first four through this one, as in `storage.listing(fold
 from randbf._storage.conditional import object_version, remove_version
 from randbf._storage.files import (
     Entry,
+    checksum,
     create,
     is_draft,
     listing,
@@ -39,6 +40,7 @@ __all__ = [
     "Entry",
     "Location",
     "absolute",
+    "checksum",
     "create",
     "is_draft",
     "is_local",

@@ -4,6 +4,7 @@ import errno
 import os
 import stat
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
@@ -163,6 +164,15 @@ def sync(location: str) -> None:
             raise
     finally:
         os.close(descriptor)
+
+
+def checksum(location: str) -> int:
+    """Return the CRC-32 of a file."""
+    total = 0
+    with open_file(location) as file:
+        while data := file.read_buffer(1 << 20):
+            total = zlib.crc32(data, total)
+    return total
 
 
 def make_folder(location: str) -> None:

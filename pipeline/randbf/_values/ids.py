@@ -139,13 +139,6 @@ def bucket_of(ids: pa.Array, buckets: int) -> NDArray[Any]:
     return (id_hashes(ids) % np.uint64(buckets)).astype(np.min_scalar_type(buckets))
 
 
-def integers(chunks: Sequence[pa.Array]) -> NDArray[np.int64]:
-    """Return the values of all chunks as one array, which may be read-only."""
-    if len(chunks) == 1:
-        return chunks[0].to_numpy().astype(np.int64, copy=False)
-    return np.concatenate([np.empty(0, np.int64), *(chunk.to_numpy() for chunk in chunks)])
-
-
 def narrowed(values: NDArray[Any]) -> NDArray[Any]:
     """Return integers in the smallest signed type that holds them, or else as they are."""
     low, high = values.min(initial=0), values.max(initial=0)

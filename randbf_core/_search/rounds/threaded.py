@@ -1,9 +1,9 @@
 """Share the sweeps of `auto` over one large graph among threads.
 
 While many vertices are waiting, a sweep goes on in rounds. A round takes the next waiting vertices.
-The threads then read their edges and *propose* improvements, without changing any label. Last, one
-thread applies the proposals in the order of the edges. So the labels and the counts are the same
-for any number of threads.
+The threads then read their edges and *propose* improvements, without changing any label. Last, each
+thread applies the proposals for its own vertices, in the order of the edges. So the labels and the
+counts are the same for any number of threads.
 """
 
 from typing import Any, NamedTuple
@@ -33,6 +33,10 @@ from randbf_core._threads import Threads
 
 # A round takes about this many edges, which is far more work than starting the threads.
 ROUND_EDGES = 1 << 18
+# A thread owns whole blocks of vertices. Two blocks share no word at any level of a waiting set.
+_BLOCK_BITS = 18
+# It picks its own proposals out of this many at a time.
+_PICKED = 1 << 12
 
 
 class _Round(NamedTuple):
@@ -77,12 +81,16 @@ def sweep_with_threads(
         ends = threads.run(
             lambda t: _propose(graph, labels, record, taken, cuts[t], cuts[t + 1], proposals)
         )
-        for cut, end in zip(cuts, ends, strict=False):
-            last = taken.vertex[size - 1]
-            _apply(labels, sweeps, record, proposals, edges_before[cut], end, last)
+        spans, last = np.column_stack([edges_before[cuts[:-1]], ends]), taken.vertex[size - 1]
+        improvements = threads.run(
+            lambda t: _apply(labels, sweeps, proposals, spans, owner == t, picked[t], last)
+        )
+        record["improvements"] += sum(improvements)
 
     is_first = True
     with Threads() as threads:
+        owner = np.arange((vertex_count(graph) >> _BLOCK_BITS) + 1) % threads.count
+        picked = np.empty((threads.count, _PICKED), np.int64)
         while _sweep_alone(graph, labels, cycles, sweeps, record, rules, is_first, crowd):
             is_first = False
             while size := _take_round(graph, labels, cycles, sweeps, record, taken, ROUND_EDGES):
@@ -186,26 +194,36 @@ def _propose(
 def _apply(
     labels: Labels,
     sweeps: Sweeps,
-    record: NDArray[Any],
     proposals: _Proposals,
-    start: int,
-    end: int,
+    spans: Ints,
+    is_own: NDArray[np.bool_],
+    picked: Ints,
     last_vertex: int,
-) -> None:
-    """Apply the proposals that still improve a label. The sweep has got as far as `last_vertex`."""
+) -> int:
+    """Apply the proposals that still improve a label in an own block, and return their number.
+
+    Each row of `spans` says where some proposals start and end. The sweep has got as far as
+    `last_vertex`.
+    """
     # Vertices from this one on wait for a sweep up. The last vertex waits for the next sweep.
     first_up = last_vertex + (sweeps.progress[0].direction == UP)
     improvements = 0
-    for i in unsigned_range(start, end):
-        if np.int64(i) + AHEAD < end:
-            later = proposals.head[np.int64(i) + AHEAD]
-            prefetch(labels.distance, later)
-            prefetch(labels.parent, later)
-            prefetch(labels.weight, later)
-        v = proposals.head[i]
-        if less(proposals.distance[i], labels.distance[v]):
-            labels.distance[v], labels.parent[v] = proposals.distance[i], proposals.tail[i]
-            labels.weight[v] = proposals.weight[i]
-            add(sweeps.waiting, DOWN if v < first_up else UP, v)
-            improvements += 1
-    record[0].improvements += improvements
+    for span in range(len(spans)):
+        for start in range(spans[span, 0], spans[span, 1], len(picked)):
+            count = 0
+            for i in unsigned_range(start, min(start + len(picked), spans[span, 1])):
+                picked[np.uint64(count)] = i  # Keeping only some saves an unpredictable branch.
+                count += is_own[proposals.head[i] >> _BLOCK_BITS]
+            for at in range(count):
+                later = proposals.head[picked[min(at + AHEAD, count - 1)]]
+                prefetch(labels.distance, later)
+                prefetch(labels.parent, later)
+                prefetch(labels.weight, later)
+                i = picked[at]
+                v = proposals.head[i]
+                if less(proposals.distance[i], labels.distance[v]):
+                    labels.distance[v], labels.parent[v] = proposals.distance[i], proposals.tail[i]
+                    labels.weight[v] = proposals.weight[i]
+                    add(sweeps.waiting, DOWN if v < first_up else UP, v)
+                    improvements += 1
+    return improvements

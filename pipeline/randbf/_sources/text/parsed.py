@@ -6,12 +6,13 @@ decimals, which is seldom needed. A worker that does need it, or that finds no p
 the file itself, and gets the same rows.
 """
 
-import pickle
+import json
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +26,6 @@ from randbf._sources.text.cells import (
     LONG_DECIMAL,
     MAYBE_GROUPED,
     TEXT,
-    Bytes,
     Column,
     Rows,
 )
@@ -34,51 +34,73 @@ from randbf._values.ids import narrowed
 from randbf._values.numerals import only
 
 _FRACTION = DECIMAL | MAYBE_GROUPED | LONG_DECIMAL
+_WRITE = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+_READ = pa.ipc.IpcReadOptions(use_threads=False)
 
 
 class TextNotKeptError(Exception):
     """The text of a column was asked for, and its parsed piece has only the numbers."""
 
 
-class _KeptColumn(NamedTuple):
-    forms: Bytes | int  # one number if all cells have the same form
-    values: NDArray[Any] | int  # 0 if no cell is a number
-    text: pa.Array | None
+class ParsedPiece:
+    """The rows of one piece, as an Arrow record batch.
 
+    For the column at place 2, it has "forms 2", "values 2" and "text 2", each only if needed. An
+    array whose entries are all alike stands as one number in the batch's metadata.
+    """
 
-class ParsedPiece(NamedTuple):
-    """The rows of one piece. An array whose entries are all alike is kept as one number."""
-
-    stop: int  # the offset in the text at which the next piece starts
-    lines: int
-    length: int  # its rows
-    columns: dict[int, _KeptColumn]
-    row_lines: NDArray[Any] | None  # from 0 within the piece; None if each line is a row
-    faults: Bytes | int
-    reasons: tuple[str, ...]
+    def __init__(self, stored: bytes) -> None:
+        self._batch = pa.ipc.open_stream(stored, options=_READ).read_next_batch()
+        self._facts = json.loads(self._batch.schema.metadata[b"facts"])
+        self.stop: int = self._facts["stop"]  # the offset in the text of the next piece
+        self.lines: int = self._facts["lines"]
 
     def rows(self, first_line: int) -> Rows:
         """Return the rows as the tokenizer gave them, if the piece starts on this line."""
-        index = np.arange(self.length, dtype=np.int32)
-        lines = (index if self.row_lines is None else self.row_lines) + np.int64(first_line)
-        columns = {place: _restored(kept, index) for place, kept in self.columns.items()}
-        return Rows(columns, lines, _spread(self.faults, np.uint8, self.length), self.reasons)
+        index = np.arange(self._facts["rows"], dtype=np.int32)
+        columns = {place: self._column(place, index) for place in self._facts["places"]}
+        lines = index + np.int64(first_line)
+        if len(index) < self.lines:
+            lines += self._array("lines skipped", np.int64)
+        return Rows(columns, lines, self._array("faults", np.uint8), tuple(self._facts["reasons"]))
+
+    def _column(self, place: int, index: NDArray[np.int32]) -> Column:
+        """The column has no bytes. In place of its offset, a cell has its index in the text."""
+        forms, values = (
+            self._array(f"forms {place}", np.uint8),
+            self._array(f"values {place}", np.int64),
+        )
+        text = self._batch[name] if (name := f"text {place}") in self._batch.schema.names else None
+        return Column(np.empty(0, np.uint8), index, index, forms, values, partial(_text, text))
+
+    def _array(self, name: str, kind: type) -> NDArray[Any]:
+        if name in self._facts:
+            return np.full(self._facts["rows"], self._facts[name], kind)
+        return self._batch[name].to_numpy().astype(kind, copy=False)
 
 
 def keep(prefix: str, floats: tuple[int, ...], piece: Piece, rows: Rows) -> None:
     """Write a piece's rows to a scratch file. Fractions at the places `floats` lose their text."""
-    is_every_line = len(rows) == piece.lines
-    parsed = ParsedPiece(
-        piece.start + len(piece.data),
-        piece.lines,
-        len(rows),
-        {place: _kept(column, place in floats) for place, column in rows.columns.items()},
-        None if is_every_line else narrowed(rows.lines - piece.line),
-        rows.faults if rows.faults.any() else 0,
-        rows.reasons,
-    )
-    with suppress(OSError):  # On a full disk, the job can still read the text again.
-        storage.write_bytes(f"{prefix}{piece.start}", pickle.dumps(parsed, protocol=5))
+    kept: dict[str, Any] = {"faults": rows.faults if rows.faults.any() else 0}
+    if len(rows) < piece.lines:
+        kept["lines skipped"] = narrowed(rows.lines - piece.line - np.arange(len(rows)))
+    for place, column in rows.columns.items():
+        kept |= {f"{name} {place}": one for name, one in _kept(column, place in floats).items()}
+    arrays = {name: one for name, one in kept.items() if not isinstance(one, int)}
+    facts = {name: one for name, one in kept.items() if isinstance(one, int)} | {
+        "stop": piece.start + len(piece.data),
+        "lines": piece.lines,
+        "rows": len(rows),
+        "places": list(rows.columns),
+        "reasons": rows.reasons,
+    }
+    batch = pa.record_batch(arrays, metadata={"facts": json.dumps(facts)})
+    with (
+        suppress(OSError),  # On a full disk, the job can still read the text again.
+        storage.create(f"{prefix}{piece.start}") as file,
+        pa.ipc.new_stream(file, batch.schema, options=_WRITE) as writer,
+    ):
+        writer.write(batch)
 
 
 def parsed_pieces(prefix: str, start: int, stop: int) -> Iterator[ParsedPiece]:
@@ -86,22 +108,24 @@ def parsed_pieces(prefix: str, start: int, stop: int) -> Iterator[ParsedPiece]:
     while start < stop:
         location = f"{prefix}{start}"
         try:
-            parsed = pickle.loads(storage.read_bytes(location))
+            parsed = ParsedPiece(storage.read_bytes(location))
             if storage.is_local(location):  # The shuffle may need the room.
-                storage.remove(location)
+                os.remove(location)
         except FileNotFoundError:
             return
         yield parsed
         start = parsed.stop
 
 
-def _kept(column: Column, may_be_floats: bool) -> _KeptColumn:
+def _kept(column: Column, may_be_floats: bool) -> dict[str, Any]:
     needs_text = bool(column.all_forms & (TEXT | _FRACTION))
     if needs_text and may_be_floats and column.is_simple:
         column, needs_text = _without_long_decimals(column), False
-    forms = column.all_forms if (column.forms == column.all_forms).all() else column.forms
-    values = narrowed(column.values) if column.all_forms & (INTEGER | _FRACTION) else 0
-    return _KeptColumn(forms, values, column.text if needs_text else None)
+    return {
+        "forms": column.all_forms if (column.forms == column.all_forms).all() else column.forms,
+        "values": narrowed(column.values) if column.all_forms & (INTEGER | _FRACTION) else 0,
+        **({"text": column.text} if needs_text else {}),
+    }
 
 
 def _without_long_decimals(column: Column) -> Column:
@@ -112,21 +136,6 @@ def _without_long_decimals(column: Column) -> Column:
     doubles = column.doubles().to_numpy(zero_copy_only=False)
     values = np.where(is_long, doubles.view(np.int64), column.values)
     return replace(column, forms=np.where(is_long, np.uint8(DECIMAL), column.forms), values=values)
-
-
-def _restored(kept: _KeptColumn, index: NDArray[np.int32]) -> Column:
-    """The column has no bytes. In place of its offset, each cell has its index in the kept text."""
-    forms, values = (
-        _spread(kept.forms, np.uint8, len(index)),
-        _spread(kept.values, np.int64, len(index)),
-    )
-    return Column(np.empty(0, np.uint8), index, index, forms, values, partial(_text, kept.text))
-
-
-def _spread(values: NDArray[Any] | int, kind: type, count: int) -> NDArray[Any]:
-    if isinstance(values, int):
-        return np.full(count, values, kind)
-    return values.astype(kind, copy=False)
 
 
 def _text(kept: pa.Array | None, column: Column) -> pa.Array:

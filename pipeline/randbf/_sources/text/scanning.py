@@ -16,11 +16,16 @@ from randbf._sources.text.cells import (
     Bytes,
     Cells,
 )
-from randbf_core._internal import inline, kernel
+from randbf_core._internal import inline, kernel, lowest_bit, word_at
 
 LF, CR, SPACE, TAB, QUOTE, MINUS, POINT, ZERO, NINE = b'\n\r \t"-.09'
 
 _POWERS_OF_TEN = 10.0 ** np.arange(16)
+_WHOLE_POWERS = 10 ** np.arange(8, dtype=np.uint64)
+# The same byte, eight times over. Adding 0x76 to a byte sets its high bit if it is above 9.
+_EIGHT_ZEROS, _TO_PASS_NINE, _HIGH_BITS = (
+    np.uint64(b * 0x0101010101010101) for b in (48, 118, 128)
+)
 
 
 @inline
@@ -60,10 +65,26 @@ def scan_number(data: Bytes, start: int) -> tuple[int, int, int, int]:
 @inline
 def _scan_digits(data: Bytes, at: int, value: int) -> tuple[int, int]:
     """Append the digits at `at` to `value`. Only the last 18 are sure to count."""
+    if at + 8 <= len(data):  # Up to seven digits are read at once, with no branch on their number.
+        word = word_at(data, at) ^ _EIGHT_ZEROS
+        others = ((word + _TO_PASS_NINE) | word) & _HIGH_BITS
+        if others:
+            count = lowest_bit(others) >> 3
+            earlier = np.int64(np.uint64(value) * _WHOLE_POWERS[np.uint64(count)])
+            return at + count, earlier + _value_of(word, count)  # type: ignore[return-value]
     while ZERO <= byte(data, at) <= NINE:
         value = (value & (2**59 - 1)) * 10 + (np.int64(byte(data, at)) - ZERO)  # type: ignore[assignment]
         at += 1
     return at, value
+
+
+@inline
+def _value_of(word: Any, count: int) -> int:
+    """The number whose digits are the lowest `count` bytes of a word, which is at most 7."""
+    digits = (word << np.uint64(56 - 8 * count)) << np.uint64(8)  # with zeros before them
+    pairs = (digits * np.uint64(10) + (digits >> np.uint64(8))) & np.uint64(0x00FF00FF00FF00FF)
+    fours = (pairs * np.uint64(100) + (pairs >> np.uint64(16))) & np.uint64(0x0000FFFF0000FFFF)
+    return np.int64(np.uint32(fours * np.uint64(10_000) + (fours >> np.uint64(32))))  # type: ignore[return-value]
 
 
 @inline
