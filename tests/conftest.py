@@ -1,4 +1,6 @@
 import gc
+import os
+import pickle
 import uuid
 from typing import NamedTuple
 
@@ -7,10 +9,14 @@ import pytest
 
 import randbf
 from object_stores import GoogleEmulator, SeaweedFS, s3_environment, use_environment
+from randbf._beam.runners import BeamRunner
 from randbf._cli.main import main
 from randbf._generate.write import edge_table
+from randbf._job.threads import ThreadRunner
 from randbf._sources import plan
 from support import write
+
+ABOUT_NO_RUNNER = ("load", "report", "solve", "sources", "storage", "verify")
 
 
 class Outcome(NamedTuple):
@@ -23,6 +29,35 @@ def pytest_collection_finish():
     """As the command does: searching Beam's millions of objects for garbage takes long."""
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """No test cuts the power. The one that checks what is synced looks at these calls."""
+    monkeypatch.setattr(os, "fsync", os.fstat)
+
+
+@pytest.fixture
+def without_beam(monkeypatch):
+    """Run the steps of local jobs in plain threads, in tests that are not about the runner.
+
+    To build and start a pipeline takes several times as long as a tiny job. The steps are still
+    pickled, as a runner would pickle them.
+    """
+    on_beam = BeamRunner.execute
+
+    def execute(runner, steps, start):
+        if not runner.is_local:
+            return on_beam(runner, steps, start)
+        return ThreadRunner(1).execute(pickle.loads(pickle.dumps(steps)), start)
+
+    monkeypatch.setattr(BeamRunner, "execute", execute)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name in ABOUT_NO_RUNNER:
+            item.fixturenames.insert(0, "without_beam")
 
 
 @pytest.fixture

@@ -45,7 +45,9 @@ def write(path, data=None, **settings):
 
 def read(output, name):
     files = sorted(Path(output, name).iterdir())
-    return pa.concat_tables(pq.ParquetFile(file).read() for file in files)
+    return pa.concat_tables(
+        pq.ParquetFile(file, pre_buffer=False).read(use_threads=False) for file in files
+    )
 
 
 def tuples(data, *columns):

@@ -39,7 +39,7 @@ def after_make_demo(tmp_path, monkeypatch):
 
 
 @pages_with("console", "python", "sql")
-def test_examples(page):
+def test_examples(page, cli):
     randbf.run("examples/edges.parquet", "out/demo", source="depot")
     for language, text in blocks(page, "console", "python", "sql"):
         if language == "python":
@@ -47,7 +47,7 @@ def test_examples(page):
         elif language == "sql":
             assert duckdb.connect().execute(text).fetchall() not in ([], [(0,)])
         else:
-            run_session(text)
+            run_session(text, None if page.stem == "README" else cli)
 
 
 @pytest.mark.service
@@ -58,14 +58,21 @@ def test_examples_that_need_postgresql(page, postgres, monkeypatch):
         run_session(text)
 
 
-def run_session(text):
-    """Run each command that follows a prompt, and compare what it prints with the next lines."""
+def run_session(text, cli=None):
+    """Run each command that follows a prompt, and compare what it prints with the next lines.
+
+    With `cli`, a call of randbf that needs no shell runs in this process, which saves its imports.
+    """
     for step in re.split(r"^\$ ", text, flags=re.M)[1:]:
         if "<<'END'" in step:
             command, expected = step, ""
         else:
             command, _, expected = step.replace("\\\n", "").partition("\n")
-        got = subprocess.check_output(command, shell=True, text=True)
+        if cli and re.fullmatch(r"randbf ([\w ./,:=-]|'[^']*')*", command):
+            status, got, complaint = cli(*shlex.split(command)[1:])
+            assert status == 0, complaint
+        else:
+            got = subprocess.check_output(command, shell=True, text=True)
         assert doctest.OutputChecker().check_output(expected, got, doctest.ELLIPSIS), got
 
 

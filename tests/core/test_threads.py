@@ -35,7 +35,7 @@ def test_threads_that_own_different_vertices_give_the_same_answers(monkeypatch):
         monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", threads)
         solutions.append(shortest_paths(src, dst, weight, 0, algorithm="auto"))
     one, three = solutions
-    assert one.statistics == three.statistics
+    assert repr(one.statistics) == repr(three.statistics)
     assert np.array_equal(one.predecessors.filled(-1), three.predecessors.filled(-1))
     yen = shortest_paths(src, dst, weight, 0, algorithm="randomized-yen")
     assert np.array_equal(three.distances.filled(-1), yen.distances.filled(-1))

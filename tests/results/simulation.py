@@ -14,6 +14,8 @@ from contextlib import suppress
 
 import randbf
 from randbf import _storage as storage
+from randbf._results import commit as committing
+from randbf._results import staging
 from randbf._results.commit import commit
 from randbf._results.manifest import Job
 from randbf._results.staging import Stage
@@ -45,6 +47,15 @@ def signal():
     lock = threading.Lock()
     lock.acquire()
     return lock
+
+
+def write_stand_in(location, pieces, keys, syncs=True):
+    """Write a table's graph ids in place of Parquet, which would take a third of the time."""
+    graphs = [graph for piece in pieces for graph in piece["graph_id"].to_pylist()]
+    storage.write_bytes(location, data := json.dumps(graphs).encode())
+    if syncs:
+        storage.sync(location)
+    return {"rows": len(graphs), "bytes": len(data)}
 
 
 class Step(threading.Thread):
@@ -170,6 +181,8 @@ class World:
         self.parts = {run: [part(run, b) for b in range(n)] for run, n in enumerate([2, 3, 1])}
         self.job = Job(OPTIONS.record(), self.parts[0][0]._layout, Division(3), NO_FILES)
         self.whole, self.has_changed = {}, True
+        for module in (staging, committing):
+            patch.setattr(module, "write_file", write_stand_in)
         for run in self.parts:
             self.run_alone(run)
             self.whole[self.contents()] = run

@@ -34,6 +34,7 @@ def reach(moment, tmp_path, process):
     wait_for(lambda: any(tmp_path.glob(MOMENTS[moment])), process)
 
 
+@pytest.mark.service
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_kill(moment, job, large, tmp_path, out):
     with start(*job) as process:
@@ -50,6 +51,7 @@ def test_kill(moment, job, large, tmp_path, out):
     assert files(out).keys() == files(large[1]).keys()
 
 
+@pytest.mark.service
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_ends_a_search_that_would_take_an_hour(number, tmp_path, out, cli):
     cli("generate", "path", "--output", tmp_path / "in", "--graphs=1", "--vertices=1000000")
@@ -71,6 +73,7 @@ def test_an_interrupt_ends_a_search_that_would_take_an_hour(number, tmp_path, ou
     assert not any(scratch.iterdir())
 
 
+@pytest.mark.service
 def test_a_write_that_the_system_refuses(job, large, tmp_path, out):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
@@ -84,6 +87,7 @@ def test_a_write_that_the_system_refuses(job, large, tmp_path, out):
     assert same_tables(out, large[1])
 
 
+@pytest.mark.service
 def test_a_second_run_on_one_folder_is_refused(job, large, tmp_path, out, cli):
     with start(*job) as process:
         reach("reading", tmp_path, process)
@@ -110,6 +114,7 @@ def fail_from(patch, count):
         patch.setattr(storage.files, name, failing)
 
 
+@pytest.mark.usefixtures("without_beam")
 def test_a_failure_at_each_step_of_an_overwrite(edges, tmp_path, monkeypatch):
     earlier = write(tmp_path / "earlier", table(ROWS[:4]))
     old, new = (answers(randbf.solve_table(table(rows))) for rows in (ROWS[:4], ROWS))

@@ -121,6 +121,7 @@ DAMAGE = {
 
 @pytest.mark.parametrize("is_finished", [True, False])
 @pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.usefixtures("without_beam")
 def test_a_damaged_manifest_does_not_block_a_new_run(damage, is_finished, edges, out, cli):
     randbf.run(edges, out, trace=True)
     (out / "_manifest.json").write_bytes(DAMAGE[damage]((out / "_manifest.json").read_bytes()))

@@ -90,6 +90,7 @@ def test_a_missing_inbox_or_an_overlap_is_refused(inbox, out, cli):
     assert "overlaps" in cli("watch", inbox, "--output", inbox / "out", "--once").err
 
 
+@pytest.mark.service
 def test_a_killed_worker_misses_and_repeats_nothing(inbox, out, large, tmp_path):
     write(inbox / "a")
     shutil.copytree(large[0], inbox / "b")

@@ -58,6 +58,7 @@ def test_sorted_input_needs_little_shuffling(name, tmp_path, out, cli, keeping, 
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.usefixtures("without_beam")
 def test_input_that_is_only_nearly_sorted(seed, tmp_path, out, cli, keeping):
     rng, rows = random.Random(seed), list(ROWS)
     for _ in range(seed):

@@ -62,7 +62,8 @@ def key_readers(locations: Mapping[str, str], layout: ResultLayout) -> dict[str,
 
     def read(location: str, columns: list[str]) -> pa.Table:
         with storage.open_file(location) as stream:
-            return pq.ParquetFile(stream).read(columns, use_threads=False)
+            file = pq.ParquetFile(stream, pre_buffer=not storage.is_local(location))
+            return file.read(columns, use_threads=False)
 
     names = layout.key_names
     return {name: partial(read, location, names) for name, location in locations.items()}

@@ -203,7 +203,7 @@ class Stored(Results):
             with storage.reaching(location), storage.open_file(location) as stream:
                 if self._is_replaced():
                     raise replaced
-                yield pq.ParquetFile(stream)
+                yield pq.ParquetFile(stream, pre_buffer=not storage.is_local(location))
         except MemoryError:
             raise
         except (pa.ArrowException, OSError, ValueError) as error:

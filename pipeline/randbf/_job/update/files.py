@@ -52,7 +52,10 @@ def open_parquet(location: str, dictionaries: Iterable[str] = ()) -> Iterator[pq
     try:
         with storage.reaching(location), storage.open_file(location) as stream:
             yield pq.ParquetFile(
-                stream, read_dictionary=list(dictionaries), page_checksum_verification=True
+                stream,
+                read_dictionary=list(dictionaries),
+                pre_buffer=not storage.is_local(location),
+                page_checksum_verification=True,
             )
     except MemoryError:
         raise
