@@ -1,5 +1,6 @@
 """What the command and `randbf.run` tell their callers."""
 
+import os
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ import randbf
 from randbf._beam.runners import choose_runner
 from randbf._cli.parser import parse
 from randbf._spec.options import Options
-from support import ROWS, manifest, spawn, table, write
+from support import ROOT, ROWS, manifest, spawn, table, write
 
 
 def test_a_repeated_flag_warns_and_the_last_counts(tmp_path, out, cli):
@@ -64,6 +65,13 @@ def test_python_callers_read_of_arguments(tmp_path, edges, out):
         randbf.run(
             write(tmp_path / "bad", table([(1, 0, 1, None)])), tmp_path / "o", on_bad_row="fail"
         )
+
+
+def test_without_the_compiler_the_command_says_why(out):
+    job = ["run", ROOT / "examples" / "edges.csv", "-o", out, "--quiet"]
+    done = spawn(*job, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "cannot run with NUMBA_DISABLE_JIT=1" in done.stderr
 
 
 def test_run_prints_nothing_even_if_a_worker_fails(tmp_path, edges, out):

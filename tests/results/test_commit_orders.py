@@ -1,9 +1,12 @@
 """Whatever the order of two runs' steps, _SUCCESS stands only over one whole result."""
 
 import json
+import os
 import random
+import tempfile
 import uuid
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +17,15 @@ from randbf._results.pending import finish_pending, publish_recoverably
 from randbf._results.staging import Stage
 from randbf._results.tally import make_manifest
 from results.simulation import Disk, Step, Store, World
+
+
+@pytest.fixture
+def out(tmp_path):
+    """A folder in memory, where the system has one: these tests make and delete many tiny files."""
+    with tempfile.TemporaryDirectory(
+        dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else tmp_path
+    ) as folder:
+        yield Path(folder, "out")
 
 
 @pytest.mark.parametrize(("kind", "seeds"), [("disk", range(400)), ("store", range(400, 1000))])

@@ -56,7 +56,7 @@ def outcome(path, options, first=None):
         plan = make_plan(path, options, first_pass=first)
     except randbf.InputError as error:
         return str(error), False
-    return (plan.record(), plan.kinds, read_plan(plan, options)[:-1]), bool(plan.edges[0].details)
+    return (plan.record(), plan.kinds, read_plan(plan, options)[:-1]), bool(plan.edges[0].parsed)
 
 
 def test_random_text(tmp_path):
@@ -75,8 +75,9 @@ EDGES = [(g, f"v{u}", f"v{u + 1}", 0.5 * u) for g in range(9) for u in range(9)]
 TEXT = "graph_id,src,dst,weight\n" + "".join("{},{},{},{}\n".format(*edge) for edge in EDGES)
 
 
-@pytest.mark.parametrize("is_local", [True, False])
-def test_a_job_parses_each_row_once(is_local, text, tmp_path, out, monkeypatch, cli):
+@pytest.fixture
+def lines(monkeypatch):
+    """The number of lines in each piece that has been parsed."""
     lines = []
 
     def counted(piece, *rest):
@@ -85,6 +86,18 @@ def test_a_job_parses_each_row_once(is_local, text, tmp_path, out, monkeypatch, 
 
     for module in (census, rows):
         monkeypatch.setattr(module, "split_piece", counted)
+    return lines
+
+
+def test_an_update_knows_a_file_that_the_workers_parsed(text, out, lines):
+    edges = text(TEXT)
+    for _ in range(2):
+        randbf.run(edges, out, incremental=True)
+        assert sum(lines) == len(EDGES)
+
+
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_job_parses_each_row_once(is_local, text, tmp_path, out, lines, monkeypatch, cli):
     monkeypatch.setattr(lending, "FEWEST_FOR_A_CLUSTER", 0)
     save(out / "_input" / "spool-parsed" / "killed" / "piece", "left by another run")
     options = Options.of(scratch_dir=str(tmp_path / "scratch"))

@@ -163,6 +163,7 @@ class InputFile(NamedTuple):
     details: Any = None
     facts: dict[str, Any] | None = None
     origin: Origin | None = None
+    parsed: str | None = None  # how the names of its parsed pieces begin, if this job has kept any
 
     @property
     def label(self) -> str:
@@ -211,6 +212,7 @@ class Split(NamedTuple):
     first_row: int
     rows: int
     origin: Origin | None = None
+    parsed: str | None = None
 
     @classmethod
     def of(cls, file: InputFile, segment: Segment) -> "Split":
@@ -218,6 +220,7 @@ class Split(NamedTuple):
         return cls(
             *(file.location, version_hash(file.version), file.layout, file.constants, file.details),
             *(segment.start, segment.stop, segment.first_row, segment.rows, file.origin),
+            file.parsed,
         )
 
 

@@ -174,11 +174,9 @@ def _input_files(described: list[_Described], request: ReadRequest) -> list[Inpu
             _check_layout(last_seen, found)
             layout = shared_layouts.setdefault(last_seen, last_seen)
         constants = _constants(found, layout, request)
-        if request.first_pass and (
-            prefix := request.first_pass.prefix_of(found.entry.location, layout.settings)
-        ):
-            description = description._replace(details=prefix)
-        files.append(_input_file(found, version, description, layout, constants))
+        file = _input_file(found, version, description, layout, constants)
+        parsed = request.first_pass and request.first_pass.prefix_of(file.location, layout)
+        files.append(file._replace(parsed=parsed) if parsed else file)
     return files
 
 

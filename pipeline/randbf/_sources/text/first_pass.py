@@ -15,9 +15,11 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from randbf._sources.files import FileLayout
 from randbf._sources.opening import opened
 from randbf._sources.text.census import Census, Questions, take_census
 from randbf._sources.text.errors import TextError
+from randbf._sources.text.layout import Settings
 from randbf._sources.text.parsed import keep
 from randbf._sources.text.pieces import LONGEST_ROW, Syntax, pieces
 
@@ -82,9 +84,11 @@ class FirstPass:
                 self._prefixes[order.location, order.syntax] = prefix
         self._waiting.clear()
 
-    def prefix_of(self, location: str, settings: Any) -> str | None:
-        """Where the parsed pieces are of a file that is read with these settings, if it has any."""
-        return self._prefixes.get((location, getattr(settings, "syntax", None)))  # type: ignore[arg-type]
+    def prefix_of(self, location: str, layout: FileLayout) -> str | None:
+        """Where the parsed pieces are of a file that is read in this way, if it has any."""
+        if not isinstance(layout.settings, Settings):
+            return None
+        return self._prefixes.get((location, layout.settings.syntax))
 
     def _stretches(self, order: Order, size: int) -> list[_Stretch]:
         prefix = f"{self._folder()}/{uuid.uuid4().hex}-"

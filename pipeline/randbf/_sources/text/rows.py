@@ -25,10 +25,7 @@ from randbf._values.numerals import PLAIN_INTEGER, only
 
 
 def read_rows(file: pa.NativeFile, split: Split, kinds: Kinds) -> Iterator[RowBatch]:
-    """The rows of each piece. `kinds` are those that all files of the input agree on.
-
-    If the first pass has kept the file's parsed pieces, `split.details` says where.
-    """
+    """The rows of each piece. `kinds` are those that all files of the input agree on."""
     settings: Settings = split.layout.settings
     selection, nulls = split.layout.selection, dict(settings.nulls)
     roles = {name: role for role, name in selection.roles}
@@ -56,7 +53,7 @@ def read_rows(file: pa.NativeFile, split: Split, kinds: Kinds) -> Iterator[RowBa
 
     start, line = split.start, split.first_row
     with suppress(TextNotKeptError):
-        for parsed in parsed_pieces(split.details, start, split.stop) if split.details else ():
+        for parsed in parsed_pieces(split.parsed, start, split.stop) if split.parsed else ():
             yield from list(batches_of(parsed.rows(line)))  # All of a piece, or none of it.
             start, line = parsed.stop, line + parsed.lines
     with naming(split.location):
