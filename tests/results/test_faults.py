@@ -179,6 +179,28 @@ def test_bundles_that_run_twice_add_no_row(edges, out, monkeypatch, small_bucket
     assert answers(out) == answers(randbf.solve_table(table()))
 
 
+@pytest.mark.usefixtures("without_beam", "small_buckets")
+def test_a_commit_that_fails_halfway_can_be_repeated(tmp_path, out, monkeypatch):
+    """As a runner would repeat it. With text ids, the commit reads parts that may have moved."""
+    rows, real_commit, real_move = [(f"g{g}", *edge) for g, *edge in ROWS], run.commit, storage.move
+
+    def move(source, target):
+        if "/rejected_rows/" in target:
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        real_move(source, target)
+
+    def twice(*arguments):
+        with monkeypatch.context() as patch, pytest.raises(OSError, match="error"):
+            patch.setattr(storage, "move", move)
+            real_commit(*arguments)
+        assert any((out / "graph_stats").iterdir())
+        real_commit(*arguments)
+
+    monkeypatch.setattr(run, "commit", twice)
+    randbf.run(write(tmp_path / "in", table(rows)), out)
+    assert answers(out) == answers(randbf.solve_table(table(rows)))
+
+
 def test_lost_rows_are_never_published(edges, out, monkeypatch, small_buckets):
     real = sorter.spill
     monkeypatch.setattr(sorter, "spill", lambda *args: real(*args)[1:])

@@ -24,6 +24,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from randbf import _storage as storage
 from randbf._results.claim import check_output, standing_result
 from randbf._results.manifest import (
@@ -38,7 +40,7 @@ from randbf._results.manifest import (
     manifest_text,
     part_name,
 )
-from randbf._results.parquet import key_readers, write_file
+from randbf._results.parquet import read_columns, write_file
 from randbf._results.staging import (
     ATTEMPT,
     RECEIPT,
@@ -52,6 +54,7 @@ from randbf._results.staging import (
 )
 from randbf._results.tally import accounts_for_input, common_kinds, make_manifest, sum_counts
 from randbf._solve.highlights import merge_highlights
+from randbf._solve.layout import ResultLayout
 from randbf._solve.look_alikes import look_alike_graphs
 from randbf._solve.warnings import BUCKET_WARNINGS
 from randbf._spec.errors import SHARED_FOLDER, RunError
@@ -147,8 +150,12 @@ def _prepare(
             empty = job.layout.public_schema(table).empty_table()
             files.append({"path": path, "bucket": 0, **write_file(staged[path], [empty], [])})
 
-    stats = {path: staged[path] for path in staged if path.startswith("graph_stats/")}
-    look_alikes = look_alike_graphs(key_readers(stats, job.layout), job.layout)
+    stats = {
+        path: partial(_read_keys, location, f"{output}/{path}", job.layout)
+        for path, location in staged.items()
+        if path.startswith("graph_stats/")
+    }
+    look_alikes = look_alike_graphs(stats, job.layout)
     each = [*(part["highlights"] for part in parts), {BUCKET_WARNINGS: look_alikes}]
     highlights = merge_highlights(each)
     manifest = make_manifest(job, run, sum_counts(parts), highlights, files)
@@ -156,6 +163,13 @@ def _prepare(
     if not (has_all_buckets and accounts_for_input(manifest)):
         raise rows_lost(output)
     return Publication(manifest, staged)
+
+
+def _read_keys(staged: str, published: str, layout: ResultLayout) -> pa.Table:
+    try:
+        return read_columns(staged, layout.key_names)
+    except FileNotFoundError:  # An earlier attempt has moved the file.
+        return read_columns(published, layout.key_names)
 
 
 def rows_lost(output: str) -> RunError:

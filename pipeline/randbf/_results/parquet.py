@@ -1,7 +1,6 @@
-"""Write one table of a result as a Parquet file, and read its graphs back."""
+"""Write one table of a result as a Parquet file, and read some of its columns back."""
 
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Iterable
 from itertools import chain
 
 import pyarrow as pa
@@ -9,8 +8,6 @@ import pyarrow.parquet as pq
 
 from randbf import _storage as storage
 from randbf._results.manifest import FileSize
-from randbf._solve.layout import ResultLayout
-from randbf._solve.look_alikes import KeyReader
 
 # Numbers that often repeat, but in no order. A dictionary halves their size, in the time that
 # Snappy alone would take. The DELTA encodings are faster, but some warehouses cannot read them.
@@ -57,13 +54,7 @@ def write_file(
     return size
 
 
-def key_readers(locations: Mapping[str, str], layout: ResultLayout) -> dict[str, KeyReader]:
-    """Return a reader of the columns that name the graph, for each of these files."""
-
-    def read(location: str, columns: list[str]) -> pa.Table:
-        with storage.open_file(location) as stream:
-            file = pq.ParquetFile(stream, pre_buffer=not storage.is_local(location))
-            return file.read(columns, use_threads=False)
-
-    names = layout.key_names
-    return {name: partial(read, location, names) for name, location in locations.items()}
+def read_columns(location: str, columns: list[str]) -> pa.Table:
+    with storage.open_file(location) as stream:
+        file = pq.ParquetFile(stream, pre_buffer=not storage.is_local(location))
+        return file.read(columns, use_threads=False)

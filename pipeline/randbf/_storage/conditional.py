@@ -30,7 +30,7 @@ def object_version(location: str) -> str | None:
             metadata = file.metadata()
     except FileNotFoundError:
         return None
-    return str(metadata["generation" if _is_google(location) else "ETag"].decode())
+    return str(metadata.get("generation" if _is_google(location) else "ETag", b"").decode())
 
 
 def remove_version(location: str, version: str) -> bool:
@@ -38,7 +38,10 @@ def remove_version(location: str, version: str) -> bool:
 
     Where the condition cannot be sent, or the store does not know it, the delete is a plain one.
     """
-    if _is_google(location):
+    status: int
+    if not version:
+        status = HTTPStatus.NOT_IMPLEMENTED
+    elif _is_google(location):
         status = _delete_in_gcs(location, version)
     else:
         status = _delete_in_s3(location, IfMatch=version)
@@ -46,7 +49,8 @@ def remove_version(location: str, version: str) -> bool:
         system, path = resolve(location)
         with suppress(FileNotFoundError):
             system.delete_file(path)
-    return status not in _WAS_REPLACED
+    # A request that was sent twice may be refused for an object that it has deleted itself.
+    return status not in _WAS_REPLACED or object_version(location) is None
 
 
 def remove_marker(folder: str) -> None:
