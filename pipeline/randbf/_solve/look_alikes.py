@@ -82,9 +82,13 @@ def look_alike_graphs(
     hashes.update(zip(new, in_threads(hashes_in, new), strict=True))
     every = np.concatenate(list(hashes.values()))
     every.sort()
-    repeated = every[1:][every[1:] == every[:-1]]
+    if not len(repeated := every[1:][every[1:] == every[:-1]]):
+        return []
 
-    suspects = {name: np.isin(hashes[name], repeated) for name in pieces if len(repeated)}
+    suspects = {
+        name: repeated.take(repeated.searchsorted(own), mode="clip") == own
+        for name, own in hashes.items()
+    }
     found = [graphs_in(name).filter(mask) for name, mask in suspects.items() if mask.any()]
     return _warning_of(pa.concat_tables(found), layout) if found else []
 
