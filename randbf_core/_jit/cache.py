@@ -38,9 +38,12 @@ _PRIVATE_NAMES = (
 )
 
 
-def cache_on_disk(dispatcher: Any) -> None:
-    """Make a Numba dispatcher keep what it compiles. With no writable folder, nothing is kept."""
-    if hasattr(dispatcher, "_cache") and _has_private_names():
+def cache_on_disk(dispatcher: Any, counts_references: bool) -> None:
+    """Make a Numba dispatcher keep what it compiles. With no writable folder, nothing is kept.
+
+    Code that counts references needs Numba's runtime, which only Numba's own cache starts.
+    """
+    if not counts_references and hasattr(dispatcher, "_cache") and _has_private_names():
         dispatcher._cache = _Cache(dispatcher.py_func)
     else:
         with suppress(RuntimeError):  # Numba found no writable folder.

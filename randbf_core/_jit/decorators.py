@@ -22,7 +22,7 @@ _UNDOCUMENTED_OPTIONS = {
     # Code that never allocates needs no reference counts. With them, the search of a graph of 50
     # vertices took 52 ns of CPU for each edge, and without them 20 ns.
     "_nrt": False,
-    # No C code calls these functions. Without wrappers for it, compiling took 36 s instead of 42.
+    # No C code calls these functions. Without wrappers for it, a first job took 15 s instead of 19.
     "no_cfunc_wrapper": True,
 }
 OPTIONS: dict[str, Any] = {"error_model": "numpy"} | {
@@ -39,7 +39,7 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret(function))
     compiled = numba.njit(function, nogil=True, **OPTIONS)
-    cache_on_disk(compiled)
+    cache_on_disk(compiled, counts_references=OPTIONS.get("_nrt", True))
     _kernels.append(compiled)
     return cast(Function, compiled)
 

@@ -119,6 +119,19 @@ def test_numbas_own_cache_is_used_if_a_private_name_is_gone(fresh, tmp_path, mon
     assert list(tmp_path.rglob("*.nbi"))
 
 
+def test_cached_code_loads_if_numba_must_count_references(tmp_path):
+    (tmp_path / "small.py").write_text(SOURCE)
+    code = """
+from randbf_core._jit import decorators
+del decorators.OPTIONS["_nrt"]
+import numpy, small
+print(small.first(numpy.array([3])), len(small.first.stats.cache_hits))
+"""
+    command = [sys.executable, "-c", code]
+    printed = [subprocess.check_output(command, cwd=tmp_path).split() for _ in range(2)]
+    assert printed == [[b"2", b"0"], [b"2", b"1"]]
+
+
 def test_the_digest_covers_subfolders(tmp_path):
     (tmp_path / "steps").mkdir()
     before = source_digest.__wrapped__(tmp_path)

@@ -9,14 +9,12 @@ cannot fit is refused at once, and each step fails before Dask would pause its w
 import gc
 import math
 import time
-from contextlib import suppress
 from typing import Any
 
 import dask.config
 import pyarrow as pa
 from distributed import Client, KilledWorker, get_worker, wait
 
-from randbf._job.malloc import tune_shared_process
 from randbf._spec.errors import Flag, InputError, Message, RunError
 
 # Seconds for which nothing may run: with a worker paused, and with no worker at all.
@@ -102,7 +100,6 @@ def wait_for(result: Any) -> None:
         result.wait_until_finish()
         return
     try:
-        _tune_workers(client, True)
         moving = time.monotonic()
         while not _is_done(futures):
             workers = client.scheduler_info(n_workers=-1)["workers"].values()
@@ -120,13 +117,7 @@ def wait_for(result: Any) -> None:
             "one step has killed several Dask workers, most likely for want of memory. ", _ADVICE
         ) from None
     finally:
-        _tune_workers(client, False)
         client.close()  # Beam leaves it open. This also cancels what is unfinished.
-
-
-def _tune_workers(client: Client, is_on: bool) -> None:
-    with suppress(OSError):  # A job must not fail for the sake of its speed.
-        client.run(tune_shared_process, is_on, on_error="ignore")
 
 
 def _is_done(futures: Any) -> bool:

@@ -13,7 +13,6 @@ from typing import NoReturn
 
 from randbf._cli import process
 from randbf._cli.parser import parse
-from randbf._job.malloc import keep_freed_memory, share_memory_with_arrow
 from randbf._spec.errors import InputError, RunError, for_command, printable
 from randbf._spec.secrets import hide_secrets
 from randbf_core._internal import JitDisabledError
@@ -56,8 +55,8 @@ def console() -> NoReturn:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _quieten_beam()
-    keep_freed_memory()
-    share_memory_with_arrow()
+    process.keep_freed_memory()
+    process.share_memory_with_arrow()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_lost_interrupt

@@ -3,6 +3,7 @@
 benchmarks/patches.py measures what each one gains.
 """
 
+import ctypes
 import os
 import sys
 import threading
@@ -15,6 +16,8 @@ _UNUSED_LOCALLY = (
     *("google.cloud", "apache_beam.io.gcp.bigquery"),
 )
 _ORDERLY_EXIT_SECONDS = 5
+# The parameters of mallopt, from malloc.h.
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
 
 class _SkipUnused:
@@ -29,6 +32,28 @@ class _SkipUnused:
 def skip_unused_imports() -> None:
     """Save the time that Beam and Numba would take to load packages that a local job never uses."""
     sys.meta_path.insert(0, _SkipUnused)
+
+
+def keep_freed_memory() -> None:
+    """Have glibc keep the memory that one bucket frees, so the next need not fault it in again.
+
+    It keeps up to 128 MB, and takes arrays of up to 32 MB from that.
+    """
+    if glibc := _glibc():
+        glibc.mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        glibc.mallopt(_M_TOP_PAD, 64 << 20)
+        glibc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+
+
+def share_memory_with_arrow() -> None:
+    """Have Arrow and NumPy reuse each other's freed memory. Arrow must not be loaded yet."""
+    if _glibc():
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
+def _glibc() -> ctypes.CDLL | None:
+    library = ctypes.CDLL(None)
+    return library if hasattr(library, "gnu_get_libc_version") else None
 
 
 def end(status: int) -> NoReturn:
