@@ -123,6 +123,13 @@ def test_pieces_that_could_not_be_kept_are_read_again(compression, text, out, mo
     assert answers(out) == answers(randbf.solve_table(table(EDGES)))
 
 
+def test_nothing_is_kept_on_a_disk_that_is_nearly_full(text, out, lines, monkeypatch):
+    monkeypatch.setattr(parsed, "_ROOM_LEFT", 1 << 62)
+    randbf.run(text(TEXT), out)
+    assert sum(lines) == 2 * len(EDGES)
+    assert answers(out) == answers(randbf.solve_table(table(EDGES)))
+
+
 def test_a_file_that_changes_under_the_workers_is_refused(text, tmp_path):
     def meanwhile(function, items):
         done = list(map(function, items))

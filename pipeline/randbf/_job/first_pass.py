@@ -51,9 +51,9 @@ def first_pass_on(runner: Runner, output: str, options: RunOptions) -> Iterator[
         yield FirstPass(on_workers, folder)
 
 
-def remove_parsed_pieces(output: str) -> None:
-    """Remove the parsed pieces in a locked output folder, those of any killed run included."""
+def remove_parsed_pieces(output: str, is_held: Callable[[], bool]) -> None:
+    """Remove the parsed pieces in the output, a killed run's too, if this run still holds it."""
     with suppress(OSError):  # The next run will try again.
-        if storage.look(f"{output}/{_SHARED_FOLDER}"):
+        if storage.look(f"{output}/{_SHARED_FOLDER}") and is_held():
             storage.remove(f"{output}/{_SHARED_FOLDER}")
             storage.remove_if_empty(f"{output}/{_SHARED_FOLDER}".rpartition("/")[0])

@@ -47,7 +47,7 @@ def run_job(
             plan = make_plan(inputs, options, first_pass=first_pass)
             check_overlap(output, plan.places)
         is_held, spool = stack.enter_context(held(output)), stack.enter_context(Spool(output))
-        stack.callback(remove_parsed_pieces, output)
+        stack.callback(remove_parsed_pieces, output, is_held)
         updater = Updater(output, options, runner, show) if options.run.incremental else None
         remembered = updater.prepare() if updater else None
         if not updater:

@@ -96,9 +96,8 @@ def _describe_all(found: list[FoundFile], request: ReadRequest) -> list[_Describ
         waiting := [at for at, one in enumerate(described) if one.description is None]
     ):
         request.first_pass.run()
-        for at, again in zip(
-            waiting, _describe_each([found[at] for at in waiting], request), strict=True
-        ):
+        second_go = _describe_each([found[at] for at in waiting], request)
+        for at, again in zip(waiting, second_go, strict=True):
             if again.version not in ("", described[at].version):
                 raise InputError(f"{again.found.label}: changed while the job ran; run it again")
             described[at] = again

@@ -8,6 +8,7 @@ the file itself, and gets the same rows.
 
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -34,6 +35,8 @@ from randbf._values.ids import narrowed
 from randbf._values.numerals import only
 
 _FRACTION = DECIMAL | MAYBE_GROUPED | LONG_DECIMAL
+# Pieces are not kept once the disk has less room than this, because the job needs some too.
+_ROOM_LEFT = 1 << 30
 _WRITE = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 _READ = pa.ipc.IpcReadOptions(use_threads=False)
 
@@ -81,6 +84,8 @@ class ParsedPiece:
 
 def keep(prefix: str, floats: tuple[int, ...], piece: Piece, rows: Rows) -> None:
     """Write a piece's rows to a scratch file. Fractions at the places `floats` lose their text."""
+    if storage.is_local(prefix) and shutil.disk_usage(os.path.dirname(prefix)).free < _ROOM_LEFT:
+        return
     kept: dict[str, Any] = {"faults": rows.faults if rows.faults.any() else 0}
     if len(rows) < piece.lines:
         kept["lines skipped"] = narrowed(rows.lines - piece.line - np.arange(len(rows)))
@@ -96,7 +101,7 @@ def keep(prefix: str, floats: tuple[int, ...], piece: Piece, rows: Rows) -> None
     }
     batch = pa.record_batch(arrays, metadata={"facts": json.dumps(facts)})
     with (
-        suppress(OSError),  # On a full disk, the job can still read the text again.
+        suppress(OSError),  # The job can still read the text again.
         storage.create(f"{prefix}{piece.start}") as file,
         pa.ipc.new_stream(file, batch.schema, options=_WRITE) as writer,
     ):

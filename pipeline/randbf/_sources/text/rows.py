@@ -56,10 +56,10 @@ def read_rows(file: pa.NativeFile, split: Split, kinds: Kinds) -> Iterator[RowBa
         for parsed in parsed_pieces(split.parsed, start, split.stop) if split.parsed else ():
             yield from list(batches_of(parsed.rows(line)))  # All of a piece, or none of it.
             start, line = parsed.stop, line + parsed.lines
+    if start >= split.stop:
+        return
     with naming(split.location):
-        for piece in (
-            pieces(file, settings.syntax, start, line, split.stop) if start < split.stop else ()
-        ):
+        for piece in pieces(file, settings.syntax, start, line, split.stop):
             rows = split_piece(piece, settings.syntax, places)
             yield from batches_of(without_footers(rows, settings.ends) if settings.ends else rows)
 
