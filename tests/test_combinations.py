@@ -57,6 +57,11 @@ def draw(rng):
     ]
     for extra in rng.sample(extras, 4):
         options |= extra
+    if options["weight_transform"] == "neg-log":  # Some rates are above 1.
+        options.pop("undirected", None)
+    # The folders of sides would be merged, and ids that are dates taken for the edges' times.
+    unused = ["side"] * ("single_graph" in options) + ["id"] * ("edge_id_column" not in options)
+    options["ignore_column"] = unused or None
     return format, table(rows, ("graph_id", "side", "src", "dst", "weight", "id")), options
 
 

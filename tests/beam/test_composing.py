@@ -99,9 +99,9 @@ def test_a_question_that_no_graph_answers_is_logged(edges, caplog):
     assert "999" in caplog.text
 
 
-def test_a_doubt_about_the_input_is_a_warning(tmp_path):
+def test_a_doubt_about_the_input_is_an_error(tmp_path):
     (tmp_path / "edges.csv").write_text("src,dst,weight\na,b,1\n#b,c,2\nb,d,3\n")
-    with pytest.warns(UserWarning, match="first on line 3"):
+    with pytest.raises(InputError, match="first on line 3"):
         ReadEdges(tmp_path / "edges.csv")
 
 

@@ -11,10 +11,12 @@ from load.targets import assert_holds, assert_holds_results, everything
 from randbf import RunError
 from randbf._load import history
 from randbf._load.loader import Loader
+from randbf._results.gate import Consent
 from support import table, write
 
 # Lakes take long for each table, so most of these tests load only two.
 TABLES = ["distances", "rejected_rows"]
+DELETE = Consent(removed_graphs="delete")
 
 
 class Collection:
@@ -47,7 +49,7 @@ def collection(tmp_path):
 
 
 def test_only_changed_graphs_move_if_the_target_holds_the_run_before(target, collection):
-    loader = Loader(target.url)
+    loader = Loader(target.url, consent=DELETE)
     loader.load(collection.update({1: 1, 2: 1, 3: 1, 4: 1}))
     other = fresh({9: 1})
     loader.load(other)
@@ -59,14 +61,15 @@ def test_only_changed_graphs_move_if_the_target_holds_the_run_before(target, col
     report = loader.load(collection.update({1: 1, 2: 7, 5: 1, 6: 1}))  # No load lies between.
     assert (report.only_changes, report.graphs, report.removed_graphs) == (True, 1, 1)
     assert_holds_results(target, fresh({1: 1, 2: 7, 5: 1, 6: 1}), other)
-    assert sorted(target.rows("randbf_graphs", ["graph"])) == [(b"%d" % n,) for n in (1, 2, 5, 6)]
+    owned = sorted(target.rows("randbf_graphs", ["graph"]))
+    assert owned == [(b"%d" % n,) for n in (1, 2, 5, 6, 9)]
 
 
 @pytest.mark.parametrize("starts_incremental", [True, False])
 def test_a_target_that_missed_runs_loses_the_removed_graphs_only(
     target, collection, starts_incremental
 ):
-    loader = Loader(target.url, tables=["distances"])
+    loader = Loader(target.url, tables=["distances"], consent=DELETE)
     loader.load(fresh({9: 1}))
     loader.load(collection.update({1: 1, 2: 1, 3: 1, 4: 1}, starts_incremental))
     for weights in ({1: 1, 3: 5, 4: 1, 9: 2}, {1: 1, 3: 5}, {1: 2, 3: 5}):
@@ -86,7 +89,7 @@ def test_a_graph_belongs_to_the_result_that_loaded_it_last(target, collection):
 @pytest.mark.parametrize(("before", "after"), [({1: 1, 2: 1}, {1: 0.5}), ({"a": 1}, {1: 1})])
 def test_tables_that_hold_only_this_result_follow_its_types(target, collection, before, after):
     randbf.load(collection.update(before), target.url, tables=TABLES)
-    randbf.load(collection.update(after), target.url, tables=TABLES)
+    randbf.load(collection.update(after), target.url, tables=TABLES, removed_graphs="delete")
     assert_holds(target, "distances", fresh(after).distances)
 
     randbf.load(fresh({7: 1}), target.url, tables=TABLES)  # Now they hold another result too.
@@ -110,6 +113,7 @@ def test_random_histories_end_with_the_rows_of_the_last_run(target, collection):
     """Loads are skipped, cut short, limited to one table, or follow another result's."""
     rng, weights, other, seen = random.Random(1), {0: 0}, fresh({99: 1}), Counter()
     randbf.load(other, target.url, tables=TABLES)
+    loader = Loader(target.url, tables=TABLES, consent=DELETE)
     for step in range(18):
         for graph in rng.sample(range(1, 8), 2):
             weights[graph] = rng.randrange(3)
@@ -120,11 +124,11 @@ def test_random_histories_end_with_the_rows_of_the_last_run(target, collection):
         if action == "stop":
             steps = iter(range(rng.randrange(1, 4)))
             with pytest.raises(RunError):
-                Loader(target.url, tables=TABLES).load(result, lambda _, s=steps: _stop_after(s))
+                loader.load(result, lambda _, s=steps: _stop_after(s))
         elif action == "partial":
-            randbf.load(result, target.url, tables=rng.choice(TABLES))
+            randbf.load(result, target.url, tables=rng.choice(TABLES), removed_graphs="delete")
         elif action == "load":
-            seen[Loader(target.url, tables=TABLES).load(result).only_changes] += 1
+            seen[loader.load(result).only_changes] += 1
             assert_holds(target, "distances", fresh(weights).distances, other.distances)
             assert_holds(target, "rejected_rows", result.rejected_rows)
     assert seen[True] and seen[False]

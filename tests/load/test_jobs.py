@@ -24,7 +24,9 @@ def database(tmp_path):
 def test_a_nightly_run_keeps_the_other_days(cli, edges, tmp_path, database):
     words = ["--where", "graph_id = 1", "--load", database.url, "--prefix", "my_"]
     status, printed, _ = cli("run", edges, "-o", tmp_path / "1", *words)
-    assert status == 0 and printed.endswith(f"rows of 1 graph into {database.url}.\n")
+    assert status == 0 and printed.endswith(
+        f"rows of 1 graph into {database.url}: 1 added, 0 replaced, 0 kept, 0 deleted.\n"
+    )
     summary = randbf.run(
         edges, tmp_path / "2", where="graph_id = 2", load=database.url, prefix="my_"
     )

@@ -43,7 +43,7 @@ def test_every_table_loads_and_a_second_load_changes_nothing(target, cli, edges,
     results = randbf.open_results(out)
     assert_holds_results(target, results)
     before = everything(target)
-    assert set(before) == {*results._layout.tables, "randbf_loads"}
+    assert set(before) == {*results._layout.tables, "randbf_loads", "randbf_graphs"}
     assert target.rows("randbf_loads", ["run", "graphs"]) == [(results.manifest["run"], 3)]
 
     assert json.loads(cli("load", out, target.url, "--json").out)["rows"] == {}
@@ -54,7 +54,7 @@ def test_a_load_replaces_its_graphs_and_keeps_the_others(target):
     first, other = solved("0>1:-1 1>0:-1", target=1), solved("0>1:-2 1>0:1", 2, target=1)
     mended = solved("0>1:5")  # It has no negative cycle, and no table of paths.
     for result in (first, other, mended):
-        randbf.load(result, target.url)
+        randbf.load(result, target.url, force=result is mended)
     assert_holds_results(target, mended, other)
     assert_holds(target, "paths", other.paths)
 
@@ -175,7 +175,7 @@ def test_names_with_quotes_and_semicolons_stay_names(target):
         result = randbf.solve_table(data, graph_columns=[column])
         randbf.load(result, target.url, prefix=prefix, tables=["distances"])
     assert_holds(target, f"{prefix}distances", result.distances)
-    assert target.tables() == {"b", f"{prefix}distances", "randbf_loads"}
+    assert target.tables() == {"b", f"{prefix}distances", f"{prefix}randbf_graphs", "randbf_loads"}
 
 
 COLUMNS = dict.fromkeys(
@@ -208,7 +208,7 @@ def test_a_table_may_have_another_order_and_narrower_types_that_hold_the_values(
     if target.kind != "sqlite":  # All of its integers have 64 bits.
         with pytest.raises(InputError, match="has the column weight as"):
             randbf.load(solved(f"0>1:{2**40}"), target.url)
-    assert target.tables() == {"predecessors", "randbf_loads"}
+    assert target.tables() == {"predecessors", "randbf_loads", "randbf_graphs"}
     assert_holds(target, "predecessors", small.predecessors)
 
 

@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import math
+import os
+import pty
 import random
 from decimal import Decimal
 from uuid import UUID
@@ -13,7 +15,7 @@ import pytest
 
 import randbf
 from randbf._values.texts import aligned_lines, as_text
-from support import ROWS, graph, read, table, write
+from support import ROWS, graph, read, start, table, write
 
 
 @pytest.fixture
@@ -175,3 +177,15 @@ def test_top_cycles_and_changes_are_shown(show):
 def test_the_nearest_source_chooses_rows(show):
     printed = show(table(graph("0>1:1 5>1:9 5>6:1")), source=[0, 5], nearest=True)
     assert [row["vertex"] for row in objects(printed("--source", 5, "--jsonl"))] == [5, 6]
+
+
+@pytest.mark.parametrize("form", ["--csv", "--jsonl"])
+def test_no_escape_reaches_a_terminal(form, tmp_path, out):
+    randbf.run(write(tmp_path / "in", table([(1, "a", "b\x1b[2J\x9b\r", 1)])), out)
+    reader, terminal = pty.openpty()
+    with start("show", out, form, stdout=terminal) as shown:
+        assert shown.wait(120) == 0
+    os.close(terminal)
+    printed = os.read(reader, 1 << 16).decode()
+    os.close(reader)
+    assert "[2J" in printed and printed.replace("\r\n", "").isprintable()

@@ -71,7 +71,7 @@ JOBS = {
         with_keys(edges(weight=lambda w: 1.01**-w)),
         {"weight_transform": "neg-log", "best_cycle": True, "max_cycle_edges": 2, **KEYS},
     ),
-    "bad-rows": (with_bad_rows(edges()), {"max_edges": 15}),
+    "bad-rows": (with_bad_rows(edges())[:-1], {"max_edges": 15}),
     "csv": (with_bad_rows(edges()), {"on_bad_row": "drop-row", "format": "csv"}),
     "monte-carlo": (edges(), {"cycle_check": "monte-carlo"}),
     **{

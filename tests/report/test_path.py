@@ -98,7 +98,7 @@ def test_json(path):
 
 
 def test_the_slack_of_a_task(path):
-    options = {"weight_transform": "negate", "target": 3, "slack": True}
+    options = {"weight_transform": "negate", "target": 3, "slack": True, "where": "src != 7"}
     assert path("--graph 1 --to 2", **options)[1][-1] == "On the way to 3, 2 has a slack of 2."
     record = json.loads(path("--graph 1 --to 2 --json", **options)[1][0])
     assert record["slack"] == [{"target": 3, "slack": 2}]

@@ -45,7 +45,7 @@ def report(tmp_path, out, cli):
 def test_the_page_ranks_across_parts(report, small_buckets):
     loops = [(g, 0, 0, -g) for g in range(10, 40)]
     long = [(5, v, v + 1, 1) for v in range(99)]
-    page = report(table(ROWS + loops + long + graph("0>1:1", graph_id=None)))
+    page = report(table(ROWS + loops + long + graph("0>1:1", graph_id=None)), on_bad_row="drop-row")
     assert "found in 31 of 34 graphs" in page["found"]
     assert page["statuses"].endswith("ok 3 negative_cycle 31")
     assert page["rejected"].endswith("graph_id is null 1")

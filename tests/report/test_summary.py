@@ -10,6 +10,10 @@ PLANS = (
     "plans.csv --graph-column plan --weight-column days --weight-transform negate --source start"
 )
 RATES = "rates.csv --graph-column day --weight-transform neg-log"
+LARGER = (
+    "and there may be larger ones: --top-cycles 1 --max-cycle-edges K finds the largest of up to K "
+    "edges"
+)
 ROADS = "roads.csv --weight-column kwh --edge-id-column road"
 
 
@@ -23,6 +27,7 @@ ROADS = "roads.csv --weight-column kwh --edge-id-column road"
                 "in graph relaxed",
                 "            start to end: unbounded, because of a positive cycle, in graph rushed",
                 "Conflict    end > start > walls > roof > end adds up to 2, in graph rushed",
+                f"            This is one conflict, {LARGER}",
             ],
         ),
         (
@@ -47,7 +52,13 @@ ROADS = "roads.csv --weight-column kwh --edge-id-column road"
                 "            mill > lake > farm: distance 5 in 2 hops",
             ],
         ),
-        (RATES, ["Cycle       EUR > JPY > USD > EUR gains 0.628%, in graph 2030-01-02"]),
+        (
+            RATES,
+            [
+                "Cycle       EUR > JPY > USD > EUR gains 0.628%, in graph 2030-01-02",
+                f"            This is one gain, {LARGER}",
+            ],
+        ),
         (
             f"{ROADS} --source depot --target farm",
             ["Path        depot > pass > lake > farm: distance 7 in 3 hops"],
@@ -87,5 +98,6 @@ def test_the_log_of_watch(tmp_path, out, cli):
     flags = ["--once", "--weight-transform=negate", "--target=2"]
     (line,) = cli("watch", tmp_path / "inbox", "-o", out, *flags).out.splitlines()
     assert line.endswith(
-        "; path: 0 to 2: unbounded, because of a positive cycle; conflict: 0 > 1 > 0 adds up to 1"
+        "; path: 0 to 2: unbounded, because of a positive cycle; conflict: 0 > 1 > 0 adds up to 1, "
+        f"This is one conflict, {LARGER}"
     )

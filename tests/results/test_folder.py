@@ -67,9 +67,10 @@ def test_warehouse_readers_load_every_table(rows, ids, tmp_path, out, small_buck
 
 def test_the_manifest_accounts_for_every_row_and_file(tmp_path, out, small_buckets):
     edges = write(
-        tmp_path / "a", table([*ROWS, (2, 0, 1, None), (None, 0, 1, 1)]), row_group_size=4
+        tmp_path / "a", table([*ROWS, (2, 0, 1, None), (2, None, 1, 1)]), row_group_size=4
     )
-    summary = randbf.run(edges, out, seed=3)
+    with pytest.warns(UserWarning, match="2 rows rejected|1 graph unsolved"):
+        summary = randbf.run(edges, out, seed=3)
     found = manifest(out)
     assert found["rows"] == summary.rows == {"read": 13, "used": 6, "rejected": 2, "unsolved": 5}
     assert (found["format_version"], found["options"]["seed"]) == (3, 3)
@@ -81,7 +82,7 @@ def test_the_manifest_accounts_for_every_row_and_file(tmp_path, out, small_bucke
     )
     assert tuples(read(out, "rejected_rows")) == [
         (str(edges), 11, 2, "weight is null"),
-        (str(edges), 12, None, "graph_id is null"),
+        (str(edges), 12, 2, "src is null"),
     ]
     assert files(out)["_SUCCESS"] == b""
 

@@ -1,6 +1,7 @@
 """watch --incremental: one result follows a folder or a lake table."""
 
 import errno
+import os
 
 import pytest
 
@@ -102,6 +103,55 @@ def test_an_idle_worker_only_lists_and_still_sees_a_change(inbox, out, follower,
         assert kinds(follower) == []
     write(inbox / "b.parquet", table(ROWS[5:]))
     assert kinds(follower) == ["solved"]
+
+
+def test_rows_that_move_to_another_file_never_seem_removed(inbox, out, follower, monkeypatch):
+    header = "graph_id,src,dst,weight\n"
+    (inbox / "0.csv").write_text(f"{header}0,0,1,1\n")
+    (inbox / "1.csv").write_text(f"{header}1,0,1,4\n")
+    (inbox / "2.csv").write_text(f"{header}2,0,1,5\n")
+
+    def settle():
+        with monkeypatch.context() as patch:
+            patch.setattr(watch, "QUIET_SECONDS", 0)
+            assert [one.reason or one.kind for one in follower.poll()] == ["solved"]
+
+    settle()
+    whole = answers(out)
+    (inbox / "2.csv").rename(inbox / "3.csv")
+    assert (kinds(follower), follower.waiting) == ([], ["3.csv"])
+    settle()
+    (inbox / "all.csv").write_text(f"{header}1,0,1,4\n2,0,1,5\n")  # A compaction.
+    for name in ("1.csv", "3.csv"):
+        (inbox / name).unlink()
+        assert kinds(follower) == []
+    settle()
+    assert (answers(out), len(read(out, "changes"))) == (whole, 0)
+
+
+def test_a_folder_that_always_gains_and_loses_files_is_updated(inbox, out, follower, monkeypatch):
+    write(inbox / "a.parquet", table(ROWS[:5]))
+    write(inbox / "b.parquet", table(ROWS[5:]))
+    assert kinds(follower) == ["solved"]
+    (inbox / "b.parquet").unlink()
+    (inbox / "c.parquet").write_bytes(b"PAR1")
+    assert kinds(follower) == []
+    monkeypatch.setattr(follow, "_COMPACTION_SECONDS", 0)
+    (inbox / "d.parquet").write_bytes(b"PAR1")
+    assert kinds(follower) == []  # It still waits for c.
+    write(inbox / "c.parquet", table(ROWS[10:]))
+    assert kinds(follower) == ["solved"]
+    assert holds(out, ROWS[:5] + ROWS[10:])
+
+
+def test_a_file_rewritten_with_its_old_size_and_time(inbox, out, follower, monkeypatch):
+    monkeypatch.setattr(follow, "_TRUSTED_AFTER", -1)
+    old = write(inbox / "a.parquet", table(graph("0>1:4"))).stat()
+    assert [kinds(follower), kinds(follower)] == [["solved"], []]
+    assert write(inbox / "a.parquet", table(graph("0>1:5"))).stat().st_size == old.st_size
+    os.utime(inbox / "a.parquet", ns=(old.st_atime_ns, old.st_mtime_ns))
+    assert kinds(follower) == ["solved"]
+    assert holds(out, graph("0>1:5"))
 
 
 def test_a_delta_table(inbox, out, follower):

@@ -18,8 +18,6 @@ from randbf._results.stored import Stored
 from results.test_faults import fail_from
 from support import ROOT, ROWS, answers, files, graph, manifest, read, table, tuples, write
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 MORE = [*graph("0>3:1"), *graph("5>6:1", graph_id=4)]
 
 
@@ -314,7 +312,8 @@ def test_a_table_is_emptied_and_filled_again(tmp_path, out, cli):
     write_deltalake(tmp_path / "lake", table())
     update(tmp_path / "lake", out)
     DeltaTable(tmp_path / "lake").delete()
-    assert update(tmp_path / "lake", out) == dict.fromkeys([1, 2, 3], "removed")
+    with pytest.warns(UserWarning, match="the input has no rows"):
+        assert update(tmp_path / "lake", out, force=True) == dict.fromkeys([1, 2, 3], "removed")
     assert not any(answers(out).values())
     assert cli("verify", out).status == 0
     write_deltalake(tmp_path / "lake", table(MORE), mode="append")

@@ -43,7 +43,7 @@ class Input:
     def __init__(self, folder, rng, ids="int", weights=int, has_bad_rows=True):
         self.folder, self.rng, self.has_bad_rows = folder, rng, has_bad_rows
         (self.name, self.id_type), self.number = GRAPH_IDS[ids], weights
-        self.files, self.options, self.place = {}, {}, folder
+        self.files, self.options, self.place, self.may_lack_graph = {}, {}, folder, False
         self.steps = [self.append, self.append, self.rewrite, self.delete, self.move, self.shuffle]
         self.steps += [self.duplicate, self.compact]
 
@@ -54,7 +54,8 @@ class Input:
             for _ in range(count)
         ]
         if self.has_bad_rows and rng.random() < 0.3:
-            rows.insert(rng.randrange(count), (rng.choice([None, *graphs]), 0, 1, None))
+            graph = rng.choice(graphs + [None] * self.may_lack_graph)
+            rows.insert(rng.randrange(count), (graph, 0, 1, None))
         return rows
 
     def table(self, rows):
@@ -223,7 +224,6 @@ def small_limits(monkeypatch, small_buckets):
     monkeypatch.setattr(bucket, "PART_ROWS", 40)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
     "case", [one if one in QUICK else pytest.param(one, marks=pytest.mark.service) for one in CASES]
@@ -232,6 +232,7 @@ def test_an_updated_result_equals_a_fresh_one(case, seed, tmp_path, out, small_l
     kind, settings, options = CASES[case]
     rng = random.Random(f"{case} {seed}")
     edges, queries = kind(tmp_path / "in", rng, **settings), {}
+    edges.may_lack_graph = options.get("on_bad_row") == "drop-row"
     if kind is Iceberg:
         edges.open(request.getfixturevalue("catalog"))
     for _ in range(3):
@@ -247,7 +248,7 @@ def test_an_updated_result_equals_a_fresh_one(case, seed, tmp_path, out, small_l
             options = options | {query_table: tmp_path / "queries.parquet"}
             change_queries(queries, edges, options[query_table], is_due=step % 2 == 0)
             graphs = {g: (graphs.get(g), queries.get(g)) for g in graphs | queries}
-        given = Options.of(**options, **edges.options)
+        given = Options.of(**options, **edges.options, force=True)
         summary, _ = run_job(edges.place, out, given.replace(incremental=True), ThreadRunner())
         expected, fresh = run_job(
             edges.place, tmp_path / "fresh", given.replace(overwrite=True), ThreadRunner()
@@ -269,7 +270,7 @@ def test_an_updated_result_equals_a_fresh_one(case, seed, tmp_path, out, small_l
         if step == STEPS - 1 or rng.random() < 0.3:
             verify(Stored(out), None)
         if step == STEPS - 1 or is_retyped or rng.random() < 0.7:  # Else the target misses a run.
-            randbf.load(out, target.url, replace=is_retyped)
+            randbf.load(out, target.url, replace=is_retyped, force=True, removed_graphs="delete")
             assert_holds_results(target, randbf.open_results(tmp_path / "fresh"))
 
 

@@ -75,14 +75,40 @@ def test_a_name_too_long_for_an_output_folder_stops_no_other_delivery(inbox, onc
     assert (outcome.status, "too long" in outcome.err, "solved b" in outcome.out) == (1, True, True)
 
 
-def test_a_change_after_solving_gets_a_warning(inbox, out, once):
+def test_other_options_get_a_warning_and_other_files_are_solved_again(inbox, out, once):
     write(inbox / "a")
     once()
     before = files(out)
     assert "solved with another --seed" in once("--seed=1").err
+    assert files(out) == before
     write(inbox / "a", table(ROWS[:2]))
-    assert "warning" in (outcome := once()).err
-    assert (outcome.status, "changed a" in outcome.err, files(out)) == (0, True, before)
+    assert "solved a" in once().out
+    assert answers(out / "delivery=a") == answers(randbf.solve_table(table(ROWS[:2])))
+
+
+def test_text_whose_writer_paused_is_solved_and_loaded_again(inbox, out, once, monkeypatch):
+    monkeypatch.setattr(watch, "QUIET_SECONDS", 0.01)
+    database = out.with_name("db.duckdb")
+    for text in ("src,dst,weight\n0,1,4", "src,dst,weight\n0,1,42\n1,2,1\n"):
+        (inbox / "a.csv").write_text(text)
+        assert once("--load", database).status == 0
+    with duckdb.connect(database) as loaded:
+        assert sorted(loaded.sql("SELECT distance FROM distances").fetchall()) == [
+            (0,),
+            (42,),
+            (43,),
+        ]
+    assert once() == (0, "", "")
+
+
+def test_a_delivery_that_is_emptied_keeps_its_answers(inbox, out, once):
+    write(inbox / "a")
+    once()
+    before = answers(out / "delivery=a")
+    write(inbox / "a", table().slice(0, 0))
+    assert (once().status, answers(out / "delivery=a")) == (2, before)
+    assert once("--force").status == 0
+    assert not any(answers(out / "delivery=a").values())
 
 
 def test_a_missing_inbox_or_an_overlap_is_refused(inbox, out, cli):
@@ -152,5 +178,5 @@ def test_a_delta_table_is_a_delivery(inbox, out, once, cli):
     assert answers(out / "delivery=a") == answers(randbf.solve_table(table()))
     assert once() == (0, "", "")
     deltalake.write_deltalake(inbox / "a", table(), mode="append")
-    assert "changed a" in once().err
+    assert "solved a" in once().out
     assert cli("verify", out / "delivery=a").status == 0

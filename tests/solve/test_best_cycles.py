@@ -78,3 +78,12 @@ def test_a_graph_that_is_invalid_or_too_costly_has_no_cycle_and_says_so(tmp_path
     ]
     assert any("best cycle needed more" in str(text) for text in found.graph_stats["message"])
     assert cli("verify", out)[::2] == (0, "")
+
+
+def test_a_cycle_that_does_not_fit_is_mentioned_though_the_source_is_missing(tmp_path, out, cli):
+    edges = write(tmp_path / "in", table([(1, 0, 1, 2**62), (1, 1, 0, 2**62 + 5)]))
+    _, printed, said = cli("run", edges, "-o", out, "--best-cycle", "--source=7")
+    assert "best_cycles has no rows for the graph" in said
+    assert ("left out" in printed, "none found" in printed) == (True, False)
+    cli("report", out, "--html", tmp_path / "page.html")
+    assert "was left out" in (tmp_path / "page.html").read_text()

@@ -8,8 +8,6 @@ import randbf
 from randbf import InputError, solve_table
 from support import column, graph, manifest, table, tuples, write
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 TOP = {"top_cycles": 2, "max_cycle_edges": 3}
 PAIRS = table([(1, 0, 1)], ("graph_id", "source", "target"))
 

@@ -9,8 +9,6 @@ import randbf
 from randbf import solve_table
 from support import column, graph, table, tuples, write
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 HALF = 2**62
 CYCLES = {
     "best_cycles": {"best_cycle": True},

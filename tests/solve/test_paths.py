@@ -136,3 +136,39 @@ def test_a_folder_is_read_when_it_is_used(edges, out):
     (out / "_SUCCESS").unlink()
     with pytest.raises(InputError, match="_SUCCESS"):
         open_results(out)
+
+
+@pytest.mark.parametrize(
+    ("short", "long"),
+    [([4.5], [1.5, 3.0]), ([0.8], [0.1, 0.7]), ([6.0, -1.5], [1.5] * 3), ([3], [1, 2])],
+)
+def test_of_equally_light_walks_the_one_with_fewest_edges_counts(short, long):
+    def walk(weights, first):
+        vertices = [0, *range(first, first + len(weights) - 1), 99]
+        return vertices, list(zip(vertices, vertices[1:], weights, strict=False))
+
+    (expected, edges), (other, more) = walk(short, 10), walk(long, 20)
+    found = randbf.solve_table(edges + more, source=0, target=99, max_hops=4)
+    assert found.path_vertices(99) == expected
+    lighter = [*more[:-1], (*more[-1][:2], more[-1][2] - 1e-6)]
+    assert randbf.solve_table(edges + lighter, target=99, max_hops=4).path_vertices(99) == other
+
+
+@pytest.mark.parametrize("table_name", ["pairs", "sources"])
+def test_too_many_distances_are_refused_before_any_is_made(table_name, tmp_path, out, cli):
+    ring = write(tmp_path / "ring", table([(1, v, (v + 1) % 50_000, 1) for v in range(50_000)]))
+    pairs = table([(1, v, v) for v in range(50_000)], ("graph_id", "source", "target"))
+    assert (
+        cli("run", ring, "-o", out, f"--{table_name}", write(tmp_path / "pairs", pairs)).status == 0
+    )
+    ((status, message),) = set(tuples(randbf.open_results(out).graph_stats, "status", "message"))
+    assert (status, "--tables paths" in message) == ("limit", True)
+    assert cli("verify", out).status == 0
+
+
+def test_only_the_paths_are_written_past_that_limit(monkeypatch):
+    monkeypatch.setattr("randbf._solve.queries.MOST_PAIRS", 5)
+    edges, pairs = [(0, 1, 1), (1, 2, 1)], [(0, 1), (1, 2)]
+    assert len(randbf.solve_table(edges, pairs=pairs, tables="paths").paths) == 4
+    with pytest.warns(UserWarning, match="2 limit"):
+        randbf.solve_table(edges, pairs=pairs)

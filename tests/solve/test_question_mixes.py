@@ -18,8 +18,6 @@ from randbf._solve import bucket, parallel
 from randbf._solve.analyses import paths, slack
 from support import answers, table, write
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 SEEDS = int(os.environ.get("RANDBF_SEEDS", 60))
 GRAPHS, VERTICES = 5, 6
 IDS = [lambda v: 10 * v - 20, lambda v: f"v{v}"]
@@ -130,6 +128,19 @@ class Case:
                 yield from [(g, None, present)] * bool(present)
             else:
                 yield from ((g, s, [s]) for s in present)
+
+    def would_ignore_lags(self):
+        """Whether a plan has a task that precedes another, and that its source does not lead to."""
+        options = self.options
+        is_plan = {"slack", "weight_transform"} <= options.keys()
+        if not is_plan or options.keys() & {"all_sources", "reverse"}:
+            return False
+        for g, _, starts in self.queries():
+            weight = self.weights(g)
+            found = brute_force.distances(weight, starts, None)
+            if any(found[task] == UNREACHABLE for task, _ in weight):
+                return True
+        return False
 
     def check_edge(self, g, src, dst, row):
         weight, row_id = self.edges[g][src, dst]
@@ -259,6 +270,10 @@ def test_against_brute_force(seed, monkeypatch):
         monkeypatch.setattr(paths, "PIECE_ROWS", 5)
         monkeypatch.setattr(slack, "PIECE_ROWS", 5)
     case = Case(seed)
+    if case.would_ignore_lags():
+        with pytest.raises(randbf.InputError, match="whose lags would be ignored"):
+            randbf.solve_table(case.table, **case.options)
+        del case.options["slack"]
     results = randbf.solve_table(case.table, **case.options)
     check_queries(case, results)
     check_lookups(case, results)

@@ -11,8 +11,6 @@ import randbf
 from randbf import InputError, solve_table
 from support import column, table, tuples
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 TWO_WAY = ("src", "dst", "weight", "back")
 QUOTES = ("src", "dst", "bid", "ask")
 BACK = {"back_weight_column": "back"}
@@ -59,13 +57,15 @@ def test_a_column_of_nulls_changes_nothing():
         ((0, None, None, 1.0), BACK, "dst is null"),
         ((0, 1, None, 1.0), BACK, "weight is null"),
         ((0, 1, 1.0, 0.0), BACK | {"weight_transform": "neg-log"}, "back rate is not above 0"),
-        ((0, 1, 1.0, 0.0), ASK, "ask is not above 0"),
+        ((0, 1, None, 0.0), ASK, "ask is not above 0"),
+        ((0, 1, 0.0, 0.0), ASK, "rate is not above 0"),
         ((0, 1, 1.0, -2.0), ASK, "ask is not above 0"),
     ],
 )
 def test_a_bad_row(row, options, reason):
     edges = table([(5, 6, 1.0, 1.0), row], QUOTES if options is ASK else TWO_WAY)
-    results = solve_table(edges, **options)
+    with pytest.warns(UserWarning, match="1 row rejected|1 graph unsolved"):
+        results = solve_table(edges, **options)
     assert tuples(results.rejected_rows, "row", "reason") == [(1, reason)]
 
 

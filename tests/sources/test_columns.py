@@ -58,7 +58,9 @@ def test_a_key_from_folders_and_columns_in_every_command(tmp_path, solved, out, 
 
 def test_a_null_in_a_key_is_a_bad_row(tmp_path, solved):
     write(tmp_path / "in", table([(1, "x", 0, 1, 1), (1, None, 1, 0, -5)], ("a", "b", *EDGE)))
-    assert [row[:4] for row in solved(graph_columns="a,b")["graph_stats"]] == [(1, "x", 0, "ok")]
+    with pytest.warns(UserWarning, match="1 row rejected"):
+        found = solved(graph_columns="a,b", on_bad_row="drop-row")
+    assert [row[:4] for row in found["graph_stats"]] == [(1, "x", 0, "ok")]
     assert tuples(read(tmp_path / "out", "rejected_rows"), "row") == [(1,)]
 
 

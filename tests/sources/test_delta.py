@@ -92,7 +92,7 @@ def test_partition_values_keep_their_types_and_prune(folder, tmp_path):
     rows = [(day, noon, "01", 0, 1, i) for i, day in enumerate(days)]
     key = ["day", "at", "venue"]
     append(folder, table(rows, (*key, "src", "dst", "weight")), partition_by=key)
-    found = read_input(folder, graph_columns=key)
+    found = read_input(folder, graph_columns=key, on_bad_row="drop-row")
     assert (found.rows, len(found.bad)) == (rows[:2], 1)
     next((tmp_path / "t" / "day=2030-01-09").rglob("*.parquet")).write_text("never opened")
     found = read_input(folder, graph_columns=key, where="day > 2030-01-09")

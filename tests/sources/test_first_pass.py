@@ -63,6 +63,7 @@ def test_random_text(tmp_path):
     rng, kept = random.Random(0), 0
     for _ in range(80):
         text, options = random_text(rng), Options.of(**rng.choice(OPTIONS))
+        options = options.replace(on_bad_row="drop-row")
         path = save(tmp_path / "edges", text, rng.choice([None, None, None, "gzip"]))
         first = first_pass.FirstPass(lambda *work: list(map(*work)), lambda: str(tmp_path))
         found, is_kept = outcome(path, options, first)

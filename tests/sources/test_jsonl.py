@@ -62,7 +62,7 @@ def test_the_last_line_counts_for_the_kinds(last, kinds, row, text, monkeypatch)
 def test_keys_that_only_late_lines_have(text):
     found = read_input(text('{"src": 7}\n' * 50 + EDGE))
     assert set(found.rows) == {(0, 1, 2, 3), (0, 7, 7, None)}
-    found = read_input(text(EDGE * 50 + lines([(4, 5, 6, 7)])))
+    found = read_input(text(EDGE * 50 + lines([(4, 5, 6, 7)])), on_bad_row="drop-row")
     assert (found.rows, len(found.bad)) == ([(4, 5, 6, 7)], 50)
 
 

@@ -68,7 +68,7 @@ def test_each_widening_of_delta(value, old, name, new, bound, tmp_path):
     data = table([(1, 0, 1, 5)]).append_column("x", pa.array([value], old))
     lake = widened_delta(str(tmp_path / "t"), data, {"x": name})
     plain = write(tmp_path / "plain", data.set_column(4, "x", data["x"].cast(new)))
-    same_as_plain(lake, plain, graph_columns="x")
+    same_as_plain(lake, plain, graph_columns="x", on_bad_row="drop-row")
     kept = [same_as_plain(lake, plain, where=f"x {sign} {bound}") for sign in ("<=", ">")]
     assert sorted(map(len, kept)) == [0, 1]
     if not isinstance(value, date):

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pytest
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.csgraph import csgraph_from_masked
 
 from randbf import InputError, solve_table
 from support import COLUMNS, ROWS, answers, column, table, tuples
@@ -78,7 +79,6 @@ def test_graphs_with_no_edges():
     assert distances(sparse.csr_array((2, 2))) == {0: 0, 1: None}
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "edges", [nx.Graph(), [], sparse.csr_array((0, 0))], ids=["graph", "list", "matrix"]
 )
@@ -164,3 +164,13 @@ def test_a_relations_struct_and_interval():
 def test_what_is_not_taken_gets_a_hint(edges, says):
     with pytest.raises(InputError, match=says):
         solve_table(edges)
+
+
+def test_the_advice_for_a_masked_array_keeps_its_mask():
+    matrix = np.ma.masked_array([[0, 0], [7, 0]], [[True, False], [True, True]])
+    with pytest.raises(InputError, match="csgraph_from_masked"):
+        solve_table(matrix)
+    found = solve_table(csgraph_from_masked(matrix))
+    assert found.predecessors.select(["vertex", "weight"]).to_pylist() == [
+        {"vertex": 1, "weight": 0}
+    ]

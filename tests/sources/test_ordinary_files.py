@@ -138,14 +138,6 @@ def test_minus_infinity_is_no_edge_for_longest_paths(number):
     assert tuples(results.distances, "vertex", "status")[1:] == [(1, "reached"), (2, "unreachable")]
 
 
-@pytest.mark.parametrize(("shift", "is_noted"), [(0, True), (10, False)])
-def test_folders_that_hold_the_same_graph_ids(shift, is_noted, tmp_path, out):
-    write(tmp_path / "in" / "day=1" / "a")
-    write(tmp_path / "in" / "day=2" / "a", table([(g + shift, *edge) for g, *edge in ROWS]))
-    notes = " ".join(randbf.run(tmp_path / "in", out).notes)
-    assert ("--graph-columns day,graph_id" in notes) == is_noted
-
-
 @pytest.mark.parametrize("is_footer_plain", [False, True])
 def test_an_encrypted_file(is_footer_plain, tmp_path, out):
     from pyarrow.parquet import encryption

@@ -150,7 +150,8 @@ def test_graph_ids_in_hive_paths(tmp_path, solved, out):
         folder = f"graph_id={value}"
         write(tmp_path / "in" / "year=1" / folder / "a", table([(0, 1, weight)], COLUMNS[1:]))
         write(tmp_path / "s" / folder / "a", table([(0,)], ["source"]))
-    solved(sources=tmp_path / "s")
+    with pytest.warns(UserWarning, match="2 rows rejected"):
+        solved(sources=tmp_path / "s", on_bad_row="drop-row")
     assert column(read(out, "predecessors"), "graph_id", "weight") == {"a=2": 0, "01": 1, "1": 2}
     assert (
         tuples(read(out, "rejected_rows"), "graph_id", "reason") == [(None, "graph_id is null")] * 2
@@ -185,7 +186,8 @@ def test_every_codec(tmp_path, solved):
 def test_a_row_group_larger_than_a_block(tmp_path, solved, out, monkeypatch):
     monkeypatch.setattr(reading, "BLOCK_ROWS", 3)
     edges = write(tmp_path / "in" / "a", table([*ROWS, (None, 0, 1, 1)]))
-    assert solved() == clean()
+    with pytest.warns(UserWarning, match="1 row rejected"):
+        assert solved(on_bad_row="drop-row") == clean()
     assert tuples(read(out, "rejected_rows"), "file", "row") == [(str(edges), len(ROWS))]
 
 

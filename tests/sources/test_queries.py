@@ -44,7 +44,7 @@ def test_options_apply_as_to_a_file(database):
     found = read_query(database, one_graph, src_column="a", where="weight > 0")
     assert found.rows == ordered((0, *row[1:]) for row in ROWS[:5] if row[3] > 0)
     assert read_query(database, ALL + " WHERE false").rows == []
-    assert "'ask' was not read" in read_query(database, "SELECT *, 1 AS ask FROM edges").said
+    assert "--ask-column" in query_refusal(database, "SELECT *, 1 AS ask FROM edges")
     labelled = "SELECT *, 'Undirected' AS type FROM edges"
     assert "pass --undirected" in query_refusal(database, labelled)
 

@@ -97,7 +97,8 @@ def test_real_writers(writer, tmp_path, small_pieces):
     names = ["NA", "null", "007", "1e3", "Zürich, CH", 'a "b"', "two\nlines", "b; c", "", "\\N"]
     rows = [(g, names[u], names[v], w / 8) for g, u, v, w in [*ROWS, (3, 5, 6, 1)]]
     writer(table(rows), tmp_path / "edges")
-    assert read_input(tmp_path / "edges").rows == ordered(rows)
+    encoding = "cp1252" if writer is with_pandas else None
+    assert read_input(tmp_path / "edges", encoding=encoding, null="none").rows == ordered(rows)
 
 
 def test_numpys_header_says_the_order(tmp_path):
@@ -160,17 +161,28 @@ def test_a_lone_file_may_have_a_pandas_index(text):
 
 
 @pytest.mark.parametrize(
-    ("data", "warning"),
+    ("data", "says"),
     [
-        ("5 3 0\n0 1 4\n1 2 -3\n5 0 7\n", "line 1 ('5 3 0') was read as a row"),
-        ("0 9\n0 1 4\n1 2 -3\n5 0 7\n", "line 1 ('0 9') was skipped"),
-        ("#ml,#ai,1\n#ai,#go,2\n", "2 rows, first on line 1, was read as part of a field"),
-        ("src,dst,weight\n1,2,1\n2,3,1\n2,3.5,1\n", "line 4 has '3.5'"),
-        ("src,dst,weight\n1,2,1\n2,3,1\nTotal,,\n", "line 4 ('Total,,')"),
-        ("src,dst,weight\né,è,1\n".encode("cp1252"), "read as cp1252"),
+        ("5 3 0\n0 1 4\n1 2 -3\n5 0 7\n", "line 1 ('5 3 0') may hold counts"),
+        ("0 9\n0 1 4\n1 2 -3\n5 0 7\n", "line 1 ('0 9') may be a title"),
+        ("#ml,#ai,1\n#ai,#go,2\n", "2 rows, first on line 1, may be part of a field"),
+        ("src,dst,weight\né,è,1\n".encode("cp1252"), "--encoding cp1252"),
+        ("src,dst,weight\n1,2,1\n2,3,1\n(7 rows)\n", "the file has 2 rows"),
+        ("src,dst,weight\nx,b,c,4\ny,c,d,1\n", "fields"),
     ],
 )
-def test_what_may_be_misread_gets_a_warning(data, warning, text):
+def test_what_may_be_misread_stops(data, says, text):
+    assert says in refusal(text(data))
+
+
+@pytest.mark.parametrize(
+    ("data", "warning"),
+    [
+        ("src,dst,weight\n1,2,1\n2,3,1\n2,3.5,1\n", "line 4 has '3.5'"),
+        ("src,dst,weight\n1,2,1\n2,3,1\nTotal,,\n", "line 4 ('Total,,')"),
+    ],
+)
+def test_an_odd_line_gets_a_warning(data, warning, text):
     assert warning in "".join(read_input(text(data)).plan.warnings)
 
 

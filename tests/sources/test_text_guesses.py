@@ -1,8 +1,7 @@
 # ruff: noqa: E501 (Each case of a table stays on one line.)
 """A guess about text never drops or reinterprets a line in silence.
 
-Each file is read rightly, or gets a warning that quotes the line, or is refused with the option
-that settles it.
+Each file is read rightly, or is refused with the line and the option that settles it.
 """
 
 import csv
@@ -71,42 +70,41 @@ def test_clear_content_is_read_rightly_with_no_warning(name, text):
     assert (edges(found), found.bad, warnings(found)) == (expected, [], "")
 
 
-# The file, its edges, words of the warning, and options that silence it, with the edges then.
+# The file, words of its refusal, and options that settle it, with the edges then.
 DOUBTFUL = {
-    "word pieces": (f"{HEADER}##ing,play,-3\n{TWO}", [("##ing", "play", -3), *EDGES], "--comment '#'", {"comment": "#"}, EDGES),
-    "a vertex named #": ("b c 4\n# c 1\nc d -1\n", EDGES, "line 2 ('# c 1')", {"comment": "none"}, [("#", "c", 1), *EDGES]),
-    "a first vertex named %": ("% c 1\nb c 4\nc d -1\n", EDGES, "line 1 ('% c 1')", {"comment": "%"}, EDGES),
-    "NULL among names": (f"{HEADER}{TWO}e,NULL,1\n", [*EDGES, ("e", "NULL", 1)], "--null NULL", {"null": "NULL"}, EDGES),
-    "\\N between commas": (f"{HEADER}{TWO}e,\\N,1\n", [*EDGES, ("e", "\\N", 1)], "line 4", {"null": "none"}, [*EDGES, ("e", "\\N", 1)]),
-    "NA among integers": (f"{HEADER}1,2,4\n2,3,-1\n3,NA,1\n", [("1", "2", 4), ("2", "3", -1), ("3", "NA", 1)], "--null NA", {"null": ["NA", "?"]}, NUMBERED),
-    "doubled backslashes": (HEADER + "a\\\\b,c,1\n", [("a\\\\b", "c", 1)], "--escape", {"escape": "\\"}, [("a\\b", "c", 1)]),
-    "a short first row": (f"a,b\n{TWO}", EDGES, "line 1 ('a,b')", {"skip_rows": 1}, EDGES),
-    "counts": ("3 2 0\n1 2 4\n2 3 -1\n", [*NUMBERED, (3, 2, 0)], "--skip-rows 1", {"skip_rows": 1}, NUMBERED),
-    "three words": ("# fare stop halt\n1 2 4\n2 3 -1\n", NUMBERED, "line 1 ('# fare stop halt')", {"header": False}, NUMBERED),
-    "a hint of two ways": (f"# All roads are two-way.\n{HEADER}{TWO}", EDGES, "--undirected", {"undirected": True}, EDGES),
+    "word pieces": (f"{HEADER}##ing,play,-3\n{TWO}", "--comment '#'", {"comment": "#"}, EDGES),
+    "a vertex named #": ("b c 4\n# c 1\nc d -1\n", "line 2 ('# c 1')", {"comment": "none"}, [("#", "c", 1), *EDGES]),
+    "a first vertex named %": ("% c 1\nb c 4\nc d -1\n", "line 1 ('% c 1')", {"comment": "%"}, EDGES),
+    "NULL among names": (f"{HEADER}{TWO}e,NULL,1\n", "--null NULL", {"null": "NULL"}, EDGES),
+    "\\N between commas": (f"{HEADER}{TWO}e,\\N,1\n", "line 4", {"null": "none"}, [*EDGES, ("e", "\\N", 1)]),
+    "NA among integers": (f"{HEADER}1,2,4\n2,3,-1\n3,NA,1\n", "--null NA", {"null": ["NA", "?"]}, NUMBERED),
+    "doubled backslashes": (HEADER + "a\\\\b,c,1\n", "--escape", {"escape": "\\"}, [("a\\b", "c", 1)]),
+    "a short first row": (f"a,b\n{TWO}", "line 1 ('a,b')", {"skip_rows": 1}, EDGES),
+    "counts": ("3 2 0\n1 2 4\n2 3 -1\n", "--skip-rows 1", {"skip_rows": 1}, NUMBERED),
+    "three words": ("# fare stop halt\n1 2 4\n2 3 -1\n", "line 1 ('# fare stop halt')", {"header": False}, NUMBERED),
+    "a hint of two ways": (f"# All roads are two-way.\n{HEADER}{TWO}", "--undirected", {"undirected": True}, EDGES),
+    "a first row like counts": ("3 2 0\n1 2 4\n2 3 -1\n", "--skip-rows 0", {"skip_rows": 0}, [*NUMBERED, (3, 2, 0)]),
+    "two sides": ("# a bipartite network\n1 2 4\n2 3 -1\n", "bipartite", {"skip_rows": 1}, NUMBERED),
 }  # fmt: skip
 
 
 @pytest.mark.parametrize("name", DOUBTFUL)
-def test_a_guess_gets_a_warning_and_an_option_settles_it(name, text):
-    data, guessed, says, options, settled = DOUBTFUL[name]
-    found = read_input(text(data))
-    assert edges(found) == guessed
-    assert says in warnings(found)
+def test_a_file_that_can_mean_two_things_stops_until_an_option_settles_it(name, text):
+    data, says, options, settled = DOUBTFUL[name]
+    assert says in refusal(text(data))
     found = read_input(text(data), **options)
     assert (edges(found), warnings(found)) == (settled, "")
 
 
 def test_word_pieces_make_a_negative_cycle(text, solved, out):
     text(f"{HEADER}play,##ing,1\n##ing,play,-3\nplay,end,2\n")
-    with pytest.warns(UserWarning, match="part of a field"):
-        solved()
+    solved(comment="none")
     assert read(out, "graph_stats")["status"].to_pylist() == ["negative_cycle"]
 
 
 @pytest.mark.parametrize(
     "footer",
-    ["Grand Total: 2,,", "Total,,3", "TOTAL", "b Total,,4", "Subtotal,,", "Summe,,3", "(7 rows)", ",Total,3"],
+    ["Grand Total: 2,,", "Total,,3", "TOTAL", "b Total,,4", "Subtotal,,", "Summe,,3", ",Total,3"],
 )  # fmt: skip
 def test_a_total_is_skipped_with_a_warning(footer, text, small_pieces):
     names = {"src_column": "dst", "dst_column": "src"} if footer[0] == "," else {}

@@ -97,7 +97,7 @@ def test_whole_weights_are_never_rounded(other, text):
 )
 def test_the_last_row_counts_for_the_kinds(last, kinds, text, monkeypatch):
     monkeypatch.setattr(pieces, "PIECE_BYTES", 256)
-    found = read_input(text(MANY + last))
+    found = read_input(text(MANY + last), null="none")
     assert found.plan.kinds[1:3] == kinds
     assert last.split(";") in [list(map(str, row[1:])) for row in found.rows]
 
@@ -106,7 +106,7 @@ def test_bad_rows_have_their_lines_and_graphs(text, small_pieces):
     lines = ["Title", "graph,src,dst,weight,note", '1,0,1,1,"two\r\nlines"', "", "2,0,1", "# no"]
     lines += ["3,0,1,1,x,y", "4,0,1,,x", "5,,1,1,x", "6,7,,,x", "The end"]
     path = text("\r\n".join(lines))
-    found = read_input(path)
+    found = read_input(path, on_bad_row="drop-row")
     assert found.rows == [(1, 0, 1, 1), (6, 7, 7, None)]
     assert found.bad == [
         (6, 2, "the row has too few fields"),
@@ -140,7 +140,7 @@ def test_rows_with_no_end(rest, says, text):
 
 
 def test_a_line_at_the_limit_and_one_with_no_end(text):
-    assert len(read_input(text(MANY + "a" * (LONGEST_ROW - 4) + ";b;1\n")).rows) == 301
+    assert len(read_input(text(MANY + "a;b;" + "1".zfill(LONGEST_ROW - 4) + "\n")).rows) == 301
     endless = text(b"a" * 4 * LONGEST_ROW, "gzip").read_bytes()[:-20]  # Its end is never reached.
     assert "line 1 is longer than the limit" in refusal(text(endless))
 
@@ -190,17 +190,19 @@ def random_file(rng):
         data += rng.choice([""] * 9 + [end, " " + end, "# a" + delimiter + "b" + end])
         (rows if len(cells) == 3 else bad).append((0, *ids, number) if len(cells) == 3 else line)
     data = data.removesuffix(rng.choice([end, ""]))
-    return data.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])), delimiter, rows, bad
+    encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+    options = {"delimiter": delimiter, "encoding": encoding if encoding == "cp1252" else None}
+    return data.encode(encoding), options, rows, bad
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_random_files(seed, tmp_path, monkeypatch, small_buckets):
     rng = random.Random(seed)
     for _ in range(25):
-        data, delimiter, rows, bad = random_file(rng)
+        data, options, rows, bad = random_file(rng)
         monkeypatch.setattr(pieces, "PIECE_BYTES", rng.choice([7, 40, 1 << 20]))
         path = save(tmp_path / "e", data, rng.choice([None, None, "gzip"]))
-        found = read_input(path, delimiter=delimiter)
+        found = read_input(path, **options)
         assert (found.rows, [row[0] for row in found.bad]) == (ordered(rows), bad), data
 
 
@@ -211,6 +213,7 @@ def test_stray_quotes_mean_what_they_do_to_pythons_reader(seed, text, monkeypatc
         data = "x,y,z\n" + "".join(rng.choices(["a", '"', ",", "\n", "b,c,d\n"], k=20))
         monkeypatch.setattr(pieces, "PIECE_BYTES", rng.choice([3, 11, 1 << 20]))
         flags = {"unweighted": True, "src_column": "1", "dst_column": "2", "graph_column": "3"}
+        flags["on_bad_row"] = "drop-row"
         try:
             found = read_input(text(data), header=False, delimiter=",", format="csv", **flags)
         except randbf.InputError:

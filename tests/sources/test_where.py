@@ -43,7 +43,7 @@ def test_against_python(kind, tmp_path):
     for sign, holds in SIGNS.items():
         for bound in (one for one in VALUES[kind] if one == one):
             found = read_input(path, where=f"x {sign} {bound}")
-            kept = [row[:4] for row in rows if row[4] is not None and holds(row[4], bound)]
+            kept = [r[:4] for r in rows if (sign == "!=" if r[4] is None else holds(r[4], bound))]
             assert (found.rows, found.left_out) == (kept, len(rows) - len(kept)), (sign, bound)
 
 

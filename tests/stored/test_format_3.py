@@ -20,7 +20,6 @@ def stored(tmp_path, monkeypatch):
     return randbf.open_results("result")
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # Some graphs lack a target.
 def test_the_result_opens(stored, cli):
     assert cli("verify", "result").status == 0
     assert cli("report", "result", "--html", "page.html").status == 0

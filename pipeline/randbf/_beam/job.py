@@ -40,7 +40,8 @@ def run(
         UserWarning: For each of the summary's `warnings`, such as a target that no graph has.
 
     Raises:
-        InputError: The options, the input or the output folder cannot be used.
+        InputError: The options, the input or the output folder cannot be used. Or the commit or
+            the load would destroy answers, and neither `force` nor `removed_graphs` allows that.
         RunError: The job started and failed. Calling again with the same arguments finishes it.
             If only the load failed, the result is finished, and `randbf.load` can load it.
     """
@@ -50,5 +51,5 @@ def run(
     of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
     warn_caller([*manifest["warnings"], *of_result])
     if loader:
-        loader.load_after_job(summary.output)
+        warn_caller(one.for_python() for one in loader.load_after_job(summary.output).warnings())
     return summary

@@ -112,7 +112,10 @@ def _load(parser: Parser) -> None:
     parser.add_argument("--prefix", default="", metavar="TEXT", help="put before each table's name")
     parser.add_argument("--tables", metavar="A,B", help="load only these tables (default: all)")
     parser.add_argument("--replace", action="store_true", help="empty the tables first")
-    parser.add_argument("--quiet", action="store_true", help="print only errors")
+    for option in RunOptions.declared():
+        if option.name in ("force", "removed_graphs"):
+            _add_option(parser, option._replace(help=option.help.removeprefix("with --load: ")))
+    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
     parser.add_argument("--json", action="store_true", help="print what was loaded as JSON")
 
 
@@ -167,7 +170,7 @@ COMMANDS = {
     "verify": Command("check a result against its inputs", "OUTPUT", "results", _verify),
     "load": Command(
         "copy a result into a database or a lake, replacing the rows of its graphs",
-        "OUTPUT TARGET [--prefix TEXT] [--tables A,B] [--replace]",
+        "OUTPUT TARGET [--prefix TEXT] [--tables A,B] [options]",
         "results postgresql://me@db/warehouse --prefix routes_",
         _load,
     ),
@@ -230,7 +233,7 @@ def _add_job_options(parser: Parser, hidden: str = "") -> None:
     common.add_argument("-o", "--output", metavar="DIR", help="the folder for the result tables")
     declared = {option.name: option for group in GROUPS for option in group.declared()}
     for name in _COMMON:
-        _add_option(common, declared[name], is_hidden=False)
+        _add_option(common, declared[name])
     for group in GROUPS:
         section = parser.add_argument_group(group.TITLE)
         if group is RunOptions:
@@ -241,7 +244,7 @@ def _add_job_options(parser: Parser, hidden: str = "") -> None:
                 _add_option(section, option, option.name == hidden)
 
 
-def _add_option(section: Any, option: Option, is_hidden: bool) -> None:
+def _add_option(section: Any, option: Option, is_hidden: bool = False) -> None:
     kind, text = option.kind, option.help
     if option.default is not None and kind is not bool:
         text += f" (default: {option.default})"

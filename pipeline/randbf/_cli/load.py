@@ -5,14 +5,19 @@ import json
 from dataclasses import asdict
 
 from randbf._cli.status import status_line
+from randbf._cli.terminal import warn
 from randbf._load.loader import Loader
+from randbf._results.gate import Consent
 from randbf._spec.errors import printable
 
 
 def main(arguments: argparse.Namespace) -> int:
-    loader = Loader(arguments.target, arguments.prefix, arguments.tables, arguments.replace)
+    consent = Consent(bool(arguments.force), arguments.removed_graphs, arguments.replace)
+    loader = Loader(arguments.target, arguments.prefix, arguments.tables, consent)
     with status_line(arguments.quiet) as status:
         report = loader.load(arguments.output, status)
+    for warning in report.warnings():
+        warn(warning.for_command())
     if arguments.json:
         print(json.dumps(asdict(report)))
     elif not arguments.quiet:

@@ -11,6 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from randbf._report.headlines import one_of_many
 from randbf._report.samples import units_of
 from randbf._results.stored import Stored
 from randbf._solve.path_lookup import Route, find_query, find_route, rows_with
@@ -65,6 +66,8 @@ def _lines(route: Route, stored: Stored) -> Iterator[str]:
             yield from _aligned(_cycle(route.cycle, units))
             if units.transform == "neg-log":
                 yield f"Each turn {units.cycle(sum(route.cycle['weight'].to_pylist()))}."
+            if units.transform == "negate":
+                yield f"{one_of_many(stored)}."
     elif route.status == "unreachable":
         cause = ", as no edges lead there" if options.max_hops is None else ""
         yield f"{title}: unreachable{cause}."

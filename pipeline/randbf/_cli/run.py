@@ -43,7 +43,9 @@ def main(arguments: argparse.Namespace) -> int:
     if loader:
         with status_line(options.run.quiet) as status:
             loaded = loader.load_after_job(summary.output, status)
-        if not options.run.quiet and not options.run.json:
+        for message in loaded.warnings():
+            warn(message.for_command())
+        if not (options.run.quiet or options.run.json or loaded.is_withheld):
             print(printable(loaded.sentence()), flush=True)
     return 3 if options.run.strict and not summary.all_answered else 0
 

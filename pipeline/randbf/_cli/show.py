@@ -4,7 +4,7 @@ import argparse
 import json
 import shlex
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -22,6 +22,7 @@ _FIRST_ROWS = 20
 _BATCH_ROWS = 1 << 16  # formatted at a time
 # A spreadsheet takes a cell that starts like this for a formula.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r\n])"
+_UNPRINTABLE = r"[\p{C}\p{Zl}\p{Zp}]"  # all that a terminal might act on
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -148,6 +149,8 @@ def _csv_lines(rows: pa.Table) -> pa.Array:
     for values in rows.columns:
         text = as_text(values)
         if values.type == pa.string():
+            if sys.stdout.isatty():
+                text = _replaced(text, _UNPRINTABLE, printable)
             is_formula = pc.match_substring_regex(text, _FORMULA)
             text = pc.if_else(is_formula, _joined("'", text), text)
             # Spreadsheets in many countries split at semicolons. "" is an empty text, not a null.
@@ -175,10 +178,15 @@ def _json_lines(rows: pa.Table) -> pa.Array:
 
 
 def _json_strings(text: pa.Array) -> pa.Array:
-    # Few texts need escapes. Those that do, and all that a terminal might act on, go through json.
-    is_special = pc.match_substring_regex(text, r'["\\\p{C}\p{Zl}\p{Zp}]').fill_null(False)
-    escaped = pa.array(map(json.dumps, text.filter(is_special).to_pylist()), pa.string())
-    return pc.replace_with_mask(_joined('"', text, '"'), is_special, escaped)
+    escaped = _replaced(text, rf'["\\]|{_UNPRINTABLE}', lambda one: json.dumps(one)[1:-1])
+    return _joined('"', escaped, '"')
+
+
+def _replaced(text: pa.Array, pattern: str, escape: Callable[[str], str]) -> pa.Array:
+    """Escape the few texts that match a pattern."""
+    is_special = pc.match_substring_regex(text, pattern).fill_null(False)
+    escaped = pa.array(map(escape, text.filter(is_special).to_pylist()), pa.string())
+    return pc.replace_with_mask(text, is_special, escaped)
 
 
 def _joined(*parts: pa.Array | str) -> pa.Array:

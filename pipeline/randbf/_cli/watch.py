@@ -70,7 +70,7 @@ def _watch(
     interval: float,
 ) -> int:
     """Poll until interrupted. With `once`, return the exit status when nothing is left to do."""
-    failed = unsolved = False
+    failed = stopped = unsolved = False
     only: list[str] | None = None
     while True:
         started = time.monotonic()
@@ -82,6 +82,7 @@ def _watch(
                 if event.summary and not once:
                     _collect_garbage()
                 failed |= event.kind == "failed"
+                stopped |= event.is_stop
                 unsolved |= bool(event.summary and not event.summary.all_answered)
         except OSError as error:
             if once or isinstance(error, BrokenPipeError):
@@ -93,14 +94,17 @@ def _watch(
         elif once:
             for name in watcher.waiting:
                 warn(f"{name} waits: a folder needs _SUCCESS, and a file must be whole")
-            return 1 if failed else 3 if unsolved and options.run.strict else 0
+            return 2 if stopped else 1 if failed else 3 if unsolved and options.run.strict else 0
         else:  # Messages go on arriving during an update, so for a topic that time counts.
             spent = time.monotonic() - started if isinstance(watcher, TopicFollower) else 0
             time.sleep(max(interval - spent, 0))
 
 
 def _with_loads(events: Iterable[Event], backlog: Backlog | None) -> Iterator[Event]:
-    """Load each result as soon as it is committed, and whatever else still waits."""
+    """Load each result as soon as it is committed, and whatever else still waits.
+
+    A load that the gate stops ends the worker, since only a flag can mend that.
+    """
     for event in chain(events, [None]):
         if event:
             yield event
@@ -109,8 +113,11 @@ def _with_loads(events: Iterable[Event], backlog: Backlog | None) -> Iterator[Ev
         for outcome in backlog.load() if backlog else ():
             if isinstance(outcome, RunError):
                 yield Event("load", "failed", reason=for_command(outcome))
-            elif outcome.rows:
+                continue
+            if outcome.rows:
                 yield Event("result", "loaded", reason=outcome.sentence())
+            for warning in outcome.warnings():
+                yield Event("load", "warning", reason=warning.for_command())
 
 
 def _collect_garbage() -> None:

@@ -5,6 +5,7 @@ metadata says where its rows came from, so that a bad row can be reported by fil
 """
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -14,12 +15,18 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from randbf._edges.columns import Selection
+from randbf._edges.unused import Doubt, Edges, doubts_about, numbers_in
+from randbf._spec.errors import Flag, InputError
 from randbf._spec.schemas import Kinds, arrow_type
-from randbf._values.casts import flags, plain
+from randbf._values.casts import cast_weights, flags, plain
 from randbf._values.keys import packed_ids
-from randbf._values.kinds import KEY
+from randbf._values.kinds import KEY, WEIGHT_ROLES
+from randbf._values.numerals import only
 
 _METADATA, _PRESENT, _PLACES = b"randbf", b"randbf.present", b"randbf.places"
+# A block has this column if a marker of the option `null` can stand for "no edge this way".
+IS_MARKED = "is_marked_null"
+_PGROUTING = re.compile(r"(?i)\s*reverse_?cost")
 
 
 class BlockMetadata(NamedTuple):
@@ -37,6 +44,12 @@ class BlockMetadata(NamedTuple):
     # The `file` and `row` to report for each row of the block, if `origins` cannot express them.
     # For example, the rows of a Kafka topic have a partition and an offset.
     places: pa.Table | None = None
+    may_stop: bool = True  # as in `Plan`
+    is_from_stream: bool = False  # No row of a stream can be mended, so a stray one stops nothing.
+    # What the columns that no option uses could mean; see unused.py.
+    doubts: Any = ()  # a list of `Doubt`
+    time_column: str | None = None
+    partitions: Any = None  # for each file, the values of the keys that differ between files
 
     @classmethod
     def of(cls, block: pa.Table) -> "BlockMetadata":
@@ -45,7 +58,8 @@ class BlockMetadata(NamedTuple):
         if _METADATA not in stored:
             return cls(origins=[(None, 0, len(block))])
         values = json.loads(stored[_METADATA])
-        metadata = cls(**values | {"kinds": Kinds.of(values["kinds"])})
+        doubts = list(map(Doubt._make, values["doubts"]))
+        metadata = cls(**values | {"kinds": Kinds.of(values["kinds"]), "doubts": doubts})
         rows = sum(length for _, _, length in metadata.origins)
         if _PRESENT in stored:
             present = np.unpackbits(np.frombuffer(stored[_PRESENT], np.uint8), count=rows)
@@ -53,7 +67,9 @@ class BlockMetadata(NamedTuple):
         if _PLACES in stored:
             metadata = metadata._replace(places=pa.ipc.open_stream(stored[_PLACES]).read_all())
         # A user's own transform may have added or removed rows.
-        return metadata if rows == len(block) else cls(metadata.kinds)
+        if rows != len(block):
+            return cls(metadata.kinds, doubts=doubts, time_column=metadata.time_column)
+        return metadata
 
     def attach_to(self, table: pa.Table) -> pa.Table:
         plain_values = self._replace(present=None, places=None)._asdict()
@@ -100,6 +116,20 @@ class BlockMetadata(NamedTuple):
             rows + shift[run]
         )
 
+    def first_rows(self) -> NDArray[np.int64]:
+        """For each of `origins`, the number of the block's rows that come before it."""
+        lengths = np.array([origin[2] for origin in self.origins], np.int64)
+        starts = np.cumsum(lengths) - lengths
+        if self.present is not None:
+            starts = np.searchsorted(np.flatnonzero(self.present), starts)
+        return starts
+
+    def place_of(self, row: int) -> str:
+        """How a message about one row starts."""
+        file, number = (column[0].as_py() for column in self.locate(np.array([row])))
+        place = "in a row" if number is None else f"in {self.row_noun} {number}"
+        return f"{file or 'the table'}: {place}"
+
 
 def slice_block(block: pa.Table, rows: int) -> Iterator[pa.Table]:
     """Cut a block into blocks of up to this many rows, which still know where each row is from."""
@@ -134,6 +164,7 @@ def make_block(
 
     `columns` holds arrays by their names in the source. If the selection has no graph column, the
     key None holds the graph ids. The last `exempt` rows are kept whatever the conditions say.
+    Raises InputError for a weight that can mean two things.
     """
     named = {role: columns[name] for role, name in selection.roles}
     if key := [named.pop(role) for role, _ in selection.roles if role.startswith(KEY)]:
@@ -146,13 +177,78 @@ def make_block(
     if "src" in named and "weight" not in named:  # A row with no dst still declares a vertex.
         named["weight"] = pc.if_else(named["dst"].is_valid(), 1, None)
         named |= {"edge_id": named.pop("edge_id")} if "edge_id" in named else {}
-    table = pa.table(named)
-    if selection.conditions and not metadata.fault:
+    table, keep = pa.table(named), None
+    if metadata.fault:
+        return metadata.attach_to(table)
+    if selection.conditions:
         each = [flags(one.holds(columns[one.column])) for one in selection.conditions]
         keep = np.logical_and.reduce(each)
         keep[len(keep) - exempt :] = True
+    if "src" in named and len(table):
+        table, metadata = _with_ways(table, columns, selection, metadata, keep)
+    if keep is not None:
         table, metadata = _filterable(table).filter(keep), metadata.filtered(keep)
     return metadata.attach_to(table)
+
+
+def _with_ways(
+    table: pa.Table,
+    columns: Mapping[str | None, Any],
+    selection: Selection,
+    metadata: BlockMetadata,
+    keep: NDArray[np.bool_] | None,
+) -> tuple[pa.Table, BlockMetadata]:
+    """Settle which ways each row goes, and note what its unused columns could say against that."""
+    roles, both_ways, doubts = dict(selection.roles), None, list(metadata.doubts)
+    if selection.null_weights:
+        table = _with_null_weights(table, selection.null_weights)
+    is_pgrouting = _PGROUTING.match(roles.get("back_weight", ""))
+    if is_pgrouting and selection.null_weights is None and metadata.may_stop:
+        _refuse_negative_costs(table, roles, metadata, keep)
+    if condition := selection.both_ways:
+        both_ways = flags(condition.holds(columns[condition.column]))
+        table = table.append_column("back_weight", _only_where(both_ways, table["weight"]))
+    if selection.checked:
+        is_edge = np.asarray(table["dst"].is_valid())
+        weights = table["weight"] if "weight" in roles else None
+        edges = Edges(is_edge if keep is None else is_edge & keep, weights, both_ways)
+        for name in selection.checked:
+            found = doubts_about(name, columns[name], edges, name in selection.used)
+            doubts += [doubt._replace(place=metadata.place_of(doubt.row)) for doubt in found]
+    time_column = selection.time_column or metadata.time_column
+    return table, metadata._replace(doubts=doubts, time_column=time_column)
+
+
+def _with_null_weights(table: pa.Table, markers: tuple[float, ...]) -> pa.Table:
+    """Make each marked weight null. Beside a weight for the way back, that is no fault."""
+    roles = [role for role in WEIGHT_ROLES if role in table.column_names]
+    for role in roles:
+        is_marked = np.isin(cast_weights(table[role], "float64"), markers)
+        table = table.set_column(
+            table.column_names.index(role), role, _only_where(~is_marked, table[role])
+        )
+        if role == "weight" and len(roles) > 1:
+            table = table.append_column(IS_MARKED, pa.array(is_marked))
+    return table
+
+
+def _refuse_negative_costs(
+    table: pa.Table, roles: dict[str, str], metadata: BlockMetadata, keep: NDArray[np.bool_] | None
+) -> None:
+    for role in ("back_weight", "weight"):
+        is_negative = (numbers_in(table[role]) < 0) & (True if keep is None else keep)
+        if is_negative.any():
+            row = int(is_negative.argmax())
+            raise InputError(
+                f"{metadata.place_of(row)}, the column {roles[role]!r} holds {table[role][row]}. "
+                "In pgRouting's tables, a negative cost means that there is no edge that way. If "
+                "-1 means that here, pass ",
+                *(Flag("null", "-1"), "; if such costs are real, pass ", Flag("null", "none")),
+            )
+
+
+def _only_where(keep: NDArray[np.bool_], weights: pa.ChunkedArray) -> pa.Array:
+    return only(keep, plain(_filterable(pa.table({"": weights}))[0]))
 
 
 def _filterable(table: pa.Table) -> pa.Table:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
-from randbf._edges.hints import hinting_columns, label_columns
+from randbf._edges.unused import columns_to_check, is_named_as_time, is_time_type, rule_for
 from randbf._edges.where import Condition, parse_condition
 from randbf._spec.errors import Flag, InputError, Message, joined
 from randbf._spec.options import QueryOptions, ReadOptions
@@ -53,6 +53,14 @@ class Names(NamedTuple):
     columns: tuple[str, ...]
     fields: tuple[str, ...] = ()  # the fields of structs, such as props.cost
     keys: tuple[str, ...] = ()  # the keys of the Hive folders above a file
+    times: tuple[str, ...] = ()  # the columns and fields that have a date or time type
+
+    @classmethod
+    def of(cls, schema: pa.Schema) -> "Names":
+        found = [(".".join(path), len(path) > 1, field.type) for path, field in paths(schema)]
+        fields = tuple(name for name, is_field, _ in found if is_field)
+        times = tuple(name for name, _, arrow in found if is_time_type(arrow))
+        return cls(tuple(schema.names), fields, times=times)
 
     @property
     def all(self) -> list[str]:
@@ -70,13 +78,25 @@ class Selection(NamedTuple):
 
     roles: tuple[tuple[str, str], ...] = ()  # (role, name of its column)
     conditions: tuple[Condition, ...] = ()
-    hints: tuple[str, ...] = ()  # columns that are not read, though their names suggest a role
+    both_ways: Condition | None = None  # the rows that are edges back as well
+    null_weights: tuple[float, ...] | None = None  # None unless the option `null` is given
+    checked: tuple[str, ...] = ()  # the columns that are read for `unused.doubts_about`
+    time_column: str | None = None  # one that no option uses. It is not read.
+
+    @property
+    def comparisons(self) -> list[Condition]:
+        return [*self.conditions, *filter(None, [self.both_ways])]
+
+    @property
+    def used(self) -> list[str]:
+        """The columns that an option or a usual name puts to use, each once."""
+        used = [*(name for _, name in self.roles), *(one.column for one in self.comparisons)]
+        return list(dict.fromkeys(used))
 
     @property
     def names(self) -> list[str]:
         """The columns that must be read, each once."""
-        used = [*(name for _, name in self.roles), *(one.column for one in self.conditions)]
-        return list(dict.fromkeys(used))
+        return list(dict.fromkeys([*self.used, *self.checked]))
 
     @property
     def graph_columns(self) -> list[str]:
@@ -112,6 +132,7 @@ def edge_columns(
     if is_lone and found.get("graph_id") == [] and not options.graph_column:
         used = [name for candidates in found.values() for name in candidates]
         used += _usual(free, "weight") if options.unweighted else []
+        used += [*ignored_columns(known, options), *matches(known, _both_ways_column(options))]
         if all(_is_used_or_index(column, used) for column in names.columns):
             del asked["graph_id"]
 
@@ -127,9 +148,43 @@ def edge_columns(
         if column in columns.values():
             raise InputError(f"{location}: the column {column!r} is named by two flags; ", advice)
         columns[role] = column
-    conditions = _conditions(names, options, location, [columns.get(r) for r in WEIGHT_ROLES])
-    selection = Selection(tuple(columns.items()), tuple(conditions))
-    return selection._replace(hints=hinting_columns(known, selection.names))
+    weights = [columns.get(role) for role in WEIGHT_ROLES]
+    conditions = [_located(one, names, location, weights) for one in conditions_of(options)]
+    selection = Selection(
+        tuple(columns.items()),
+        tuple(one for one in conditions if one.option == "where"),
+        next((one for one in conditions if one.option != "where"), None),
+        None if options.null is None else tuple(options.null_weights.values()),
+    )
+    return _with_unused(selection, names, options)
+
+
+def _with_unused(selection: Selection, names: Names, options: ReadOptions) -> Selection:
+    """Add the columns that could change an answer if they were left unread."""
+    settled = {*selection._replace(both_ways=None).used, *ignored_columns(names.all, options)}
+    others = [name for name in names.all if name not in settled]
+    # Rows that differ in a partition key are found without a look at their weights.
+    unused = [name for name in others if name not in (*selection.used, *names.keys)]
+    times = (name for name in unused if name in names.times or is_named_as_time(name))
+    return selection._replace(
+        checked=columns_to_check(others, options), time_column=next(times, None)
+    )
+
+
+def ignored_columns(names: Sequence[str], options: ReadOptions) -> list[str]:
+    return matches(names, options.ignore_column or (), exact=False)
+
+
+def conditions_of(options: ReadOptions) -> list[Condition]:
+    """The conditions of `where`, and then that of `undirected_where`."""
+    texts = [(text, "where") for text in options.where or ()]
+    if options.undirected_where is not None:
+        texts.append((options.undirected_where, "undirected_where"))
+    return [parse_condition(text, option, options.null or ()) for text, option in texts]
+
+
+def _both_ways_column(options: ReadOptions) -> list[str]:
+    return [one.column for one in conditions_of(options) if one.option != "where"]
 
 
 def _asked_roles(options: ReadOptions) -> dict[str, str | None]:
@@ -144,17 +199,15 @@ def _asked_roles(options: ReadOptions) -> dict[str, str | None]:
     return asked | {role: name for role, name in optional.items() if name}
 
 
-def _conditions(
-    names: Names, options: ReadOptions, location: str, weights: list[str | None]
-) -> Iterator[Condition]:
-    """The conditions of the option `where`, each with its column's name as the table spells it."""
-    known, advice = names.all, Message("mend ", Flag("where"))
+def _located(
+    condition: Condition, names: Names, location: str, weights: list[str | None]
+) -> Condition:
+    """The condition, with its column's name as the table spells it."""
+    known, advice = names.all, Message("mend ", Flag(condition.option))
+    column = _only(matches(known, [condition.column]), condition.column, known, location, advice)
     # Text in these may stand for numbers.
     untyped = {*weights, *(set(names.keys) - set(names.columns))}
-    for condition in map(parse_condition, options.where or ()):
-        found = matches(known, [condition.column])
-        column = _only(found, condition.column, known, location, advice)
-        yield condition._replace(column=column, is_untyped=column in untyped)
+    return condition._replace(column=column, is_untyped=column in untyped)
 
 
 def query_table_name(options: QueryOptions) -> QueryTable:
@@ -201,13 +254,13 @@ def named_columns(options: ReadOptions) -> list[str]:
 
 def may_be_used(names: Sequence[str], options: ReadOptions) -> list[str]:
     """The columns whose values a job could need, for a table that is costly to compute in full."""
-    named = " ".join([*named_columns(options), *(options.where or ())]).casefold()
+    compared = (one.column for one in conditions_of(options))
+    named = " ".join([*named_columns(options), *compared]).casefold()
     usual = {*usual_names(), *(name for names in _WEIGHT_BESIDE.values() for name in names)}
-    labels = set(label_columns(names))
     return [
         name
         for name in names
-        if name in labels or (bare := name.strip().casefold()) in usual or bare in named
+        if rule_for(name) or (bare := name.strip().casefold()) in usual or bare in named
     ]
 
 

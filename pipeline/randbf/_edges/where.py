@@ -1,7 +1,8 @@
-"""The conditions of the option `where`: which rows meet one, and which ranges of values can."""
+"""Conditions, as `where` gives them: which rows meet one, and which ranges of values can."""
 
 import math
 import re
+from collections.abc import Sequence
 from decimal import ROUND_FLOOR, Decimal, localcontext
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from randbf._edges.dates import (
     moment_of,
     usable_bounds,
 )
-from randbf._spec.errors import Flag, InputError
+from randbf._spec.errors import Flag, InputError, Message
 from randbf._values.casts import plain
 from randbf._values.ids import parse_ids, stored_ids
 from randbf._values.kinds import UNITS, is_text, kinds_of, plain_type
@@ -25,6 +26,8 @@ from randbf._values.numerals import NUMBER, only, parse_doubles
 _FORM = re.compile(r"""\s*("[^"]+"|[^<>=!]+?)\s*(<=|>=|!=|<>|==|=|<|>)\s*([^<>=\s].*?)\s*""", re.S)
 _QUOTED = re.compile(r"""'([^']*)'|"([^"]*)\"""")
 _SECOND_CONDITION = re.compile(r"(?i)\s(and|or|&&?|\|\|?)\s.*[<>=]")
+# Whoever compares with one of these means to leave the empty cells out.
+_WORDS_FOR_NULL = ("", "null", "\\n", "nan")
 _FUNCTIONS = {
     "=": "equal",
     "==": "equal",
@@ -45,29 +48,32 @@ class Condition(NamedTuple):
     value: str
     is_number: bool  # The value is typed as a number: not in quotes, and with no leading zero.
     is_untyped: bool = False  # The column is text that may stand for numbers.
+    holds_for_null: bool = False  # An empty cell is not "no", so it meets `access != no`.
+    option: str = "where"  # the option that gave it
 
     def holds(self, column: pa.Array | pa.ChunkedArray) -> pa.Array:
-        """Whether each row meets the condition. A null meets none.
+        """Whether each row meets the condition.
 
         Raises InputError if the column cannot be compared with the value.
         """
         if is_text(plain_type(column.type)):
             encoded = plain(column).cast(pa.large_string()).dictionary_encode()
-            return self._holds_for_text(encoded.dictionary).take(encoded.indices).fill_null(False)
+            distinct = self._holds_for_text(encoded.dictionary).fill_null(False)
+            return distinct.take(encoded.indices).fill_null(self.holds_for_null)
         values = plain(column)
         if types.is_null(values.type):
-            return pa.repeat(False, len(values))
+            return pa.repeat(self.holds_for_null, len(values))
         if types.is_temporal(values.type):
             check_has_one_meaning(self.value)
         try:
             compared, function, value = self._comparable(values)
         except (ValueError, ArithmeticError, pa.ArrowException):
             raise InputError(
-                Flag("where"),
+                Flag(self.option),
                 f" cannot compare the column {self.column!r}, of the type {values.type}, "
                 f"with {self.value!r}",
             ) from None
-        return pc.call_function(function, [compared, value]).fill_null(False)
+        return pc.call_function(function, [compared, value]).fill_null(self.holds_for_null)
 
     def may_hold(self, lows: pa.Array, highs: pa.Array) -> pa.Array:
         """For each pair of bounds, whether a value between them could meet the condition."""
@@ -125,7 +131,7 @@ class Condition(NamedTuple):
             counts = pa.int64() if kind.bit_width == 64 else pa.int32()
             return values.view(counts), *_on_grid(self.function, count, counts)
         name = "bool" if types.is_boolean(kind) else kinds_of({"src": kind}, "").vertex
-        value = stored_ids(parse_ids([self.value], name, Flag("where")))
+        value = stored_ids(parse_ids([self.value], name, Flag(self.option)))
         if not types.is_temporal(kind):
             values = stored_ids(values).cast(value.type)
         return values, self.function, value[0]
@@ -138,24 +144,27 @@ class Condition(NamedTuple):
         return Decimal(number).scaleb(3 * (UNITS.index(kind.unit) - UNITS.index(unit or kind.unit)))
 
 
-def parse_condition(text: str) -> Condition:
-    """Parse `COLUMN OP VALUE`. Raises InputError if the text has another form."""
+def parse_condition(text: str, option: str = "where", nulls: Sequence[str] = ()) -> Condition:
+    """Parse `COLUMN OP VALUE`, in which `nulls` are further words for an empty cell.
+
+    Raises InputError if the text has another form.
+    """
     found = _FORM.fullmatch(text)
     if not found:
         raise InputError(
-            Flag("where"),
+            Flag(option),
             f" {text!r} is not of the form 'COLUMN OP VALUE', with one of = != < <= > >=",
         )
     column, sign, value = found.groups()
+    is_number = bool(re.match(NUMBER, value) and not re.match(r"[+-]?0\d", value))
     if quoted := _QUOTED.fullmatch(value):
-        return Condition(column.strip('"'), _FUNCTIONS[sign], quoted[1] or quoted[2] or "", False)
-    if _SECOND_CONDITION.search(value):
-        raise InputError(
-            *(Flag("where"), f" {text!r} holds several conditions; repeat "),
-            *(Flag("where"), " for each"),
-        )
-    is_number = re.match(NUMBER, value) and not re.match(r"[+-]?0\d", value)
-    return Condition(column.strip('"'), _FUNCTIONS[sign], value, bool(is_number))
+        value = quoted[1] or quoted[2] or ""
+    elif _SECOND_CONDITION.search(value):
+        repeat = Message("; repeat ", Flag(option), " for each") if option == "where" else ""
+        raise InputError(Flag(option), f" {text!r} holds several conditions", repeat)
+    function, means_null = _FUNCTIONS[sign], value.casefold() in _WORDS_FOR_NULL or value in nulls
+    holds_for_null = function == "not_equal" and not means_null
+    return Condition(column.strip('"'), function, value, is_number, False, holds_for_null, option)
 
 
 def _on_grid(function: str, number: Decimal, kind: pa.DataType) -> tuple[str, pa.Scalar]:

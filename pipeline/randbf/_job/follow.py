@@ -22,6 +22,9 @@ from randbf._storage import Entry, catalogs
 # A store gives times in whole seconds, so a file may be written again and look the same. A listing
 # is trusted to show every change only once it has stayed the same for this many seconds.
 _TRUSTED_AFTER = 2.0
+# An update that would drop rows waits for the files that may hold them now. A file that comes this
+# many seconds later is not waited for, or a folder that always gains and loses files would starve.
+_COMPACTION_SECONDS = 30.0
 
 
 class Follower:
@@ -102,7 +105,7 @@ class Follower:
             return None
         finally:
             self.waiting, self.is_settling = arrivals.waiting, arrivals.is_settling
-        return None if arrivals.is_too_early else plan
+        return None if arrivals.is_too_early or arrivals.may_hold_lost_rows(plan) else plan
 
     def _is_still_empty(self) -> bool:
         """Whether the input is a folder whose first file has yet to come."""
@@ -123,19 +126,24 @@ class Follower:
         )
         self._retry = (time.monotonic() + pause, pause) if isinstance(error, RunError) else None
         is_news, self._failure = is_new or for_command(error) != self._failure, for_command(error)
-        return Event("update", "failed", reason=self._failure) if is_news else None
+        return Event.failure("update", error) if is_news else None
 
     def _look(self) -> object:
         """Return a listing that changes whenever an update is needed, or None if none can tell."""
         table = self._options.query.query_table
         places = [self._source, *([table] if isinstance(table, str) else table or [])]
-        state = [storage.look(f"{self.output}/{name}") for name in (SUCCESS, MANIFEST)]
+        state: list[object] = [
+            storage.look(f"{self.output}/{name}") for name in (SUCCESS, MANIFEST)
+        ]
         for place in map(str, places):
             if place.startswith(catalogs.SCHEME) or not (
                 entry := storage.look(storage.absolute(place))
             ):
                 return None
-            state += watch.files_of(entry)
+            try:
+                state += watch.versions(watch.files_of(entry))
+            except FileNotFoundError:  # The folder is changing right now.
+                return None
         return state
 
 
@@ -147,6 +155,8 @@ class _Arrivals:
         self._whole: set[Entry] = set()
         # When each text file was first seen as it is now. Text has no end mark to show it is whole.
         self._first_seen: dict[Entry, float] = {}
+        self._waits_since: dict[str, float] = {}  # for each name in `waiting`
+        self._lost_since: float | None = None  # when a solved file was first missed
         self.start(None)
 
     def start(self, manifest: Manifest | None) -> None:
@@ -155,19 +165,34 @@ class _Arrivals:
         self._solved = {one["path"]: one for one in inputs}
         self._known, self._whole = self._whole, set()
         self._seen_before, self._first_seen = self._first_seen, {}
-        self.waiting: list[str] = []
-        self.is_settling = self._is_rewriting = self._has_skipped = False
+        self._waited_before, self._waits_since = self._waits_since, {}
+        self.is_settling = self._is_rewriting = False
+
+    @property
+    def waiting(self) -> list[str]:
+        return list(self._waits_since)
 
     @property
     def is_too_early(self) -> bool:
         """Whether no file is whole, or a solved one is being rewritten and would seem removed."""
-        return self._is_rewriting or (self._has_skipped and not self._whole)
+        return self._is_rewriting or (bool(self._waits_since) and not self._whole)
+
+    def may_hold_lost_rows(self, plan: Plan) -> bool:
+        """Whether solved rows may have moved to a file that still waits, as in a compaction."""
+        planned = {file.location: file.version for file in plan.edges}
+        if all(planned.get(path) == one["version"] for path, one in self._solved.items()):
+            self._lost_since = None
+            return False
+        self._lost_since = self._lost_since or time.monotonic()
+        deadline = self._lost_since + _COMPACTION_SECONDS
+        if not (is_held := any(since < deadline for since in self._waits_since.values())):
+            self._lost_since = None
+        return is_held
 
     def is_whole(self, entry: Entry) -> bool:
         if entry in self._known or self._is_solved(entry) or self._has_arrived(entry):
             self._whole.add(entry)
             return True
-        self._has_skipped = True
         self._is_rewriting |= entry.location in self._solved
         return False
 
@@ -177,13 +202,13 @@ class _Arrivals:
 
     def _has_arrived(self, entry: Entry) -> bool:
         name = entry.location.removeprefix(self._prefix)
-        if any(part.endswith(watch.UNFINISHED) for part in name.split("/")):
-            return False
-        has_arrived = is_complete(entry)
+        # A solved file of no bytes has been emptied, unless its writer goes on. Only time tells.
+        is_emptied = not entry.size and entry.location in self._solved
+        has_arrived = None if is_emptied else is_complete(entry)
         if has_arrived is None:
             since = self._first_seen[entry] = self._seen_before.get(entry, time.monotonic())
             has_arrived = time.monotonic() - since >= watch.QUIET_SECONDS
             self.is_settling |= not has_arrived
         if not has_arrived:
-            self.waiting.append(name)
+            self._waits_since[name] = self._waited_before.get(name, time.monotonic())
         return has_arrived

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from randbf import _storage as storage
+from randbf._edges.columns import conditions_of, matches
 from randbf._job import watch
 from randbf._job.update.run import Updater
 from randbf._job.watch import Event
@@ -24,7 +25,7 @@ from randbf._sources.kafka.columns import TopicColumns, deciding_options
 from randbf._sources.kafka.decode import decode, joined
 from randbf._sources.kafka.spool import Spool
 from randbf._sources.plan import make_plan
-from randbf._spec.errors import Flag, InputError, RunError, StoreError, for_command
+from randbf._spec.errors import Flag, InputError, RunError, StoreError
 from randbf._spec.options import Options
 
 # Messages taken from the client at once, each of which is a Python object for a moment.
@@ -86,7 +87,7 @@ class TopicFollower:
                 self._retry = 0.0, watch.FIRST_PAUSE_SECONDS
             except (InputError, RunError) as error:
                 self._retry = time.monotonic() + pause, min(2 * pause, watch.LONGEST_PAUSE_SECONDS)
-                event = Event("update", "failed", reason=for_command(error))
+                event = Event.failure("update", error)
             if event:
                 yield event
 
@@ -103,13 +104,17 @@ class TopicFollower:
         if state["topic_id"] != self._topic.id:
             raise topic.replaced_topic(self._topic.url)
         then, now = state["columns"]["options"], deciding_options(self._options.read)
-        if others := [name for name in now if then.get(name) != now[name]]:
+        self._columns = TopicColumns.of(state["columns"], self._options.read)
+        others = [name for name in now if then.get(name) != now[name]]
+        if self._columns.roles:
+            conditions, kept = conditions_of(self._options.read), list(self._columns.types)
+            others += [one.option for one in conditions if not matches(kept, [one.column])]
+        if others:
             raise InputError(
                 f"{self.output}: the topic was read with another ",
                 Flag(others[0]),
                 ", and only the columns in use were kept; use a new output folder",
             )
-        self._columns = TopicColumns.of(state["columns"], self._options.read)
         self._topic.start({int(number): offset for number, offset in state["offsets"].items()})
         return spool
 
@@ -168,6 +173,7 @@ class TopicFollower:
 
 def _check_options(options: Options) -> None:
     check_questions(options)
+    options.read.check_has_no_null_words()
     for option in options.read.given():
         if option.needs_files:
             raise InputError(Flag(option.name), " is for files, not for a topic")

@@ -8,10 +8,13 @@ from randbf._job.first_pass import first_pass_on, remove_parsed_pieces
 from randbf._job.session import JobDesign, Session, Show
 from randbf._job.update.run import Updater
 from randbf._job.workers import Runner
+from randbf._results import gate
 from randbf._results.claim import check_output, check_overlap, held
 from randbf._results.commit import commit
 from randbf._results.manifest import Manifest, read_manifest
+from randbf._results.staging import finished
 from randbf._results.summary import Summary, summarise
+from randbf._results.tally import sum_counts
 from randbf._solve.analyses import check_questions
 from randbf._sources.plan import Inputs, Plan, make_plan
 from randbf._sources.spool import Spool
@@ -72,11 +75,13 @@ def _solve_all(
     plan: Plan, output: str, options: Options, runner: Runner, show: Show | None
 ) -> tuple[Manifest, int]:
     """Return the new manifest, and the number of buckets that an earlier run had left finished."""
+    gate.check_input(output, plan.empty_files, options.run.force)
     design = JobDesign(plan, options, output)
     with Session.begin(design.stage, runner, options.run.scratch_dir, show) as session:
         sorter = design.sorter(runner, session.workers.scratch, session.skipped)
         session.solve(session.workers, design.routing, sorter, plan.rows)
         session.end_work()
+        gate.check_commit(output, sum_counts(finished(session.receipts)), options.run.force)
         commit(design.stage, design.job, session.receipts, options.run.overwrite)
         manifest = read_manifest(output)
         assert manifest is not None

@@ -1,4 +1,4 @@
-"""A long-lived worker that solves each delivery in an inbox once.
+"""A long-lived worker that solves each delivery in an inbox once, and again if it changes.
 
 The *inbox* is the watched folder, and a *delivery* is one file or folder directly inside it.
 
@@ -17,7 +17,8 @@ from randbf import _storage as storage
 from randbf._job.run import run_job
 from randbf._job.workers import Runner
 from randbf._results.claim import check_overlap
-from randbf._results.manifest import SUCCESS, Manifest, is_finished, read_manifest
+from randbf._results.gate import GateError
+from randbf._results.manifest import SUCCESS, is_finished, read_manifest
 from randbf._results.summary import Summary
 from randbf._solve.analyses import check_questions
 from randbf._sources.discover import is_hidden, visible
@@ -28,8 +29,6 @@ from randbf._spec.options import Options
 from randbf._storage import Entry
 
 FAILED = "_failed"
-# The suffixes that uploaders give a file or folder which they will rename when it is whole.
-UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "._COPYING_")
 # Plain text has no end mark. It is taken once it has stayed the same for this many seconds.
 QUIET_SECONDS = 5.0
 # A job that fails is tried again after a pause, which doubles each time up to the longest.
@@ -43,6 +42,11 @@ class Event(NamedTuple):
     kind: str  # solved, failed or changed
     summary: Summary | None = None
     reason: str | None = None
+    is_stop: bool = False  # whether the gate has stopped it
+
+    @classmethod
+    def failure(cls, name: str, error: InputError | RunError) -> "Event":
+        return cls(name, "failed", reason=for_command(error), is_stop=isinstance(error, GateError))
 
 
 class Watcher:
@@ -74,7 +78,7 @@ class Watcher:
         self.is_settling = False
         for entry in entries:
             name = entry.location.rpartition("/")[2]
-            if is_hidden(name) or name.endswith(UNFINISHED) or (only and name not in only):
+            if is_hidden(name) or (only and name not in only):
                 continue
             try:
                 files = files_of(entry)
@@ -101,16 +105,19 @@ class Watcher:
     def _take(self, name: str, entry: Entry, files: list[Entry], state: str) -> Event | None:
         output, failure = self._output(name), self._failure(name)
         pause = self._retries.pop(name, (0, FIRST_PAUSE_SECONDS / 2))[1]
+        options = self._options
         if is_finished(output):
-            storage.remove(failure)
-            change = _change(output, entry, files, self._options)
-            return Event(name, "changed", reason=change) if change else None
+            if not self._has_changed(name, entry, files):
+                storage.remove(failure)
+                change = _other_options(output, options)
+                return Event(name, "changed", reason=change) if change else None
+            options = options.replace(overwrite=True)
         if storage.look(failure):
             record = json.loads(storage.read_bytes(failure))
             if record["state"] == state and not record["retry"]:
                 return Event(name, "failed", reason=record["reason"])
         try:
-            summary, _ = run_job(entry.location, output, self._options, self._runner)
+            summary, _ = run_job(entry.location, output, options, self._runner)
         except (InputError, RunError) as error:
             # A RunError, such as a full disk or a busy store, is not the delivery's fault.
             if retry := isinstance(error, RunError):
@@ -120,11 +127,11 @@ class Watcher:
                 "delivery": name,
                 "reason": for_command(error),
                 "state": state,
-                "retry": retry,
+                "retry": retry or isinstance(error, GateError),  # The flag may come later.
             }
             storage.make_folder(f"{self.output}/{FAILED}")
             storage.write_bytes(failure, json.dumps(record, indent=1).encode())
-            return Event(name, "failed", reason=for_command(error))
+            return Event.failure(name, error)
         storage.remove(failure)
         return Event(name, "solved", summary)
 
@@ -132,8 +139,10 @@ class Watcher:
         if any(file.location == f"{entry.location}/{SUCCESS}" for file in files):
             return True
         is_whole = is_complete(entry)
-        if is_whole is not None or entry.is_folder or is_finished(self._output(name)):
-            return is_whole is not False and (is_whole or not entry.is_folder)
+        if is_whole is not None or entry.is_folder:
+            return bool(is_whole)
+        if is_finished(self._output(name)) and not self._has_changed(name, entry, files):
+            return True
         # A file's modification time proves nothing, since a copy may keep the original's.
         if self._since.get(name, [None])[0] != state:
             self._since[name] = state, time.monotonic()
@@ -143,6 +152,28 @@ class Watcher:
         del self._since[name]
         return True
 
+    def _has_changed(self, name: str, entry: Entry, files: list[Entry]) -> bool:
+        """Whether a solved delivery's files differ from those that its output was made from."""
+        if (manifest := read_manifest(self._output(name))) is None:
+            return False
+
+        def states(records: Any) -> list[tuple[int, int, str]]:
+            return sorted(
+                (one["bytes"], one["modified"], one["version"] * storage.is_local(one["path"]))
+                for one in records or ()
+            )
+
+        now = [(f.size, f.modified, version) for f, version in versions(visible(entry, files))]
+        if sorted(now) == states(manifest["inputs"]) and "snapshots" not in manifest:
+            return False
+        # A lake table or a filter reads only some of the files, so compare with a new plan.
+        try:
+            record = make_plan(entry.location, Options.of(**manifest["options"])).record()
+        except InputError:
+            return True
+        tables = [[one["version"] for one in m.get("snapshots", ())] for m in (record, manifest)]
+        return states(record["inputs"]) != states(manifest["inputs"]) or tables[0] != tables[1]
+
     def _output(self, name: str) -> str:
         return f"{self.output}/delivery={_escaped(name)}"
 
@@ -151,7 +182,7 @@ class Watcher:
 
     def _state(self, files: list[Entry]) -> str:
         """Return a digest of the delivery's files, and of the options, which may mend a failure."""
-        return hashlib.sha256(repr((files, self._options.record())).encode()).hexdigest()
+        return hashlib.sha256(repr((versions(files), self._options.record())).encode()).hexdigest()
 
 
 def _escaped(name: str) -> str:
@@ -165,33 +196,29 @@ def files_of(entry: Entry) -> list[Entry]:
     return [file for file in entries if not file.is_folder]
 
 
-def _change(output: str, entry: Entry, files: list[Entry], options: Options) -> str | None:
-    """How a delivery's files or the options differ from those that its output was made from."""
+def versions(files: list[Entry]) -> list[tuple[Entry, str]]:
+    """Return what changes whenever one of these files is written, even under its old size and time.
+
+    Only a local file can be given an old time.
+    """
+    return [
+        (
+            file,
+            storage.version_of(file.location)
+            if file.size and storage.is_local(file.location)
+            else "",
+        )
+        for file in files
+    ]
+
+
+def _other_options(output: str, options: Options) -> str | None:
+    """How the options differ from those that an output was made with."""
     if (manifest := read_manifest(output)) is None:
         return f"its output has no manifest; delete {output} to have it solved again"
     solved, now = manifest["options"], options.record()
-    if changed := [
-        Flag(name).for_command() for name in solved | now if solved.get(name) != now.get(name)
-    ]:
-        cause = f"it was solved with another {' and '.join(changed)}"
-    elif _has_changed(manifest, entry, files, options):
-        cause = "its files differ from those that were solved"
-    else:
+    changed = [Flag(name) for name in solved | now if solved.get(name) != now.get(name)]
+    if not changed:
         return None
-    return f"{cause}; delete {output} to have it solved again"
-
-
-def _has_changed(manifest: Manifest, entry: Entry, files: list[Entry], options: Options) -> bool:
-    def sizes(records: Any) -> list[tuple[int, int]]:
-        return sorted((file["bytes"], file["modified"]) for file in records or ())
-
-    now = sorted((file.size, file.modified) for file in visible(entry, files) if file.size)
-    if now == sizes(manifest["inputs"]) and "snapshots" not in manifest:
-        return False
-    # A lake table or a filter reads only some of the files, so compare with a new plan.
-    try:
-        record = make_plan(entry.location, options).record()
-    except InputError:
-        return True
-    versions = [[one["version"] for one in m.get("snapshots", ())] for m in (record, manifest)]
-    return sizes(record["inputs"]) != sizes(manifest["inputs"]) or versions[0] != versions[1]
+    flags = " and ".join(flag.for_command() for flag in changed)
+    return f"it was solved with another {flags}; delete {output} to have it solved again"

@@ -40,6 +40,7 @@ class Backlog:
         """Load what is due. Gives a report for each load, and an error for each failure.
 
         While the target is down, all results wait. A result that the target refuses is dropped.
+        Raises GateError if a load needs the user's word.
         """
         for output, is_in_place in list(self._waiting.items()):
             if time.monotonic() < self._due:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from randbf._load.destination import ANY_SCALE, TYPE_NAME, Destination
 from randbf._values.texts import as_text
@@ -72,15 +73,32 @@ def conform(rows: pa.Table, schema: pa.Schema) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=pa.schema(fields))
 
 
-def _converted(values: pa.ChunkedArray, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
-    """Raises ArrowInvalid if a value would change."""
+def conform_keys(keys: pa.Table, schema: pa.Schema) -> pa.Table:
+    """As `conform`, but leave out the keys that the types cannot hold: no row has such a key."""
+    fields = pa.schema(field for field in schema if field.name in keys.column_names)
+    try:
+        for field in fields:
+            values = keys[field.name]
+            if field.type not in (values.type, pa.string()):
+                back = _converted(_converted(values, field.type, False), values.type, False)
+                keys = keys.filter(pc.equal(back, values))
+        return conform(keys, schema)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:  # Some text has no such value.
+        if len(keys) < 2 or isinstance(error, pa.ArrowNotImplementedError):
+            return fields.empty_table()
+        halves = keys[: len(keys) // 2], keys[len(keys) // 2 :]
+        return pa.concat_tables(conform_keys(half, schema) for half in halves)
+
+
+def _converted(values: pa.ChunkedArray, kind: pa.DataType, safe: bool = True) -> pa.ChunkedArray:
+    """Raises ArrowInvalid if a value would change, and that is to be safe."""
     if values.type == kind:
         return values
     if kind == pa.string():
         return as_text(values)
     if pa.types.is_integer(values.type) and pa.types.is_decimal(kind):
         values = values.cast(pa.decimal128(38, 0))  # Arrow would go by the types, not the values.
-    return values.cast(kind)
+    return values.cast(kind, safe=safe)
 
 
 def _may_hold(target: pa.DataType, kind: pa.DataType) -> bool:

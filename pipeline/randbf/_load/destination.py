@@ -69,6 +69,37 @@ class Destination(ABC):
     def read(self, table: str, columns: Sequence[str], where: Equals | None = None) -> pa.Table:
         """Some columns of a small table, for all rows or for those that meet a condition."""
 
+    def distinct(self, table: str, columns: Sequence[str], among: Match | None = None) -> pa.Table:
+        """The distinct values of some columns, in all rows or in those of a match.
+
+        The match has the types in which rows are sent. Only text and bytes come back as sent.
+        """
+        import numpy as np
+
+        from randbf._load.columns import conform
+        from randbf._load.lake import _unmatched  # TEMP
+        from randbf._load.result import distinct_rows
+
+        names = list(dict.fromkeys([*columns, *(among.values.column_names if among else ())]))
+        rows = self.read(table, names)
+        if among:
+            rows = conform(
+                rows,
+                pa.schema(
+                    [
+                        among.values.schema.field(n)
+                        if n in among.values.column_names
+                        else rows.schema.field(n)
+                        for n in names
+                    ]
+                ),
+            )
+            rows = rows.append_column("__i", pa.array(np.arange(len(rows))))
+            rest = _unmatched(rows, [among])["__i"].to_numpy()
+            rows = rows.filter(~np.isin(np.arange(len(rows)), rest))
+        rows = rows.select(columns)
+        return distinct_rows([rows], rows.schema)
+
     @abstractmethod
     def apply(self, change: Change, run: str) -> None:
         """Change one table, whole or not at all, on behalf of a run. May raise Conflict."""

@@ -3,20 +3,27 @@
 `randbf_loads` has a row for each load. It makes loading a run twice change nothing, and tells
 whether the target holds the run before an incremental one.
 
-`PREFIXrandbf_graphs` exists once an incremental result has been loaded. It lists the graphs that
-each such result owns: those that it loaded, and that no other result has replaced since. That is
-how a load finds the graphs to delete even after the target has missed some runs.
+`PREFIXrandbf_graphs` lists the graphs that each result owns: those that it loaded, and that no
+other result has replaced since. That is how a load knows whose answers it would replace, and how it
+finds the graphs to delete even after the target has missed some runs.
 """
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from randbf._load.columns import conform, fitted_schema, new_schema
 from randbf._load.destination import Change, Destination, Match
+from randbf._load.graph_keys import encode
+from randbf._solve.layout import ResultLayout
+from randbf._spec.schemas import Kinds, arrow_type
+from randbf._values.ids import storage_type
+from randbf._values.keys import unpack
 
 LOADS, OWNERS = "randbf_loads", "randbf_graphs"
 
@@ -32,11 +39,13 @@ _LOADS_SCHEMA = pa.schema(
         "graphs": pa.int64(),  # written
         "rows": pa.int64(),  # written
         "tables": pa.string(),  # JSON: each table's name, and its rows in the result
-        "types": pa.string(),  # JSON: the result's kinds of id and weight
+        "types": pa.string(),  # JSON: the result's kinds of id and weight, and its question
     }
 )
 # A row has either a graph, or a file that has rejected rows with no graph.
 _OWNERS_SCHEMA = pa.schema({"lineage": pa.string(), "graph": pa.binary(), "file": pa.string()})
+# An owner's id is written after this mark. A row without it is in the form before 0.4.
+_MARK = "result "
 _OWNED = ("graph", "file")
 # `watch` may load one result every second, so only this many of its loads stay on record.
 _KEPT_OF_LINEAGE = 100
@@ -48,10 +57,22 @@ class Record:
 
     load: int
     run: str
+    result: str | None
     lineage: str | None
     mode: str
     tables: dict[str, int]
-    types: str
+    types: str  # JSON: the kinds alone
+    question: dict[str, Any]  # empty if a release before 0.4 made the load
+
+    @classmethod
+    def of(cls, tables: str, types: str, **others: Any) -> "Record":
+        kinds = json.loads(types)
+        question = kinds.pop("question", {})
+        return cls(**others, tables=json.loads(tables), types=json.dumps(kinds), question=question)
+
+    @property
+    def kinds(self) -> Kinds:
+        return Kinds.of(**json.loads(self.types))
 
 
 class History:
@@ -60,15 +81,39 @@ class History:
     def __init__(self, destination: Destination, prefix: str) -> None:
         self._destination, self._prefix = destination, prefix
         self._schema, exists = _schema_of(destination, LOADS, _LOADS_SCHEMA)
-        names = ["load", "run", "lineage", "mode", "tables", "types", "prefix"]
+        names = ["load", "run", "result", "lineage", "mode", "tables", "types", "prefix"]
         rows = destination.read(LOADS, names).sort_by("load").to_pylist() if exists else []
         self._next = rows[-1]["load"] + 1 if rows else 1
         fold = str.lower if destination.ignores_case else str
-        self.records = [
-            Record(**row | {"tables": json.loads(row["tables"])})
-            for row in rows
-            if fold(row.pop("prefix")) == fold(prefix)
-        ]
+        self.records = [Record.of(**row) for row in rows if fold(row.pop("prefix")) == fold(prefix)]
+
+    def last_by_owner(self) -> dict[str | None, Record]:
+        """The last load of each result that is on record."""
+        return {record.lineage or record.run: record for record in self.records}
+
+    def migrate_owners(self) -> None:
+        """Rewrite the rows of the list of owners that a release before 0.4 wrote.
+
+        Their bytes are a graph's id as its job held it, which only that job's types explain.
+        """
+        name, last = self._prefix + OWNERS, self.records[-1:]
+        if not last or last[0].question or self._destination.schema(name) is None:
+            return
+        schema, _ = _schema_of(self._destination, name, _OWNERS_SCHEMA)
+        rows = self._destination.read(name, _OWNERS_SCHEMA.names).cast(_OWNERS_SCHEMA)
+        pieces = [rows.filter(pc.starts_with(rows["lineage"], _MARK))]
+        for owner, record in self.last_by_owner().items():
+            own = rows.filter(pc.equal(rows["lineage"], owner))
+            layout = ResultLayout(record.kinds, tuple(record.tables.keys() - {OWNERS}), False, "")
+            ids, stored = own["graph"].drop_null(), storage_type(layout.kinds.graph)
+            # Graphs that were left unreadable get no owner, and so are never deleted unasked.
+            with suppress(pa.ArrowInvalid):
+                ids = ids if stored in (pa.binary(), pa.binary(16)) else ids.cast(pa.string())
+                ids = ids.cast(stored).cast(arrow_type(layout.kinds.graph))
+                graphs = encode(pa.table(unpack(ids, layout.kinds), layout.key_names))
+                pieces += _owned_rows(str(owner), graphs, set(own["file"].drop_null().to_pylist()))
+        change = Change(name, schema, None, [conform(piece, schema) for piece in pieces])
+        self._destination.apply(change, last[0].run)
 
     def of_table(self, table: str) -> list[Record]:
         """The loads that wrote to a table, oldest first."""
@@ -81,8 +126,11 @@ class History:
             return False
         return self._destination.last_writer(name) in (None, records[-1].run)
 
-    def addition(self, tables: dict[str, int], **columns: Any) -> Change:
+    def addition(
+        self, tables: dict[str, int], types: str, question: dict[str, Any], **columns: Any
+    ) -> Change:
         """The change that records one more load."""
+        columns["types"] = json.dumps(json.loads(types) | {"question": question})
         row = {"load": self._next, "loaded_at": datetime.now(UTC), "prefix": self._prefix}
         rows = pa.Table.from_pylist([row | columns | {"tables": json.dumps(tables)}], _LOADS_SCHEMA)
         lineage = columns["lineage"]
@@ -97,42 +145,52 @@ class History:
 
 
 class Owners:
-    """The graphs, as bytes, and the files that one lineage owns. A plain result owns nothing."""
+    """The graphs, as bytes, and the files that one result owns."""
 
-    def __init__(self, destination: Destination, prefix: str, lineage: str | None) -> None:
-        self.table, self._lineage, self._destination = prefix + OWNERS, lineage, destination
-        self._schema, self.exists = _schema_of(destination, self.table, _OWNERS_SCHEMA)
+    def __init__(self, destination: Destination, prefix: str, owner: str) -> None:
+        self.table, self._owner, self._destination = prefix + OWNERS, owner, destination
+        self._schema, self._exists = _schema_of(destination, self.table, _OWNERS_SCHEMA)
         self.graphs, self.files = pa.array([], pa.binary()), set[str]()
 
     def read(self) -> None:
         """Fill `graphs` and `files` from the target."""
-        if self.exists and self._lineage:
-            rows = self._destination.read(self.table, _OWNED, ("lineage", self._lineage))
+        if self._exists:
+            rows = self._destination.read(self.table, _OWNED, ("lineage", _MARK + self._owner))
             self.graphs = rows["graph"].drop_null().cast(pa.binary()).combine_chunks()
             self.files = set(rows["file"].drop_null().to_pylist())
 
+    def of(self, graphs: pa.Array) -> pa.Array:
+        """The id of the result that owns each of these graphs, or null."""
+        if not self._exists or not len(graphs):
+            return pa.nulls(len(graphs), pa.string())
+        among = Match(pa.table({"graph": graphs}))
+        rows = self._destination.distinct(self.table, ["lineage", "graph"], among)
+        owners = pc.utf8_slice_codeunits(rows["lineage"].cast(pa.string()), len(_MARK))
+        return owners.combine_chunks().take(pc.index_in(graphs, rows["graph"].cast(pa.binary())))
+
     def claim(self, graphs: pa.Array, files: set[str]) -> Change:
         """The change that takes graphs and files from their owners, and gives them to this one."""
-        claimed = self._tables(graphs, files)
-        rows = [
-            pa.table(
-                {"lineage": pa.repeat(self._lineage, len(some))}
-                | {name: pa.nulls(len(some), _OWNERS_SCHEMA.field(name).type) for name in _OWNED}
-                | dict(zip(some.column_names, some.columns, strict=True))
-            )
-            for some in claimed
-            if self._lineage
-        ]
-        matches = [Match(some) for some in claimed]
-        return Change(self.table, self._schema, matches, [conform(r, self._schema) for r in rows])
+        rows = [conform(some, self._schema) for some in _owned_rows(self._owner, graphs, files)]
+        return self.release(graphs, files)._replace(rows=rows)
 
     def release(self, graphs: pa.Array, files: set[str]) -> Change:
         """The change that forgets graphs and files which the result no longer has."""
-        return Change(self.table, self._schema, list(map(Match, self._tables(graphs, files))), [])
+        return Change(self.table, self._schema, list(map(Match, _owned(graphs, files))), [])
 
-    @staticmethod
-    def _tables(graphs: pa.Array, files: set[str]) -> list[pa.Table]:
-        return [pa.table({"graph": graphs}), pa.table({"file": pa.array(list(files), pa.string())})]
+
+def _owned(graphs: pa.Array, files: set[str]) -> list[pa.Table]:
+    return [pa.table({"graph": graphs}), pa.table({"file": pa.array(list(files), pa.string())})]
+
+
+def _owned_rows(owner: str, graphs: pa.Array, files: set[str]) -> list[pa.Table]:
+    return [
+        pa.table(
+            {"lineage": pa.repeat(_MARK + owner, len(some))}
+            | {name: pa.nulls(len(some), _OWNERS_SCHEMA.field(name).type) for name in _OWNED}
+            | dict(zip(some.column_names, some.columns, strict=True))
+        )
+        for some in _owned(graphs, files)
+    ]
 
 
 def _schema_of(destination: Destination, table: str, wanted: pa.Schema) -> tuple[pa.Schema, bool]:

@@ -13,20 +13,24 @@ import pyarrow as pa
 from randbf import _storage as storage
 from randbf._load.columns import Misfit, check_names
 from randbf._load.destination import Conflict, Destination
+from randbf._load.effects import Effects
 from randbf._load.history import LOADS, OWNERS, History
 from randbf._load.plan import LoadPlan
 from randbf._load.result import LoadableResult
 from randbf._load.targets import parse_target
+from randbf._results.gate import Consent, GateError, check_load
 from randbf._results.stored import Stored
 from randbf._results.summary import Summary
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
-from randbf._spec.errors import Flag, InputError, RunError, StoreError, counted, unknown
-from randbf._spec.options import Options
+from randbf._solve.warnings import warn_caller
+from randbf._spec.errors import Flag, InputError, Message, RunError, StoreError, counted, unknown
+from randbf._spec.options import Options, RunOptions
 from randbf._spec.schemas import Kinds
 
 # The most attempts at a load into a lake, which starts again if another writer commits first.
 _ATTEMPTS = 10
+_NO_CONSENT = Consent()
 
 # A callback that receives a line of text about what the load is doing.
 Status = Callable[[str], None]
@@ -39,6 +43,8 @@ def load(
     prefix: str = "",
     tables: str | Sequence[str] | None = None,
     replace: bool = False,
+    force: bool = False,
+    removed_graphs: str | None = None,
 ) -> dict[str, int]:
     """Copy a result's tables into a database or a lake, as `randbf load` does.
 
@@ -52,17 +58,26 @@ def load(
         prefix: Text to put before the name of each table.
         tables: The names of the tables to load. By default all are loaded.
         replace: Empty the tables first.
+        force: Load even if answers are lost: those of a graph that is now unsolved, or those to
+            another question.
+        removed_graphs: "delete" or "keep" the graphs whose input is gone.
 
     Returns:
         The number of rows written to each table, by its name in the target. The dictionary is
         empty if the target already held this run.
 
+    Warns:
+        UserWarning: If a graph is now unsolved, and keeps its earlier answers.
+
     Raises:
-        InputError: The result or the target cannot be used, or a table has other columns.
+        InputError: The result or the target cannot be used, or a table has other columns. Or the
+            load would destroy answers, and neither `force` nor `removed_graphs` allows that.
         RunError: The target failed or cannot be reached. Calling again finishes the load.
     """
-    loader = Loader(target, prefix, tables, replace)
-    return loader.load(result.output if isinstance(result, Summary) else result).rows
+    loader = Loader(target, prefix, tables, Consent(force, removed_graphs, replace))
+    report = loader.load(result.output if isinstance(result, Summary) else result)
+    warn_caller(warning.for_python() for warning in report.warnings())
+    return report.rows
 
 
 @dataclass(frozen=True)
@@ -72,17 +87,34 @@ class LoadReport:
     target: str
     rows: dict[str, int] = field(default_factory=dict)  # written, by table; empty if none changed
     graphs: int = 0  # written
-    removed_graphs: int = 0
     only_changes: bool = False
+    added_graphs: int = 0
+    replaced_graphs: int = 0
+    kept_graphs: int = 0  # whose earlier answers stay, as they are unsolved or their input is gone
+    removed_graphs: int = 0
+    unsolved_graphs: int = 0  # those of the kept graphs that are unsolved
+    is_withheld: bool = False  # under `strict`, because a question is unanswered
 
     def sentence(self) -> str:
         if not self.rows:
             return f"Nothing to load: {self.target} already holds this result."
         graphs = counted(self.graphs, "changed graph" if self.only_changes else "graph")
-        text = f"Loaded {counted(sum(self.rows.values()), 'row')} of {graphs} into {self.target}"
-        if self.removed_graphs:
-            text += f", and removed {counted(self.removed_graphs, 'graph')}"
-        return f"{text}."
+        return (
+            f"Loaded {counted(sum(self.rows.values()), 'row')} of {graphs} into {self.target}: "
+            f"{self.added_graphs:,} added, {self.replaced_graphs:,} replaced, "
+            f"{self.kept_graphs:,} kept, {self.removed_graphs:,} deleted."
+        )
+
+    def warnings(self) -> Iterator[Message]:
+        if self.is_withheld:
+            yield Message(f"{self.target}: nothing was loaded, because of ", Flag("strict", True))
+        if self.unsolved_graphs:
+            yield Message(
+                f"{self.target}: kept the earlier answers of "
+                f"{counted(self.unsolved_graphs, 'graph')} that graph_stats now lists as unsolved; "
+                "to delete them, pass ",
+                Flag("force", True),
+            )
 
 
 class Loader:
@@ -93,18 +125,20 @@ class Loader:
         target: storage.Location,
         prefix: str = "",
         tables: str | Sequence[str] | None = None,
-        replace: bool = False,
+        consent: Consent = _NO_CONSENT,
     ) -> None:
         self._target = parse_target(target)
         if not isinstance(prefix, str):
             raise InputError(Flag("prefix"), f" must be text, not {prefix!r}")
-        if not isinstance(replace, bool):
-            raise InputError(Flag("replace"), f" must be true or false, not {replace!r}")
+        if not isinstance(consent.replace, bool):
+            raise InputError(Flag("replace"), f" must be true or false, not {consent.replace!r}")
+        # This checks the other two values.
+        RunOptions(force=consent.force, removed_graphs=consent.removed_graphs, load="")
         if isinstance(tables, str):
             tables = [name.strip() for name in tables.split(",")]
         if tables is not None and not (tables := list(dict.fromkeys(tables))):
             raise InputError(Flag("tables"), " must list one name or more")
-        self._prefix, self._tables, self._replace = prefix, tables, replace
+        self._prefix, self._tables, self._consent = prefix, tables, consent
 
     @classmethod
     def for_job(cls, options: Options, output: storage.Location) -> "Loader | None":
@@ -115,7 +149,9 @@ class Loader:
         """
         if options.run.load is None:
             return None
-        loader = cls(options.run.load, options.run.prefix or "")
+        run = options.run
+        consent = Consent(run.force, run.removed_graphs, strict=run.strict)
+        loader = cls(options.run.load, run.prefix or "", consent=consent)
         key = tuple((name, None) for name in options.read.graph_columns or ())
         loader._check(storage.absolute(output), ResultLayout.of(Kinds(key=key or None), options))
         return loader
@@ -131,7 +167,10 @@ class Loader:
         """Load an output folder, or results in memory. See `randbf.load` for the errors."""
         if not isinstance(result, Results | str | os.PathLike):
             raise InputError(f"the result must be a folder or Results, not {type(result).__name__}")
-        loadable = LoadableResult(result if isinstance(result, Results) else Stored(result))
+        opened = result if isinstance(result, Results) else Stored(result)
+        if isinstance(opened, Stored) and not self._consent.allows_loading(opened.manifest):
+            return LoadReport(self._target.name, is_withheld=True)
+        loadable = LoadableResult(opened)
         for table in self._tables or ():
             if table not in (known := loadable.layout.tables):
                 raise InputError(unknown("table", str(table), known), f" ({', '.join(known)})")
@@ -148,12 +187,19 @@ class Loader:
         raise StoreError(f"{self._target.name}: other writers keep changing it; try again later")
 
     def load_after_job(self, output: str, status: Status | None = None) -> LoadReport:
-        """Call `load`. Any failure becomes a RunError that says how to load the result later."""
+        """Call `load`. Any failure says how to load the result later, and becomes a RunError.
+
+        Only a GateError stays what it is.
+        """
         try:
             return self.load(output, status)
         except (InputError, RunError, OSError) as error:
             words = ["randbf", "load", output, self._target.name]
             words += [f"--prefix={self._prefix}"] * bool(self._prefix)
+            if isinstance(error, GateError):
+                raise GateError(
+                    error, f". The result is finished, and this loads it: {shlex.join(words)} ..."
+                ) from None
             raise (StoreError if isinstance(error, StoreError | OSError) else RunError)(
                 "the result is finished, but loading it failed: ",
                 error if isinstance(error, InputError | RunError) else str(error),
@@ -176,7 +222,9 @@ class Loader:
             for table in layout.tables:
                 if found := destination.schema(self._prefix + table):
                     check_names(self._prefix + table, layout.public_schema(table), found, str.lower)
-            destination.check_writable([LOADS, *(self._prefix + name for name in layout.tables)])
+            destination.check_writable(
+                [LOADS, *(self._prefix + n for n in (OWNERS, *layout.tables))]
+            )
 
     @contextmanager
     def _opened(self) -> Iterator[Destination]:
@@ -198,11 +246,15 @@ class Loader:
     ) -> LoadReport:
         self._check_names(destination, self._tables or result.layout.tables)
         history = History(destination, self._prefix)
-        plan = LoadPlan(result, destination, history, self._prefix, self._tables, self._replace)
+        history.migrate_owners()
+        plan = LoadPlan(result, destination, history, self._prefix, self._tables, self._consent)
         is_on_record = plan.is_on_record
         # `replace` loads even a run that is on record, to undo any changes that others have made.
-        if is_on_record and not self._replace:
+        if is_on_record and not self._consent.replace:
             return LoadReport(self._target.name)
+        effects = Effects(plan, result, history, self._consent)
+        check_load(self._target.name, effects.stakes(), self._consent)
+        counts = effects.counts()
         written = {self._prefix + table: 0 for table in plan.tables}
         total = None if plan.mode == "changes" else sum(map(result.row_count, plan.tables))
 
@@ -224,8 +276,8 @@ class Loader:
         if not is_on_record:
             destination.apply(plan.record(sum(written.values())), result.run)
         destination.commit()
-        graphs, removed = len(plan.written), len(plan.removed)
-        return LoadReport(self._target.name, written, graphs, removed, plan.mode == "changes")
+        only_changes = plan.mode == "changes"
+        return LoadReport(self._target.name, written, len(plan.written), only_changes, *counts)
 
 
 def _describe(table: str, done: int, total: int | None) -> str:

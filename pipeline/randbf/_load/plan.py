@@ -4,25 +4,30 @@ Several results may be loaded into the same tables. These words keep them apart:
 
 - A *lineage* is an incremental result through all its updates, whose runs share one lineage id.
 - A *plain run* is a run made without --incremental. It has no lineage.
-- A lineage *owns* a graph if it loaded that graph and no other result has replaced the graph since.
+- A result *owns* a graph if it loaded that graph and no other result has replaced the graph since.
   The target lists the owners in a table (see history.py). When a graph leaves an incremental
-  result, a load deletes its rows only if the lineage owns it. A plain run owns nothing, so if a
-  lineage began as one, the graphs of that run are found through the result's `origin_graphs`.
-- A load *claims* a graph by recording its own lineage as the owner, in place of any other. It
+  result, a load deletes its rows only if the result owns it. A lineage that began as a plain run
+  owns that run's graphs; if its load noted no owners, `origin_graphs` lists them.
+- A load *claims* a graph by recording its result as the owner, in place of any other. It
   *releases* a graph by deleting that record.
 """
 
-import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from randbf._load.columns import Misfit, conform, fitted_schema, new_schema
+from randbf._load.columns import Misfit, conform, conform_keys, fitted_schema, new_schema
 from randbf._load.destination import Change, Destination, Match
+from randbf._load.graph_keys import decode
 from randbf._load.history import OWNERS, History, Owners, Record
 from randbf._load.result import REJECTED, LoadableResult, union, without
-from randbf._spec.schemas import Kinds
+from randbf._results.gate import FAILED, Consent
+
+# These tables say how the last run went, so they are replaced even where answers are kept.
+ABOUT_THE_RUN = ("graph_stats", REJECTED, "iterations")
 
 
 class LoadPlan:
@@ -32,7 +37,10 @@ class LoadPlan:
         mode: "changes" if only changed graphs move, "replace" if the tables are emptied first,
             and otherwise "graphs".
         written: The graphs whose rows are written.
-        removed: The graphs that the result once had, and whose rows are only deleted.
+        failed: Those of them with a query that is invalid, overflow or limit.
+        edgeless: Those that a table of sources asks about, and that have no edges.
+        kept: Those of both sorts whose earlier answers stay.
+        removed: The keys of the graphs that the result once had, in the types that they had then.
     """
 
     def __init__(
@@ -42,10 +50,10 @@ class LoadPlan:
         history: History,
         prefix: str,
         tables: Sequence[str] | None,
-        replace: bool,
+        consent: Consent,
     ) -> None:
         self._result, self._destination, self._history = result, destination, history
-        self._prefix, self._replace = prefix, replace
+        self._prefix, self._consent, self._replace = prefix, consent, consent.replace
         self.tables = list(tables or result.layout.tables)
         self._own_loads = [r for r in history.records if r.lineage and r.lineage == result.lineage]
         if earlier := self._own_loads or history.records:
@@ -54,29 +62,68 @@ class LoadPlan:
         self._schemas = {table: self._fit(table) for table in self.tables}
         if not tables:
             self._schemas |= self._tables_left_behind()
-        self._owners = Owners(destination, prefix, result.lineage)
-        self._keeps_owners = bool(result.lineage or self._owners.exists)
+        self._owners = Owners(destination, prefix, result.owner)
 
-        if replace:
+        if self._replace:
             self.mode = "replace"
         else:
             self.mode = "changes" if self._target_holds_previous_run() else "graphs"
-        # `_unowned` are the result's graphs that its lineage does not own yet: they are new, or
-        # another result has replaced them. `_gone` are the graphs that the lineage owns, but that
-        # the result no longer has.
+        # `_unowned` are the result's graphs that it does not own yet: they are new, or another
+        # result has replaced them. `_gone`, as bytes, are those that it owns but no longer has.
         if self._directly_follows_last_load():
-            added, removed = result.changes("added"), result.changes("removed")
-            self._unowned, self._gone = map(result.encode, (added, removed))
+            self._unowned = result.changes("added")
+            self._gone = result.encode(result.changes("removed"))
         else:
             self._owners.read()
             held = result.encode(result.graphs)
-            self._unowned = without(held, self._owners.graphs)
+            self._unowned = result.graphs.filter(pc.invert(pc.is_in(held, self._owners.graphs)))
             self._gone = without(self._owners.graphs, held)
         self.removed = self._removed()
         if self.mode == "changes":
-            self.written = union(result.changes("added", "changed"), result.decode(self._unowned))
+            self.written = union(result.changes("added", "changed"), self._unowned)
         else:
             self.written = result.graphs
+
+        queries = result.queries(self.written if self.mode == "changes" else None)
+        has_failed = pc.is_in(queries["status"], pa.array(FAILED))
+        self.failed = result.graphs_in([queries.filter(has_failed)])
+        has_no_edges = pc.and_(pc.equal(queries["vertices"], 0), pc.invert(has_failed))
+        self.edgeless = result.graphs_in([queries.filter(has_no_edges)])
+        self.kept = union(
+            self.failed if consent.keeps_failed else self.failed[:0],
+            self.edgeless if consent.keeps_removed else self.failed[:0],
+        )
+        # A graph's other queries do get their new answers.
+        others = queries.filter(pc.invert(has_failed)).select([*result.layout.key_names, "source"])
+        self._answered = result.among(others, self.failed).drop_null()
+
+    @property
+    def retypes_answers(self) -> bool:
+        return not self._retyped.issubset(ABOUT_THE_RUN)
+
+    def existing_tables(self) -> list[str]:
+        """The tables that this load changes, and that the target has already."""
+        return [name for name in self._schemas if self._destination.schema(self._prefix + name)]
+
+    def by_owner(self) -> dict[str | None, pa.Array]:
+        """The graphs that this load claims, by the id of the result that owns them, if one does."""
+        owners = self._owners.of(self._result.encode(self._unowned)).dictionary_encode("encode")
+        codes = owners.indices.to_numpy()
+        names = owners.dictionary.to_pylist()
+        return {name: self._unowned.filter(codes == code) for code, name in enumerate(names)}
+
+    def count(self, table: str, columns: list[str], among: Match | None) -> int:
+        """The number of distinct values of some columns in the target, in all rows or in some."""
+        name = self._prefix + table
+        if among and (values := among.values) is not None:
+            schema = self._schemas[table]
+            if table in self._retyped:  # It still has the types of the last load.
+                earlier = self._result.layout._replace(
+                    kinds=self._history.of_table(table)[-1].kinds
+                )
+                schema = new_schema(earlier.public_schema(table), self._destination, lambda _: ())
+            among = among._replace(values=conform_keys(values, schema))
+        return len(self._destination.distinct(name, columns, among))
 
     @property
     def is_on_record(self) -> bool:
@@ -96,8 +143,7 @@ class LoadPlan:
         """
         result, owners = self._result, self._owners
         files = result.files_without_graph - {None}
-        if self._keeps_owners:
-            yield owners.claim(self._unowned, files - owners.files)
+        yield owners.claim(result.encode(self._unowned), files - owners.files)
         yield from map(self._change, self._schemas)
         # A table that this load leaves alone may still have rows of the removed graphs.
         is_complete = self._ever_loaded() <= self._schemas.keys()
@@ -109,7 +155,7 @@ class LoadPlan:
         result = self._result
         tables = {name: result.row_count(name) * (name in self.tables) for name in self._schemas}
         return self._history.addition(
-            tables | ({OWNERS: 0} if self._keeps_owners else {}),
+            tables | {OWNERS: 0},
             run=result.run,
             result=result.output,
             lineage=result.lineage,
@@ -117,6 +163,7 @@ class LoadPlan:
             graphs=len(self.written),
             rows=rows,
             types=result.types,
+            question=result.question,
         )
 
     def _change(self, table: str) -> Change:
@@ -129,11 +176,21 @@ class LoadPlan:
         name = self._prefix + table
         if self._replace or table in self._retyped or self._destination.schema(name) is None:
             return Change(name, schema, None, rows, retype=table in self._retyped)
-        keys = result.keys(union(result.graphs if graphs is None else graphs, self.removed))
-        delete = [Match(conform(keys, schema))]
+        replaced = result.graphs if graphs is None else graphs
+        keys = [] if self._consent.keeps_removed else list(self.removed)
+        if table not in ABOUT_THE_RUN and len(self.kept):
+            replaced = without(replaced, self.kept)
+            keys += [self._new_answers(table)] if table in self.tables else []
+        delete = [Match(conform_keys(some, schema)) for some in (result.keys(replaced), *keys)]
         if table == REJECTED:
             delete += self._rows_without_graph(name)
         return Change(name, schema, delete, rows)
+
+    def _new_answers(self, table: str) -> pa.Table:
+        """What a table of answers does get anew for the kept graphs: some queries, or cycles."""
+        if "source" in self._schemas[table].names:
+            return self._answered
+        return self._result.distinct(table, self._result.layout.key_names, self.kept)
 
     def _rows_without_graph(self, table: str) -> list[Match]:
         """A rejected row that belongs to no graph is replaced along with the file that it is in."""
@@ -181,28 +238,26 @@ class LoadPlan:
                 return False
         return True
 
-    def _removed(self) -> pa.Array:
-        result = self._result
-        # If the ids have changed their type, old graphs can only be in tables that are retyped.
-        removed = result.decode(self._gone if self._ids_are_comparable() else self._gone[:0])
-        if any(map(self._holds_plain_origin, self._schemas)):
-            removed = union(removed, without(result.origin_graphs(), result.graphs))
+    def _removed(self) -> list[pa.Table]:
+        result, removed = self._result, []
+        if len(self._gone):
+            last = self._history.last_by_owner().get(result.owner)
+            # A load into a lake that was cut short may have claimed graphs of the present types.
+            for kinds in (*([last.kinds] if last else []), result.layout.kinds):
+                layout = result.layout._replace(kinds=kinds)
+                stats = layout.public_schema("graph_stats")
+                with suppress(pa.ArrowInvalid):
+                    removed = [decode(self._gone, pa.schema(map(stats.field, layout.key_names)))]
+                    break
+        if any(map(self._holds_unowned_origin, self._schemas)):
+            removed.append(result.keys(without(result.origin_graphs(), result.graphs)))
         return removed
 
-    def _holds_plain_origin(self, table: str) -> bool:
-        """Whether a table still has the rows of the plain run that this lineage began as."""
+    def _holds_unowned_origin(self, table: str) -> bool:
+        """Whether a table has rows of the run that this lineage began as, and no owners of them."""
         lineage = self._result.lineage
         related = [r for r in self._history.of_table(table) if lineage in (r.run, r.lineage)]
-        return bool(lineage and related and related[-1].lineage is None)
-
-    def _ids_are_comparable(self) -> bool:
-        if not self._own_loads or not self._retyped:
-            return True
-        earlier, kinds = (
-            Kinds.of(**json.loads(self._own_loads[-1].types)),
-            self._result.layout.kinds,
-        )
-        return (earlier.graph, earlier.key) == (kinds.graph, kinds.key)
+        return bool(lineage and related and not (related[-1].lineage or related[-1].question))
 
     def _fit(self, table: str) -> pa.Schema:
         name, destination = self._prefix + table, self._destination
@@ -257,5 +312,5 @@ class LoadPlan:
         return schemas
 
     def _has_same_key(self, record: Record) -> bool:
-        earlier = self._result.layout._replace(kinds=Kinds.of(**json.loads(record.types)))
+        earlier = self._result.layout._replace(kinds=record.kinds)
         return earlier.key_names == self._result.layout.key_names

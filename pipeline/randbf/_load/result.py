@@ -4,10 +4,15 @@ import json
 import uuid
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import chain
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._load.graph_keys import encode
+from randbf._results.gate import ANSWERED
+from randbf._results.placement import graph_ids
 from randbf._results.stored import Stored
 from randbf._solve.results import Results
 from randbf._spec.schemas import Kinds, arrow_type
@@ -42,6 +47,15 @@ class LoadableResult:
             }
             if update := manifest.get("update"):
                 self.lineage, self.previous_run = update["lineage"], update["previous_run"]
+
+    @property
+    def owner(self) -> str:
+        """The id under which the target notes that a graph's rows are this result's."""
+        return self.lineage or self.run
+
+    @property
+    def question(self) -> dict[str, Any]:
+        return json.loads(self.layout.question)
 
     @property
     def types(self) -> str:
@@ -80,22 +94,34 @@ class LoadableResult:
     def graphs(self) -> pa.Array:
         """Every graph of the result, including a graph that has only rejected rows."""
         names = self.layout.key_names
-        return self._graphs_in(
+        return self.graphs_in(
             piece for table in ("graph_stats", REJECTED) for piece in self._columns(table, names)
         )
+
+    def queries(self, graphs: pa.Array | None) -> pa.Table:
+        """The key, source, status and vertices of each query: of all graphs, or of some."""
+        names = [*self.layout.key_names, "source", "status", "vertices"]
+        pieces = self._columns("graph_stats", names)
+        if graphs is not None:
+            pieces = (piece.select(names) for piece in self.rows("graph_stats", graphs))
+        schema = pa.schema(map(self.layout.public_schema("graph_stats").field, names))
+        return pa.concat_tables([schema.empty_table(), *(piece.cast(schema) for piece in pieces)])
+
+    @property
+    def has_answers(self) -> bool:
+        statuses = self._results._statuses()
+        return any(statuses.get(status) for status in ANSWERED)
 
     def changes(self, *change_types: str) -> pa.Array:
         """The graphs that the last update lists as one of these: added, changed or removed."""
         assert self._stored is not None
         changes = self._stored.changes
-        return self._graphs_in(
-            [changes.filter(pc.is_in(changes["change"], pa.array(change_types)))]
-        )
+        return self.graphs_in([changes.filter(pc.is_in(changes["change"], pa.array(change_types)))])
 
     def origin_graphs(self) -> pa.Array:
         """If this result began as a run without --incremental, return the graphs of that run."""
         origin = self._stored and self._stored.origin_graphs
-        return self._graphs_in([origin] if origin else [])
+        return self.graphs_in([origin] if origin else [])
 
     @cached_property
     def files_without_graph(self) -> set[str]:
@@ -111,15 +137,18 @@ class LoadableResult:
         return pa.table(unpack(graphs.cast(arrow_type(kinds.graph)), kinds), self.layout.key_names)
 
     def encode(self, graphs: pa.Array) -> pa.Array:
-        """Graphs as bytes, so that one column can hold ids of every type."""
-        is_bytes = pa.types.is_binary(graphs.type) or pa.types.is_fixed_size_binary(graphs.type)
-        return (graphs if is_bytes else graphs.cast(pa.string())).cast(pa.binary())
+        """Graphs as the list of owners names them."""
+        return encode(self.keys(graphs))
 
-    def decode(self, encoded: pa.Array) -> pa.Array:
-        """Undo `encode`."""
-        kind = storage_type(self.layout.kinds.graph)
-        is_bytes = pa.types.is_binary(kind) or pa.types.is_fixed_size_binary(kind)
-        return (encoded if is_bytes else encoded.cast(pa.string())).cast(kind)
+    def among(self, rows: pa.Table, graphs: pa.Array) -> pa.Table:
+        """The rows of some graphs."""
+        return rows.filter(pc.is_in(graph_ids(rows, self.layout), graphs)) if rows else rows
+
+    def distinct(self, table: str, names: list[str], graphs: pa.Array) -> pa.Table:
+        """The distinct values of a table's key and further columns, in the rows of some graphs."""
+        schema = pa.schema(map(self.layout.public_schema(table).field, names))
+        pieces = (self.among(piece.cast(schema), graphs) for piece in self._columns(table, names))
+        return distinct_rows(pieces, schema)
 
     def _has_no_graphs(self) -> bool:
         return not self.row_count("graph_stats") and not len(self.graphs)
@@ -129,7 +158,7 @@ class LoadableResult:
             return (piece.select(names) for piece in self.rows(table))
         return (piece for piece in self._stored.columns(table, *names) if len(piece))
 
-    def _graphs_in(self, pieces: Iterable[pa.Table]) -> pa.Array:
+    def graphs_in(self, pieces: Iterable[pa.Table]) -> pa.Array:
         kinds, found = self.layout.kinds, []
         for piece in pieces:
             keys = piece.select(self.layout.key_names).drop_null()
@@ -137,6 +166,18 @@ class LoadableResult:
                 ids = pack(keys.columns, kinds) if keys.num_columns > 1 else plain(keys[0])
                 found.append(stored_ids(ids).unique())
         return pa.chunked_array(found, storage_type(kinds.graph)).unique()
+
+
+def distinct_rows(pieces: Iterable[pa.Table], schema: pa.Schema) -> pa.Table:
+    """Each distinct row of some tables of this schema."""
+
+    def reduced(rows: pa.Table) -> pa.Table:
+        comparable = pa.table(list(map(stored_ids, rows.columns)), schema.names)
+        return comparable.group_by(schema.names, use_threads=False).aggregate([])
+
+    return reduced(pa.concat_tables(map(reduced, chain([schema.empty_table()], pieces)))).cast(
+        schema
+    )
 
 
 def without(graphs: pa.Array, others: pa.Array) -> pa.Array:

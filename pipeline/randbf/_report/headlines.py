@@ -38,11 +38,10 @@ def headlines(stored: Stored, most: int) -> Iterator[Headline]:
     tables, units = stored.layout.tables, units_of(stored)
     manifest: Mapping[str, Any] = stored.manifest
     if "top_cycles" in tables:
-        yield Headline("Top cycle", [_singled_out(stored, manifest.get("top_cycle"))])
+        yield Headline("Top cycle", list(_singled_out(stored, "top_cycle")))
     if "best_cycles" in tables:
-        best = manifest.get("best_cycle")
-        ranking = [f"ranked by {units.mean_name}, not by the total"] if best else []
-        yield Headline("Best cycle", [_singled_out(stored, best), *ranking])
+        ranking = [f"ranked by {units.mean_name}, not by the total"] * ("best_cycle" in manifest)
+        yield Headline("Best cycle", [*_singled_out(stored, "best_cycle"), *ranking])
     if paths := first_paths(stored, most + 1):
         lines = [describe_path(stored, path) for path in paths[:most]]
         yield Headline("Path" if len(paths) == 1 else "Paths", lines + _more(paths, most, "paths"))
@@ -56,7 +55,23 @@ def headlines(stored: Stored, most: int) -> Iterator[Headline]:
                 pa.chunked_array([*cycle.rows["src"].chunks, *cycle.rows["src"][:1].chunks])
             )
             text = f"{route} {units.cycle(exact_sum(cycle.rows['weight']))}{_place(stored, cycle)}"
-            yield Headline("Conflict" if units.transform == "negate" else "Cycle", [text])
+            label = "Conflict" if units.transform == "negate" else "Cycle"
+            yield Headline(label, [text, *filter(None, [one_of_many(stored)])])
+
+
+def one_of_many(stored: Stored) -> str:
+    """Say that a conflict or a gain is only the one that the search met. Empty for other cycles."""
+    noun = {"negate": "conflict", "neg-log": "gain"}.get(stored.layout.transform)
+    if noun is None:
+        return ""
+    remedy = "--top-cycles 1 --max-cycle-edges K finds the largest of up to K edges"
+    return f"This is one {noun}, and there may be larger ones: {remedy}"
+
+
+def is_left_out(stored: Stored, table: str) -> bool:
+    """Whether a table of cycles lacks some graph's, because its weight does not fit."""
+    warnings = stored.manifest.get("bucket_warnings", ())
+    return any(warning["claim"].startswith(f"{table} has no rows") for warning in warnings)
 
 
 def describe_path(stored: Stored, path: Answer) -> str:
@@ -90,14 +105,18 @@ def describe_slack(stored: Stored, slack: Answer) -> str:
     return f"{_route(critical, ', ')}: no slack for {counts}{_place(stored, slack)}"
 
 
-def _singled_out(stored: Stored, cycle: dict[str, Any] | None) -> str:
+def _singled_out(stored: Stored, key: str) -> Iterator[str]:
     """Describe the cycle that the manifest names as the best, or the top, of all graphs."""
-    if not cycle:
-        return "none found"
-    vertices = cycle["vertices"]
-    route = [*vertices, *["..."] * (cycle["cycle_edges"] > len(vertices)), vertices[0]]
-    outcome = units_of(stored).cycle(Decimal(cycle["cycle_weight"]))
-    return f"{' > '.join(route)} {outcome}, in graph {', '.join(cycle['graph'])}"
+    manifest: Mapping[str, Any] = stored.manifest
+    if cycle := manifest.get(key):
+        vertices = cycle["vertices"]
+        route = [*vertices, *["..."] * (cycle["cycle_edges"] > len(vertices)), vertices[0]]
+        outcome = units_of(stored).cycle(Decimal(cycle["cycle_weight"]))
+        yield f"{' > '.join(route)} {outcome}, in graph {', '.join(cycle['graph'])}"
+    if is_left_out(stored, f"{key}s"):
+        yield "left out in some graph, as its weight does not fit in 64 bits"
+    elif not cycle:
+        yield "none found"
 
 
 def _route(vertices: pa.ChunkedArray, separator: str = " > ") -> str:

@@ -10,6 +10,7 @@ import jinja2
 
 from randbf._report import routes
 from randbf._report.cycles import leading_cycles
+from randbf._report.headlines import is_left_out, one_of_many
 from randbf._report.plot import iterations_chart
 from randbf._report.samples import units_of
 from randbf._report.spread import spread
@@ -49,6 +50,8 @@ def render(stored: Stored) -> str:
         units=units,
         survey=found,
         cycles={table: leading_cycles(stored, table) for table in asked},
+        is_left_out={table: is_left_out(stored, table) for table in asked},
+        one_of_many=one_of_many(stored),
         paths=routes.paths(stored),
         schedules=routes.schedules(stored),
         distances=distances,

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from randbf._shuffle.blocks import kinds_in
 from randbf._solve.arrays import Ints, Mask, concatenated
 from randbf._solve.faults import Faults, RejectedRows
+from randbf._solve.merged_rows import check_partitions, repeated_edge, several_times
 from randbf._spec.errors import Flag
 from randbf._spec.options import Options, listed
 from randbf._spec.schemas import Kinds, arrow_type
-from randbf._values.casts import cast_weights
+from randbf._values.casts import cast_weights, flags
 from randbf._values.decimals import places_needed, to_units
 from randbf._values.ids import (
     count_codes,
@@ -95,6 +96,7 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
     """Join blocks of clean edges, of sources and of faults, which may come in any order.
 
     `blocks` is iterated up to three times, so that a graph past `max_edges` is never held.
+    Raises InputError if an unused partition key or time tells rows of one graph apart.
     """
     loaded, oversized, faults = _load(blocks, options.search.max_edges)
     is_large = sum(map(len, loaded)) > _LARGE_BUCKET
@@ -105,6 +107,12 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
     )
     faulty, row_count = faults.graph_ids(storage_type(kinds.graph)), sum(map(len, forward))
     edges = _Columns([*forward, *filter(None, map(_edges_back, forward))], is_large)
+    timed = None
+    if faults.unused and forward:
+        noted = pa.concat_tables(faults.unused, promote_options="permissive")
+        check_partitions(noted, kinds, options.read)
+        if timed := noted.filter(noted["value"].is_null()):
+            row_weights = _weights_of(forward)
     del loaded, forward
 
     groups = [_chunks(sources, "graph_id"), faulty, _chunks(oversized, "graph_id")]
@@ -129,7 +137,15 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
         source_graph, source = np.repeat(np.arange(count), len(source)), np.tile(source, count)
     edge_id = edge_ids = None
     if options.read.edge_id_column is not None:
-        (edge_id,), edge_ids = _number_groups([edges.pop("edge_id")], kinds.edge)
+        edge_id, edge_ids = _number_edge_ids(edges.pop("edge_id"), kinds.edge)
+    if timed:
+        edge = [one[:row_count] for one in (graph, src, dst, edge_id) if one is not None]
+        is_timed = flags(pc.is_in(graph_ids, timed["graph_id"].combine_chunks()))
+        if (row := repeated_edge(edge, row_weights, is_timed[edge[0]])) >= 0:
+            ends, own = pa.array([src[row], dst[row]]), graph_ids[graph[row] :][:1]
+            name = timed["column"].filter(pc.equal(timed["graph_id"], own[0]))[0].as_py()
+            ends = ends if vertex_ids is None else vertex_ids.take(ends)
+            raise several_times(name, own, ends, kinds, options.read)
     weight, is_edge, places = _weights(edges.pop("weight"), kinds, graph, huge_weight)
     edges.release()
     return Bucket(
@@ -241,6 +257,24 @@ def _number_groups(groups: list[Chunks], kind: str | None) -> tuple[list[Ints], 
         return [concatenated(group, np.int64) for group in groups], None
     codes, ids = factorize([chunk for group in groups for chunk in group], kind, np.int64)
     return _regrouped(codes, groups), ids
+
+
+def _number_edge_ids(chunks: Chunks, kind: str | None) -> tuple[Ints, pa.Array | None]:
+    """A null id gets the last number, so that of two equal edges, the one with an id counts."""
+    if not any(chunk.null_count for chunk in chunks):
+        (numbers,), ids = _number_groups([chunks], kind)
+        return numbers, ids
+    codes, ids = factorize([chunk.drop_null() for chunk in chunks], kind)
+    numbers = np.full(sum(map(len, chunks)), len(ids))
+    numbers[np.concatenate([np.asarray(chunk.is_valid()) for chunk in chunks])] = codes
+    return numbers, pa.concat_arrays([ids, pa.nulls(1, ids.type)])
+
+
+def _weights_of(blocks: Blocks) -> pa.Table:
+    """Return each row's weight, and its weight back if it has one."""
+    names = ("weight", "back_weight")
+    tables = (pa.table(one).select([n for n in names if n in one.schema.names]) for one in blocks)
+    return pa.concat_tables(tables, promote_options="permissive")
 
 
 def _number_graphs(groups: list[Chunks], kind: str | None) -> tuple[list[Ints], pa.Array]:

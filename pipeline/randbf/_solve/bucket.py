@@ -24,6 +24,7 @@ from randbf._spec.schemas import Kinds
 from randbf_core._internal import (
     AUTO,
     AUTO_RELAXATIONS,
+    LIMIT,
     OK,
     PROBABLE_NEGATIVE_CYCLE,
     STATUSES,
@@ -143,8 +144,8 @@ class BucketSolver:
 
 
 def _remarks(queries: Queries) -> Iterator[BucketWarning]:
-    """Warn of the queries that count as solved, although a part of their answer is missing."""
-    remarks = queries.remarks * (queries.records["status"] <= PROBABLE_NEGATIVE_CYCLE)
+    """Warn of the queries of which a part is missing that their status does not account for."""
+    remarks = queries.remarks * (queries.records["status"] != LIMIT)
     for bit, text in enumerate(queries.remark_texts):
         if len(cases := queries.records["graph"][remarks >> bit & 1 > 0]):
             claim = f"{text}; graph_stats says so for"

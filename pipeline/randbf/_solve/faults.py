@@ -13,7 +13,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE, HUGE_WEIGHT, LEFT_OUT, UNLISTED_VERTICES
+from randbf._edges.normalise import (
+    BAD_EDGE,
+    BAD_SOURCE,
+    HUGE_WEIGHT,
+    LEFT_OUT,
+    UNLISTED_VERTICES,
+    UNUSED_COLUMN,
+)
 from randbf._solve.arrays import Ints, Mask
 from randbf._values.casts import plain
 
@@ -76,11 +83,13 @@ class Faults:
         counts: The number of rows with each kind of fault.
         unlisted: For each file that declares more vertices than a graph may have rows: its
             graph_id, and those rows.
+        unused: The graph_id, column and value of each note of an unused time or partition key.
     """
 
     def __init__(self) -> None:
         self.rejected, self.counts = RejectedRows(), Counter[int]()
         self.unlisted: list[pa.Table] = []
+        self.unused: list[pa.Table] = []
         self._by_graph: list[tuple[int, pa.Array, Ints]] = []  # kind, graph ids, rows of each
 
     def add(self, block: pa.RecordBatch, graph_type: pa.DataType) -> None:
@@ -95,6 +104,10 @@ class Faults:
                 self.unlisted.append(
                     pa.table({"graph_id": graph, "rows": rows["row"].cast("int64")})
                 )
+                continue
+            if kind == UNUSED_COLUMN:
+                column, value = (rows[name].cast(pa.string()) for name in ("file", "reason"))
+                self.unused.append(pa.table({"graph_id": graph, "column": column, "value": value}))
                 continue
             self.counts[kind] += len(rows)
             graph_ids, counts = pc.value_counts(graph.drop_null()).flatten()

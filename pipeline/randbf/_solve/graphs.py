@@ -94,7 +94,11 @@ class BucketGraphs:
 
     def edge_ids(self, numbers: Ints, valid: Mask | None = None) -> pa.Array:
         """Return the ids for some entries of `Graphs.edge_id`."""
-        return decode(numbers, self.bucket.edge_ids, valid)
+        ids = self.bucket.edge_ids
+        if ids is not None and ids.null_count:  # The null is last, and no dictionary may hold it.
+            ids, has_id = ids[:-1], numbers < len(ids) - 1
+            valid = has_id if valid is None else valid & has_id
+        return decode(numbers, ids, valid)
 
     def weights(self, values: NDArray[Any], graph: Ints, valid: Mask | None = None) -> pa.Array:
         """Return weights, or sums of weights, in the input's type.

@@ -86,7 +86,7 @@ def _options(values: SolveKeywords) -> Options:
 def _blocks(frame: Frame, options: Options) -> tuple[list[pa.Table], Kinds, list[str]]:
     """Return (the edges and any table of queries as blocks, their kinds, warnings on columns)."""
     selection = edge_columns(frame.names, options.read, frame.what, is_lone=True)
-    doubts = [warning.for_python() for warning in frame.warnings(selection)]
+    doubts = [warning.for_python() for warning in frame.warnings]
     tables = [(frame, selection)]
     if options.query.query_table is not None:
         name, is_single = query_table_name(options.query), not selection.graph_columns

@@ -1,5 +1,6 @@
 """Which tables a result has, and their schemas."""
 
+import json
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ class ResultLayout(NamedTuple):
     is_reverse: bool = False
     is_nearest: bool = False
     has_hop_limit: bool = False
+    question: str = "{}"  # `Options.question`, as JSON
 
     @classmethod
     def of(cls, kinds: Kinds, options: Options) -> "ResultLayout":
@@ -39,10 +41,11 @@ class ResultLayout(NamedTuple):
             query.written,
             has_edge_ids=read.edge_id_column is not None,
             transform=read.weight_transform,
-            has_back_weights=bool(read.way_back),
+            has_back_weights=bool(read.way_back or read.undirected_where),
             is_reverse=query.reverse,
             is_nearest=query.nearest,
             has_hop_limit=query.max_hops is not None,
+            question=json.dumps(options.question()),
         )
 
     def schema(self, table: str) -> pa.Schema:

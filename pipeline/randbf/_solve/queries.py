@@ -75,6 +75,9 @@ def list_queries(graphs: BucketGraphs, options: QueryOptions, method: Method) ->
         place = graphs.places(graph, source)
         is_found = has_source & (place >= 0)
         place[~is_found] = 0
+        distances = np.bincount(graph[is_found], minlength=len(status)) * graphs.vertex_counts
+        if options.lists_every_vertex:
+            status = np.where((status == OK) & (distances > MOST_PAIRS), LIMIT, status)
     else:
         sizes = graphs.vertex_counts
         if options.all_sources:

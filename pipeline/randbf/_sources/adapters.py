@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from randbf._edges.columns import may_be_used
+from randbf._edges.unused import is_time_type
 from randbf._sources.databases.values import as_file_column
 from randbf._sources.graph_objects import Converted, from_networkx, from_sparse, id_column
 from randbf._spec.errors import InputError
@@ -79,6 +80,8 @@ def _is_a(data: Any, module: str, *classes: str) -> bool:
 def _hint(data: Any, what: str) -> str | None:
     if isinstance(data, str | bytes | os.PathLike):
         return "for files and databases, call randbf.run"
+    if isinstance(data, np.ma.MaskedArray) and what == "edges":
+        return "for an adjacency matrix pass scipy.sparse.csgraph.csgraph_from_masked(array)"
     if isinstance(data, np.ndarray) and what != "edges":
         return "pass array.tolist()"
     return _HINTS.get(type(data).__module__.partition(".")[0])
@@ -104,7 +107,13 @@ def _from_polars(lazy: Any, options: ReadOptions) -> dict[str, Any]:
     """Compute, in one run of the query, only the columns that may be used."""
     names = lazy.collect_schema().names()
     frame = lazy.select(may_be_used(names, options)).collect()
-    return dict.fromkeys(names, pa.nulls(len(frame))) | frame.to_dict()
+    times = [pa.field(name, pa.date32()) for name in polars_times(lazy.collect_schema())]
+    return _placeholders(names, times, len(frame)) | frame.to_dict()
+
+
+def polars_times(schema: Mapping[str, Any]) -> list[str]:
+    """The columns of a Polars schema that hold dates or times."""
+    return [name for name, kind in schema.items() if str(kind).startswith(("Date", "Time"))]
 
 
 def _from_duckdb(relation: Any, options: ReadOptions) -> dict[str, Any]:
@@ -113,13 +122,19 @@ def _from_duckdb(relation: Any, options: ReadOptions) -> dict[str, Any]:
     if twice := [name for name in wanted if wanted.count(name) > 1]:
         raise InputError(f"the relation has two columns called {twice[0]!r}; rename one of them")
     table = pa.table(relation.project(", ".join(map(quoted, wanted)) or "NULL"))
-    columns = dict.fromkeys(names, pa.nulls(len(table)))
+    columns = _placeholders(names, pa.table(relation.limit(0)).schema, len(table))
     for name, field, values in zip(wanted, table.schema, table.columns, strict=False):
         if pa.types.is_interval(field.type):
             where = f"the relation's column {name!r}"
             values = as_file_column(values.combine_chunks(), field, None, where)
         columns[name] = values
     return columns
+
+
+def _placeholders(names: list[str], fields: Iterable[pa.Field], rows: int) -> dict[str, Any]:
+    """Nulls in place of the columns that are not computed. A time keeps its type, which matters."""
+    times = {field.name: pa.nulls(rows, field.type) for field in fields if is_time_type(field.type)}
+    return dict.fromkeys(names, pa.nulls(rows)) | times
 
 
 def _from_rows(rows: list[Any], what: str) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Turn the files, folders, globs and tables that a user names into a list of data files."""
 
+import json
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fnmatch import fnmatchcase
@@ -25,6 +27,12 @@ _TABLE_MARKERS = {
     "_spark_metadata": "the output of a Spark stream, in which only _spark_metadata says what "
     f"files were committed; {_EXPORT}",
 }
+_UNFINISHED = (
+    *(".tmp", ".temp", ".part", ".partial", ".filepart", ".inprogress"),
+    *(".crdownload", ".download", "._copying_"),
+)
+# Databricks writes a job's files in place, and names them in _committed_ID if the job succeeds.
+_DATABRICKS_FILE = re.compile(r"part-.*-tid-(\d+)-")
 _TABLE_BUCKET = (
     ". If this is an Iceberg table in a table bucket, which cannot be listed, name it as "
     "iceberg://CATALOG/NAMESPACE.TABLE, or name its metadata file"
@@ -60,7 +68,12 @@ def discover(inputs: Iterable[str], options: ReadOptions) -> Discovery:
 def is_hidden(name: str) -> bool:
     """Whether a file or folder is a writer's own bookkeeping. `_key=value` is a Hive folder."""
     marked = name.startswith(".") or (name.startswith("_") and "=" not in name)
-    return marked or name.endswith((".crc", "_$folder$"))
+    return marked or name.endswith((".crc", "_$folder$")) or is_unfinished(name)
+
+
+def is_unfinished(name: str) -> bool:
+    """Whether an uploader is going to rename this file or folder once it is whole."""
+    return name.lower().endswith(_UNFINISHED)
 
 
 def visible(top: Entry, entries: list[Entry]) -> list[Entry]:
@@ -153,6 +166,7 @@ def _find(location: str, options: ReadOptions, into: Discovery) -> list[FoundFil
     if entries and entries[0].location != location:  # One file, named outright, is always read.
         for folder in (root, *storage.parents(root)):
             _refuse_table_at(folder)
+        entries = _committed(entries)
     for entry in entries or [Entry(location, False, 0, 0)]:
         if not entry.size and os.path.islink(entry.location) and not storage.look(entry.location):
             raise InputError(f"{entry.location}: is a link to a file that is missing")
@@ -200,6 +214,28 @@ def _data_files(match: Entry) -> list[Entry]:
     entries = storage.listing(match.location, recursive=True)
     _refuse_tables(entries)
     return visible(match, entries)
+
+
+def _committed(entries: list[Entry]) -> list[Entry]:
+    """Leave out what a Databricks job wrote and did not commit, and what a later job replaced."""
+    named = (entry.location.rpartition("/") for entry in entries)
+    skipped = set()
+    for folder in {folder for folder, _, name in named if _DATABRICKS_FILE.match(name)}:
+        names = [entry.location.rpartition("/")[2] for entry in storage.listing(folder)]
+        jobs = {name.rpartition("_")[2] for name in names if name.startswith("_started_")}
+        added, removed = set[str](), set[str]()
+        for name in filter(re.compile(r"_committed_\d+").fullmatch, names):
+            try:
+                commit = json.loads(storage.read_bytes(f"{folder}/{name}"))
+                added, removed = added.union(commit["added"]), removed.union(commit["removed"])
+            except (ValueError, KeyError, TypeError):
+                raise InputError(f"{folder}/{name}: does not say which files count") from None
+            jobs.add(name.rpartition("_")[2])
+        for name in names:
+            job = _DATABRICKS_FILE.match(name)
+            if name in removed or (job and job[1] in jobs and name not in added):
+                skipped.add(f"{folder}/{name}")
+    return [entry for entry in entries if entry.location not in skipped]
 
 
 def _refuse_table_at(folder: str) -> None:

@@ -136,6 +136,10 @@ class Segment(NamedTuple):
     is_left_out: bool = False  # No row of it can meet the filter, so it is counted but not read.
 
 
+class Ambiguity(Message):
+    """A warning that a file can mean two things. It stops a job that is being planned."""
+
+
 class FileDescription(NamedTuple):
     """What a format finds in a file."""
 
@@ -164,6 +168,8 @@ class InputFile(NamedTuple):
     facts: dict[str, Any] | None = None
     origin: Origin | None = None
     parsed: str | None = None  # how the names of its parsed pieces begin, if this job has kept any
+    # Its values, as text, of the partition keys that no option uses and that differ between files.
+    unused_keys: dict[str, str] | None = None
 
     @property
     def label(self) -> str:
@@ -213,6 +219,7 @@ class Split(NamedTuple):
     rows: int
     origin: Origin | None = None
     parsed: str | None = None
+    unused_keys: dict[str, str] | None = None
 
     @classmethod
     def of(cls, file: InputFile, segment: Segment) -> "Split":
@@ -220,7 +227,7 @@ class Split(NamedTuple):
         return cls(
             *(file.location, version_hash(file.version), file.layout, file.constants, file.details),
             *(segment.start, segment.stop, segment.first_row, segment.rows, file.origin),
-            file.parsed,
+            *(file.parsed, file.unused_keys),
         )
 
 

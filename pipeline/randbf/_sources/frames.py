@@ -1,7 +1,8 @@
 """A caller's own table or data frame as a block. Only the columns that are used are converted."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+import datetime
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -9,23 +10,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._edges.blocks import BlockMetadata, make_block
-from randbf._edges.columns import Names, Selection, edge_columns, named_columns, paths
-from randbf._edges.hints import check_labels, column_warnings, label_columns
-from randbf._sources.adapters import convert
+from randbf._edges.blocks import IS_MARKED, BlockMetadata, make_block
+from randbf._edges.columns import (
+    Names,
+    Selection,
+    conditions_of,
+    edge_columns,
+    matches,
+    named_columns,
+    paths,
+)
+from randbf._edges.unused import is_time_type, rule_for
+from randbf._sources.adapters import convert, polars_times
 from randbf._sources.footers import range_indexes
-from randbf._spec.errors import Flag, InputError, Message
+from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import ReadOptions
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
-from randbf._values.casts import plain
 from randbf._values.kinds import (
     KEY,
     WEIGHT_ROLES,
     agree,
     has_wide_values,
-    is_text,
     kinds_of,
-    plain_type,
     with_kind,
 )
 from randbf._values.weight_types import column_weight_kind
@@ -41,21 +47,26 @@ class Frame:
     def __init__(self, data: Any, options: ReadOptions, what: str) -> None:
         self.what, self._options = f"the table of {what}", options
         self._loaded: dict[str, pa.ChunkedArray] = {}
+        options.check_has_no_null_words()
         converted = convert(data, options, what)
-        data, self.implied, self._vertex_rows, self._warnings = converted
+        data, self.implied, self._vertex_rows, self.warnings = converted
         with self._converting("it"):
             if not isinstance(data, dict) and not _library(data):
                 data = data if isinstance(data, pa.Table) else pa.table(data)
             loaders = list(_loaders(data))
         self._table = data if isinstance(data, pa.Table) else None
         self._loaders = dict(loaders)
-        named = " ".join([*named_columns(options), *(options.where or ())]).casefold()
+        self._edge_ids = matches(list(self._loaders), [options.edge_id_column or ""])
+        compared = (one.column for one in conditions_of(options))
+        named = " ".join([*named_columns(options), *compared]).casefold()
         structs = [name for name in self._loaders if f"{name}.".casefold() in named]
-        self._fields = {
-            ".".join(path): path
-            for path, _ in paths(pa.field(name, self[name].type) for name in structs)
-        }
-        self.names = Names(tuple(name for name, _ in loaders), tuple(self._fields))
+        fields = [pa.field(name, self[name].type) for name in structs]
+        found = list(paths([*fields, *(self._table.schema if self._table else ())]))
+        self._fields = {".".join(path): path for path, _ in found}
+        times = [".".join(path) for path, field in found if is_time_type(field.type)]
+        self.names = Names(
+            tuple(name for name, _ in loaders), tuple(self._fields), (), (*times, *_times(data))
+        )
 
     def __getitem__(self, name: str) -> pa.ChunkedArray:
         if name not in self._loaders:
@@ -63,7 +74,8 @@ class Frame:
             return pc.struct_field(self[top], inner)
         if name not in self._loaded:
             with self._converting(f"its column {name!r}"):
-                self._loaded[name] = self._loaders[name]()
+                may_be_text = name in self._edge_ids or rule_for(name) is not None
+                self._loaded[name] = _column(self._loaders[name](), may_be_text)
         return self._loaded[name]
 
     @property
@@ -78,17 +90,6 @@ class Frame:
             if role not in WEIGHT_ROLES and has_wide_values(self[name]):
                 kinds = with_kind(kinds, role, WIDE_INTEGER)
         return self._with_weight_type(kinds, selection)
-
-    def warnings(self, selection: Selection) -> Iterator[Message]:
-        """The warnings about columns that were not selected. Raises InputError for a sure one."""
-        yield from self._warnings
-        yield from column_warnings(selection.hints, self._options)
-        for name in label_columns(selection.hints):
-            labels = []
-            with suppress(InputError):  # An unused column may hold anything.
-                if is_text(plain_type(self[name].type)):
-                    labels = pc.unique(plain(self[name]).cast(pa.large_string())).to_pylist()
-            yield from check_labels(name, labels, self._options, self.what)
 
     def _with_weight_type(self, kinds: Kinds, selection: Selection) -> Kinds:
         weight_type = self._options.weight_type
@@ -134,10 +135,13 @@ def as_block(data: Any, options: ReadOptions) -> pa.Table:
     selection = edge_columns(frame.names, options, frame.what)
     # A block from ReadEdges keeps the optional roles that it was read with.
     kinds = (frame.metadata or BlockMetadata()).kinds
-    optional = [*(WEIGHT_ROLES[1:] if kinds.weight else ()), *(["edge_id"] if kinds.edge else ())]
-    unused = set(frame.names.columns) - set(selection.names) - set(dict(selection.roles))
-    kept = [(role, role) for role in optional if role in unused]
-    return frame.block(selection._replace(roles=(*selection.roles, *kept)))
+    optional = [*WEIGHT_ROLES[1:], IS_MARKED] if kinds.weight else []
+    optional += ["edge_id"] if kinds.edge else []
+    unused = set(frame.names.columns) - set(selection.used) - set(dict(selection.roles))
+    kept = [role for role in optional if role in unused]
+    roles = (*selection.roles, *zip(kept, kept, strict=True))
+    checked = tuple(name for name in selection.checked if name not in kept)
+    return frame.block(selection._replace(roles=roles, checked=checked))
 
 
 def _library(data: Any) -> str | None:
@@ -147,31 +151,62 @@ def _library(data: Any) -> str | None:
     return found.pop() if found else None
 
 
-def _loaders(data: Any) -> Iterator[tuple[str, Callable[[], pa.ChunkedArray]]]:
-    """Yield (name, a function that returns the column) for each column and each named index."""
+def _loaders(data: Any) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Yield (name, a function that returns the values) for each column and each named index."""
     if isinstance(data, pa.Table):
         yield from ((name, partial(data.column, i)) for i, name in enumerate(data.column_names))
         for name, span in range_indexes(data.schema, len(data)).items():
-            yield name, partial(_column, np.arange(span.start, span.stop, span.step))
+            yield name, partial(np.arange, span.start, span.stop, span.step)
     elif isinstance(data, dict):
-        yield from ((str(name), partial(_column, values)) for name, values in data.items())
+        yield from ((str(name), partial(data.get, name)) for name in data)
     elif _library(data) == "polars":
-        yield from ((series.name, partial(_column, series)) for series in data.get_columns())
+        yield from ((name, partial(data.get_column, name)) for name in data.columns)
     else:
         # pandas takes longer to make each Series the more it has made, so make only those needed.
         for place, name in enumerate(data.columns):
-            yield str(name), partial(_pandas_column, data, place)
+            yield str(name), partial(data.iloc.__getitem__, (slice(None), place))
         for level, name in enumerate(data.index.names):
             if name is not None and name not in data.columns:
-                yield str(name), partial(_column, data.index.get_level_values(level))
+                yield str(name), partial(data.index.get_level_values, level)
 
 
-def _pandas_column(frame: Any, place: int) -> pa.ChunkedArray:
-    return _column(frame.iloc[:, place])
+def _times(data: Any) -> list[str]:
+    """The columns of a dict or a data frame that hold dates or times. None is converted."""
+    if isinstance(data, dict):
+        return [str(name) for name, values in data.items() if _holds_times(values)]
+    if _library(data) == "polars":
+        return polars_times(data.schema)
+    if _library(data) == "pandas":
+        may_be = [at for at, kind in enumerate(data.dtypes) if kind.kind in "MO"]
+        columns = {data.columns[at]: data.iloc[:, at] for at in may_be}
+        return _times(columns | {name: data.index for name in data.index.names[:1] if name})
+    return []
 
 
-def _column(values: Sequence[Any] | Any) -> pa.ChunkedArray:
+def _holds_times(values: Any) -> bool:
+    if type(values).__module__.startswith("polars"):
+        return bool(polars_times({"": values.dtype}))
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return is_time_type(values.type)
+    first = (
+        next((one for one in values if one is not None), None)
+        if hasattr(values, "__len__")
+        else None
+    )
+    return isinstance(first, datetime.date | datetime.time | np.datetime64)
+
+
+def _column(values: Any, may_be_text: bool) -> pa.ChunkedArray:
+    """With `may_be_text`, lists and values of mixed types become text, as OSMnx's osmid must."""
     if type(values).__module__.startswith("polars"):
         return pa.chunked_array(values)
-    array = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values)
+    try:
+        array = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values)
+    except (pa.ArrowInvalid, pa.ArrowTypeError):
+        if not may_be_text:
+            raise
+        array = None
+    if array is None or (may_be_text and pa.types.is_list(array.type)):
+        each = values if array is None else array.to_pylist()
+        array = pa.array([None if one is None or one != one else str(one) for one in each])
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from randbf._edges.where import parse_condition
+from randbf._edges.columns import conditions_of
 from randbf._spec.errors import Flag, InputError, Message, counted
 from randbf._spec.options import ReadOptions
 
@@ -111,18 +111,17 @@ def _check_options(graph: Any, options: ReadOptions) -> None:
     for name in ("src_column", "dst_column"):
         if getattr(options, name):
             raise InputError(Flag(name), " is for tables; the edges of a graph know their ends")
-    for role in options.way_back:
+    ways_back = [f"{role}_column" for role in options.way_back]
+    for name in ways_back + ["undirected_where"] * bool(options.undirected_where):
         if not graph.is_directed():
-            raise InputError(
-                Flag(f"{role}_column"), " needs a directed graph, in which an edge has a way back"
-            )
+            raise InputError(Flag(name), " needs a directed graph, in which an edge has a way back")
     if taken := {"src", "dst"} & {options.weight_column, *_other_attributes(options)}:
         raise InputError(f"the edge attribute {taken.pop()!r} has the name of an end; rename it")
 
 
 def _other_attributes(options: ReadOptions) -> list[str]:
     """The edge attributes that the options name, apart from the weight."""
-    filtered = [parse_condition(text).column for text in options.where or ()]
+    filtered = [condition.column for condition in conditions_of(options)]
     named = [options.graph_column, *(options.graph_columns or ()), options.edge_id_column]
     named += options.way_back.values()
     weight = None if options.unweighted else options.weight_column or "weight"

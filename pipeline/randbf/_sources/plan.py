@@ -11,7 +11,6 @@ from randbf._sources import formats, spool
 from randbf._sources.discover import discover, hive_keys
 from randbf._sources.files import FoundFile, InputFile, Origin, ReadRequest
 from randbf._sources.formats.tables import location_of
-from randbf._sources.merged import merged_folders
 from randbf._sources.remembered import Remembered
 from randbf._sources.streams import Inputs, Spooled, listed_inputs, no_database, stream_label
 from randbf._sources.survey import describe_again, survey
@@ -20,7 +19,7 @@ from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import Kind, Options, ReadOptions, listed
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
 from randbf._storage import catalogs
-from randbf._values.ids import parse_ids
+from randbf._values.ids import MOST_ID_BYTES, parse_ids
 from randbf._values.kinds import KEY, from_slots, kind_for, settle, slots, transformed, with_kind
 from randbf._values.numerals import written_kind
 
@@ -44,6 +43,9 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     snapshots: list[dict[str, Any]] = field(default_factory=list)  # as the manifest records them
     files_left_out: int = 0  # files that the filter ruled out by their partition values
+    empty_files: list[str] = field(default_factory=list)  # of no bytes, and so skipped
+    # Whether rows that can mean two things stop the job. Not so when a result's input is reread.
+    may_stop: bool = True
 
     @property
     def rows(self) -> int:
@@ -92,9 +94,7 @@ def make_plan(
     request = ReadRequest(options.read, remembered=remembered, max_edges=options.search.max_edges)
     request.first_pass = first_pass
     plan = Plan() if edges is None else _with_files(Plan(), edges, request, is_whole)
-    plan = with_queries(plan, options, remembered)
-    plan.notes += merged_folders(plan.edges, plan.kinds)
-    return plan
+    return with_queries(plan, options, remembered)
 
 
 def with_queries(plan: Plan, options: Options, remembered: Remembered | None = None) -> Plan:
@@ -112,7 +112,14 @@ def check_ids(options: Options, kinds: Kinds) -> None:
     """Raise InputError if a vertex that an option names cannot be an id of the vertices' kind."""
     for option in options.query.given():
         if option.kind is Kind.IDS and kinds.vertex:
-            parse_ids(listed(getattr(options.query, option.name)), kinds.vertex, Flag(option.name))
+            ids, flag = listed(getattr(options.query, option.name)), Flag(option.name)
+            parse_ids(ids, kinds.vertex, flag)
+            if max(map(_length, ids)) > MOST_ID_BYTES:
+                raise InputError(flag, f" is longer than an id may be: {MOST_ID_BYTES:,} bytes")
+
+
+def _length(value: Any) -> int:
+    return len(value if isinstance(value, bytes) else str(value).encode())
 
 
 def reopen_plan(
@@ -152,7 +159,8 @@ def reopen_plan(
     edges = describe_again(edge_files, request)
     sources = describe_again(list(map(found, manifest["sources"])), _query_request(edges, options))
     kept = ("warnings", "notes", "snapshots", "files_left_out")
-    return Plan(edges, sources, kinds, **{key: manifest[key] for key in kept if key in manifest})
+    recorded = {key: manifest[key] for key in kept if key in manifest}
+    return Plan(edges, sources, kinds, may_stop=False, **recorded)
 
 
 def _existing(location: str) -> storage.Entry:
@@ -207,6 +215,7 @@ def _with_files(
         notes=plan.notes + notes + found.notes,
         snapshots=plan.snapshots + [one.record() | holds for one in discovery.snapshots],
         files_left_out=plan.files_left_out + found.left_out,
+        empty_files=plan.empty_files + found.empty,
     )
 
 
@@ -234,6 +243,11 @@ def _agreed_kinds(plan: Plan) -> Kinds:
     roles = files[0].layout.selection.roles if files else ()
     key_order = from_slots({role: None for role, _ in roles if role.startswith(KEY)})
     kinds = settle([(key_order, ""), *declared], inferred)
+    for file in (file for file in distinct if file.segments):
+        # Ids of which no file has any are text. A topic's later messages may still tell.
+        for role, _ in file.layout.selection.roles:
+            if kind_for(kinds, role) is None and file.layout.format != "kafka":
+                kinds = with_kind(kinds, role, "string")
     if any(file.layout.has_far_timestamps for file in distinct):
         return from_slots({s: k and k.replace("[ns", "[us") for s, k in slots(kinds).items()})
     return kinds

@@ -37,6 +37,7 @@ class Task(NamedTuple):
     rows: int  # including `left_out`
     graphs: Bounds  # known only for graph ids that are integers or text
     left_out: int = 0  # rows that cannot meet the filter, and are counted without being read
+    may_stop: bool = True  # as in `Plan`
 
 
 class _Unit(NamedTuple):
@@ -68,7 +69,7 @@ def read_tasks(files: Iterable[InputFile], plan: Plan) -> list[Task]:
             room = task_rows
         groups[-1].append(unit)
         room -= cost
-    return [_task(group, kinds) for group in groups]
+    return [_task(group, kinds)._replace(may_stop=plan.may_stop) for group in groups]
 
 
 def _bounds(file: InputFile, segment: Segment, kinds: Kinds) -> Bounds:
@@ -120,9 +121,9 @@ def read_blocks(task: Task) -> Iterator[pa.Table]:
                     waiting.setdefault(key, []).append((split, batch))
                 count += batch.length
                 if count >= BLOCK_ROWS:
-                    yield from _drain(waiting, task.kinds)
+                    yield from _drain(waiting, task)
                     count = 0
-    yield from _drain(waiting, task.kinds)
+    yield from _drain(waiting, task)
 
 
 def _types(batch: RowBatch) -> list[pa.DataType]:
@@ -152,7 +153,7 @@ def _empty_block(kinds: Kinds, left_out: int) -> pa.Table:
     return BlockMetadata(kinds, left_out=left_out).attach_to(table)
 
 
-def _drain(waiting: dict[Any, _Batches], kinds: Kinds) -> Iterator[pa.Table]:
+def _drain(waiting: dict[Any, _Batches], task: Task) -> Iterator[pa.Table]:
     """Make one block of each list of batches, and free the batches as it goes."""
     while waiting:
         batches = waiting.pop(next(iter(waiting)))
@@ -162,7 +163,8 @@ def _drain(waiting: dict[Any, _Batches], kinds: Kinds) -> Iterator[pa.Table]:
         selection = layout.selection._replace(
             conditions=() if ignores_filter else tuple(conditions)
         )
-        yield make_block(_columns(batches, kinds), selection, _metadata(batches, kinds))
+        metadata = _metadata(batches, task.kinds)._replace(may_stop=task.may_stop)
+        yield make_block(_columns(batches, task.kinds), selection, metadata)
 
 
 def _metadata(batches: _Batches, kinds: Kinds) -> BlockMetadata:
@@ -188,6 +190,8 @@ def _metadata(batches: _Batches, kinds: Kinds) -> BlockMetadata:
         row_noun=formats.FILES[split.layout.format].ROW_NOUN,
         aliases={split.location: split.origin for split, _ in batches if split.origin},
         places=None if batch.places is None else pa.concat_tables(b.places for _, b in batches),
+        is_from_stream=batch.places is not None,
+        partitions={one.location: one.unused_keys for one, _ in batches if one.unused_keys},
     )
 
 

@@ -7,10 +7,16 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._edges.hints import column_warnings
-from randbf._edges.where import parse_condition
+from randbf._edges.columns import conditions_of, ignored_columns
 from randbf._sources import formats, pruning
-from randbf._sources.files import FileDescription, FileLayout, FoundFile, InputFile, ReadRequest
+from randbf._sources.files import (
+    Ambiguity,
+    FileDescription,
+    FileLayout,
+    FoundFile,
+    InputFile,
+    ReadRequest,
+)
 from randbf._sources.footers import NOT_PARQUET
 from randbf._sources.opening import opened
 from randbf._sources.text.first_pass import CensusOrderedError
@@ -25,6 +31,7 @@ class Survey(NamedTuple):
     left_out: int  # the number of files that the filter ruled out before they were opened
     notes: list[str]
     warnings: list[str]
+    empty: list[str]  # the files that were skipped because they have no bytes
 
 
 class _Described(NamedTuple):
@@ -51,19 +58,22 @@ def survey(groups: list[list[FoundFile]], request: ReadRequest) -> Survey:
     described = _describe_all(wanted, request)
     _refuse_strays(groups, described)
     files = _input_files(described, request)
+    if not request.is_query:
+        files = _with_unused_keys(files, wanted, request)
 
     notes: list[tuple[str, str | Message]] = []
     warnings: list[tuple[str, str | Message]] = []
     for file, _, _, description in described:
         if isinstance(description, FileDescription) and (description.notes or description.warnings):
+            for text in description.warnings:
+                if isinstance(text, Ambiguity):
+                    raise InputError(f"{file.label}: ", text)
             notes += [(file.label, text) for text in description.notes]
             warnings += [(file.label, text) for text in description.warnings]
-        if isinstance(description, FileDescription) and description.layout.selection.hints:
-            hints = description.layout.selection.hints
-            warnings += [(file.label, text) for text in column_warnings(hints, request.options)]
     empty = [file for file in everything if not file.entry.size and not file.snapshot]
     warnings += [(file.label, "skipped, because it has zero bytes") for file in empty]
-    return Survey(files, len(found) - len(wanted), _gathered(notes), _gathered(warnings))
+    skipped = [file.entry.location for file in empty]
+    return Survey(files, len(found) - len(wanted), _gathered(notes), _gathered(warnings), skipped)
 
 
 def describe_again(found: list[FoundFile], request: ReadRequest) -> list[InputFile]:
@@ -79,7 +89,7 @@ def _wanted(found: list[FoundFile], request: ReadRequest) -> list[FoundFile]:
     """The files whose partitions can meet the filter. One always stays, to give the types."""
     if request.is_query or not request.options.where or not found:
         return found
-    conditions = list(map(parse_condition, request.options.where))
+    conditions = [one for one in conditions_of(request.options) if one.option == "where"]
     likely = next((file for file in found if pruning.may_match(file, conditions, {})), found[0])
     types = {}
     if likely.partition and not likely.snapshot:
@@ -179,6 +189,29 @@ def _input_files(described: list[_Described], request: ReadRequest) -> list[Inpu
     return files
 
 
+def _with_unused_keys(
+    files: list[InputFile], found: list[FoundFile], request: ReadRequest
+) -> list[InputFile]:
+    """Give each file its values of the partition keys that could tell rows of one graph apart."""
+    values: dict[str, set[str]] = {}
+    for one in found:
+        for name, value in one.partition.items():
+            values.setdefault(name, set()).add(repr(value))
+    keys = [name for name in values if len(values[name]) > 1]
+    layouts = {id(file.layout): file.layout for file in files}.values()
+    used = [name for layout in layouts for name in layout.selection.used]
+    if not (unused := set(keys).difference(used, ignored_columns(keys, request.options))):
+        return files
+    texts = (
+        {name: "null" if value is None else str(value) for name, value in one.partition.items()}
+        for one in found
+    )
+    return [
+        file._replace(unused_keys={name: own[name] for name in unused & own.keys()})
+        for file, own in zip(files, texts, strict=True)
+    ]
+
+
 def _input_file(
     found: FoundFile,
     version: str,
@@ -206,7 +239,7 @@ def _check_layout(layout: FileLayout, found: FoundFile) -> None:
     for role, name in selection.roles:
         if name in layout.constants and name not in types and name not in selection.graph_columns:
             raise InputError(f"{found.label}: {role} is only in the path; write it into the files")
-    for condition in selection.conditions:
+    for condition in selection.comparisons:
         condition.holds(pa.nulls(1, types.get(condition.column, pa.string())))
 
 

@@ -33,7 +33,8 @@ class Flag:
     def for_command(self) -> str:
         spelled = f"--{'no-' if self.value is False else ''}{self.name.replace('_', '-')}"
         has_value = self.value is not None and not isinstance(self.value, bool)
-        return f"{spelled} {shlex.quote(str(self.value))}" if has_value else spelled
+        joint = "=" if str(self.value).startswith("-") else " "
+        return f"{spelled}{joint}{shlex.quote(str(self.value))}" if has_value else spelled
 
     def for_python(self) -> str:
         return self.name if self.value is None else f"{self.name}={self.value!r}"

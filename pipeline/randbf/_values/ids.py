@@ -19,6 +19,9 @@ from randbf._spec.schemas import arrow_type
 from randbf._values.kinds import INTEGERS
 from randbf_core._internal import combine
 
+# A result repeats a source's id in each of its rows, so a longer one could use up all memory.
+MOST_ID_BYTES = 2048
+
 
 def storage_type(kind: str | None) -> pa.DataType:
     """Return the type that holds a kind within the job. Arrow cannot compare or hash UUIDs."""

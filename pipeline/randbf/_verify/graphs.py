@@ -127,7 +127,7 @@ class InputGraphs:
         ids, known = stored_ids(column), self.bucket.edge_ids
         numbers = ids.fill_null(0).to_numpy() if known is None else _index_in(ids, known)
         assert self._edge_id is not None
-        return (numbers == self._edge_id[edge]) & np.asarray(ids.is_valid())
+        return (numbers == self._edge_id[edge]) & (known is not None or np.asarray(ids.is_valid()))
 
     def numbers(self, column: pa.ChunkedArray, graph: Ints) -> tuple[NDArray[Any], Mask]:
         """Return weights or distances in each graph's unit, and whether the graph can have them.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from randbf_core._graph.graphs import Graph, Graphs, Ints, degree, edges_of, graph_at, vertex_count
 from randbf_core._jit.decorators import inline, kernel, step
-from randbf_core._method import AUTO, LIMIT, OK, OVERFLOW, REACHED, UNREACHABLE, Method
+from randbf_core._method import AUTO, EPSILON, LIMIT, OK, OVERFLOW, REACHED, UNREACHABLE, Method
 from randbf_core._search.answers import Answers, Batch
 from randbf_core._search.batch import run_search
 from randbf_core._search.labels import Numbers, extend, less
@@ -148,7 +148,9 @@ def run_round(graph: Graph, rounds: Rounds, query: Query, size: int, hops: int) 
             candidate, fits = extend(frontier.label[i], graph.weight[e], numbers)
             if not fits:
                 has_overflowed = True
-            elif less(candidate, best.label[v]):
+            elif less(candidate, best.label[v]) and not _only_ties(
+                rounds, i, graph.weight[e], v, hops
+            ):
                 if best.hops[v] != hops:
                     improved[count], count = v, count + 1
                 best.label[v], best.hops[v], best.start[v] = candidate, hops, frontier.start[i]
@@ -162,6 +164,19 @@ def run_round(graph: Graph, rounds: Rounds, query: Query, size: int, hops: int) 
         if abs(frontier.distance[i]) == math.inf:
             query.status = OVERFLOW
     return count
+
+
+@inline
+def _only_ties(rounds: Rounds, i: int, weight: Any, v: Any, hops: int) -> bool:
+    """Return whether the frontier's walk i, extended to v, weighs what one of fewer edges does.
+
+    Labels cannot tell, because the tolerance in them differs from one walk to another.
+    """
+    best, numbers = rounds.best, rounds.numbers
+    if numbers.margin == 0 or best.hops[v] == hops or best.label[v] == numbers.unreached:
+        return False
+    before = rounds.frontier.distance[i]
+    return bool(before + weight >= best.distance[v] - EPSILON * abs(before) - EPSILON * abs(weight))
 
 
 @inline

@@ -151,11 +151,7 @@ def _file_runs(
     files = np.array([inputs[origin[0]] for origin in metadata.origins])
     if (files == files[0]).all():
         return files[:1], np.zeros(1, np.int64)
-    lengths = [origin[2] for origin in metadata.origins]
-    starts = np.cumsum(lengths) - lengths
-    if metadata.present is not None:
-        starts = np.searchsorted(np.flatnonzero(metadata.present), starts)
-    return files, starts
+    return files, metadata.first_rows()
 
 
 def _summed(

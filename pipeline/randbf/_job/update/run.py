@@ -22,13 +22,14 @@ from randbf._job.update.reading import Digester, DigestingSorter, SelectingSorte
 from randbf._job.update.revision import Revision
 from randbf._job.update.standing import DESCRIPTIONS, Standing
 from randbf._job.workers import Runner, Workers
+from randbf._results import gate
 from randbf._results.claim import check_output
 from randbf._results.commit import Publication, is_published, rows_lost
 from randbf._results.manifest import CHANGES, INDEX, ORIGIN, FileRecord, Job, Manifest, Update
 from randbf._results.pending import finish_pending, publish_recoverably
 from randbf._results.placement import graph_ids
 from randbf._results.staging import Stage
-from randbf._results.tally import accounts_for_input, types_record
+from randbf._results.tally import accounts_for_input, counts_of, types_record
 from randbf._shuffle.buckets import Division
 from randbf._shuffle.transport import pack
 from randbf._solve.layout import ResultLayout
@@ -99,6 +100,7 @@ class Updater:
         if has_recovered and standing.manifest and self._has_same_input(plan):
             # The recovered result already has the changes that the caller is waiting for.
             return standing.manifest, 0
+        gate.check_input(self._output, plan.empty_files, options.run.force)
         obstacle = standing.obstacle(options, plan.kinds)
         design = JobDesign(plan, options, self._output) if obstacle else None
         stage = design.stage if design else Stage(self._output, uuid.uuid4().hex, True)
@@ -108,6 +110,7 @@ class Updater:
             run = _Run(session, plan, options, standing, self._remembered, inputs, hashes)
             publication = run.solve_all(design, str(obstacle)) if design else run.solve_changes()
             session.end_work()
+            gate.check_commit(self._output, counts_of(publication.manifest), options.run.force)
             publish_recoverably(stage, session.receipts, publication)
         return publication.manifest, len(session.skipped)
 

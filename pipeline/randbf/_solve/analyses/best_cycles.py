@@ -24,8 +24,7 @@ class BestCycles(CycleAnalysis):
             *required(graph_id=types.graph, position=COUNT, src=types.vertex, dst=types.vertex),
             *required(weight=types.weight, cycle_edges=COUNT, cycle_weight=types.weight),
             *required(mean_weight=REAL),
-            *optional(**types.gain),
-            *required(**types.edge_id),
+            *optional(**types.gain, **types.edge_id),
         ]
 
     @staticmethod

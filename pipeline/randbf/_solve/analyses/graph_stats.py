@@ -19,6 +19,7 @@ from randbf_core._internal import (
     INVALID,
     LIMIT,
     NEGATIVE_CYCLE,
+    OK,
     OVERFLOW,
     PROBABLE_NEGATIVE_CYCLE,
     SOURCE_MISSING,
@@ -114,6 +115,10 @@ class GraphStats(Analysis):
             ),
             f"--all-sources would give the graph more than {MOST_PAIRS:,} distances": (
                 is_limited & options.query.all_sources & (records["n"] ** 2 > MOST_PAIRS)
+            ),
+            f"the sources would give the graph more than {MOST_PAIRS:,} distances; with --tables "
+            "paths, only the paths to the targets are written": (
+                is_limited & (self.graphs.status[graph] == OK) & (queries.remarks == 0)
             ),
             "the input has no usable row for this graph": is_missing & (bucket.rows[graph] == 0),
             "none of the sources is a vertex of this graph": (

@@ -6,7 +6,7 @@ import pyarrow as pa
 from randbf._solve.analyses.base import Analysis, SummaryEntry, Turn
 from randbf._solve.analyses.predecessors import example_path
 from randbf._solve.arrays import Columns, expand, run_starts
-from randbf._spec.schemas import COUNT, FieldTypes, Kinds, required
+from randbf._spec.schemas import COUNT, FieldTypes, Kinds, optional, required
 
 
 class NegativeCycles(Analysis):
@@ -18,7 +18,8 @@ class NegativeCycles(Analysis):
         return [
             *types.query,
             *required(cycle=COUNT, position=COUNT, src=types.vertex, dst=types.vertex),
-            *required(weight=types.weight, **types.edge_id),
+            *required(weight=types.weight),
+            *optional(**types.edge_id),
         ]
 
     def columns(self, turn: Turn) -> Columns:

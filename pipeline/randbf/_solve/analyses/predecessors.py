@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from randbf._solve.analyses.base import Analysis, SummaryEntry, Turn
 from randbf._solve.arrays import Columns
-from randbf._spec.schemas import COUNT, FieldTypes, Kinds, required
+from randbf._spec.schemas import COUNT, FieldTypes, Kinds, optional, required
 from randbf._values.ids import id_texts
 from randbf._values.keys import key_texts
 
@@ -21,7 +21,8 @@ class Predecessors(Analysis):
         return [
             *types.query,
             *required(vertex=types.vertex, predecessor=types.vertex, weight=types.weight),
-            *required(hops=COUNT, **types.edge_id),
+            *required(hops=COUNT),
+            *optional(**types.edge_id),
         ]
 
     def columns(self, turn: Turn) -> Columns:

@@ -27,7 +27,7 @@ from randbf._solve.arrays import (
     to_table,
 )
 from randbf._solve.missing import example_vertex
-from randbf._solve.warnings import ALWAYS, NEVER, BucketWarning
+from randbf._solve.warnings import BucketWarning
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import Options
 from randbf._spec.schemas import FieldTypes, required
@@ -82,32 +82,34 @@ class Slack(Analysis):
     def _tasks_left_out(self, search: Search) -> Iterator[BucketWarning]:
         """Warn of a plan's tasks that lie on no way from the source to the target.
 
-        The lags of a task that the source does not lead to are never looked at. They could make
-        the plan longer, or impossible, so the question counts as unanswered.
+        The lags of a task that the source does not lead to would never be looked at. They could
+        make the plan longer, or impossible, so that raises InputError. Only under `all_sources` is
+        each query meant to be about a part of the plan.
         """
         sizes = self.graphs.vertex_counts[search.records["graph"]] * search.has_distances
         query, place = expand(sizes)
         entry = search.records["first_answer"][query] + place
         unreached = (entry - search.shifts[query])[search.answers.status[entry] == UNREACHABLE]
+        first_edge = self.graphs.searched.first_edge
+        preceding = unreached[first_edge[unreached + 1] > first_edge[unreached]]
+        if len(preceding) and not self.context.options.query.all_sources:
+            raise InputError(
+                f"the source does not lead to the task {example_vertex(self.graphs, preceding)}, "
+                "whose lags would be ignored; give it a row from the source, or pass ",
+                Flag("virtual_source", True),
+                " in place of the source, to start all at 0",
+            )
+        dead_ends = np.flatnonzero(self._is_dead_end)
         cases = (
-            (
-                unreached,
-                "the source does not lead to every task in",
-                "so their lags were ignored; the virtual source would start every task at 0",
-                ALWAYS,
-            ),
-            (
-                np.flatnonzero(self._is_dead_end),
-                "not every task leads to the target in",
-                "so they have no slack; give each a row to the target",
-                NEVER,
-            ),
+            (unreached, "the source does not lead to every task in", "from the source"),
+            (dead_ends, "not every task leads to the target in", "to the target"),
         )
-        for tasks, claim, outcome, unanswered in cases:
+        for tasks, claim, row in cases:
             if len(tasks):
                 graphs = np.unique(self.graphs.graph_of(tasks))
-                detail = f", such as {example_vertex(self.graphs, tasks)}, {outcome}"
-                yield BucketWarning("tasks", claim, graphs, "graph", detail, unanswered=unanswered)
+                example = example_vertex(self.graphs, tasks)
+                detail = f", such as {example}, so they have no slack; give each a row {row}"
+                yield BucketWarning("tasks", claim, graphs, "graph", detail)
 
     def _pieces(self, search: Search) -> Iterator[pa.Table]:
         counts = search.queries.target_count * search.has_distances

@@ -35,8 +35,7 @@ class TopCycles(CycleAnalysis):
             *required(graph_id=types.graph, rank=COUNT, position=COUNT),
             *required(src=types.vertex, dst=types.vertex, weight=types.weight),
             *required(cycle_edges=COUNT, cycle_weight=types.weight),
-            *optional(**types.gain),
-            *required(**types.edge_id),
+            *optional(**types.gain, **types.edge_id),
         ]
 
     @staticmethod

@@ -10,14 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._edges.columns import Names, Selection, edge_columns, paths
-from randbf._edges.hints import label_columns
+from randbf._edges.unused import is_time_type
 from randbf._sources.databases import sqlite
 from randbf._sources.databases.values import as_file_column
 from randbf._spec.errors import InputError
 from randbf._spec.options import ReadOptions
 from randbf._storage.databases import Database
-from randbf._values.casts import plain
-from randbf._values.kinds import MOST_PLACES, WEIGHT_ROLES, is_text, kinds_of, plain_type
+from randbf._values.kinds import MOST_PLACES, WEIGHT_ROLES, kinds_of
 
 # DuckDB would cache all that it scans, up to most of the machine's memory. A query that needs more
 # than this spills to disk, or can start with its own `SET memory_limit = ...;`.
@@ -64,8 +63,7 @@ class Query:
                 cursor.execute(sql)
                 reader = cursor.fetch_record_batch()
                 names, batches = reader.schema.names, _at_least_one(reader)
-                fields = tuple(".".join(path) for path, _ in paths(reader.schema) if len(path) > 1)
-                selection = self._select(Names(tuple(names), fields))
+                selection = self._select(Names.of(reader.schema))
             try:
                 yield (self._table(batch, names, selection) for batch in self._fetched(batches))
             except BaseException:
@@ -87,20 +85,20 @@ class Query:
             ".".join(path): (path, field)
             for path, field in sorted(paths(batch.schema), key=lambda pair: -len(pair[0]))
         }
-        for name in selection.names:
+        for name in selection.used:
             (top, *inner), field = found[name]
             values = pc.struct_field(batch[top], inner) if inner else batch[top]
             where = f"{self._label}: the column {name!r}"
             columns[name] = as_file_column(values, field, roles.get(name), where)
             if roles.get(name) in WEIGHT_ROLES:
                 self._check_places(name, columns[name].type)
-        for name in label_columns(selection.hints):  # Planning looks at the values of these.
-            if (
-                name in batch.schema.names
-                and names.count(name) == 1
-                and is_text(plain_type(batch[name].type))
-            ):
-                columns[name] = plain(batch[name])
+        for name in set(selection.checked) - set(selection.used):
+            (top, *inner), field = found[name]
+            with suppress(InputError, KeyError):  # An unused column may have any type.
+                values = pc.struct_field(batch[top], inner) if inner else batch[top]
+                columns[name] = as_file_column(values, field, None, name)
+        if (time := selection.time_column) in found and is_time_type(found[time][1].type):
+            columns[time] = pa.nulls(len(batch), found[time][1].type)
         # A type that its role cannot have is refused now, and not after the last row.
         kinds_of({role: columns[name].type for role, name in selection.roles}, self._label)
         return pa.table(columns)

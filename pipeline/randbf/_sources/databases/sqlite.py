@@ -12,7 +12,6 @@ from typing import Any
 import pyarrow as pa
 
 from randbf._edges.columns import Selection
-from randbf._edges.hints import label_columns
 from randbf._spec.errors import InputError
 from randbf._values.kinds import WEIGHT_ROLES
 
@@ -56,7 +55,7 @@ def typed_batches(
     """
     numbered = ", ".join(f"c{number}" for number in range(len(names)))
     start = f'WITH "randbf query" ({numbered}) AS ({sql}) SELECT'
-    aliases = {name: f"c{names.index(name)}" for name in selection.names}
+    aliases = {name: f"c{names.index(name)}" for name in selection.used}
     types = ", ".join(_TYPE_OF.format(alias) for alias in aliases.values())
     cursor.execute(f'{start} DISTINCT {types} FROM "randbf query"')
     seen = cursor.fetchall()
@@ -78,12 +77,10 @@ def typed_batches(
             notes.append(f"{where} was read as text, because the ids are not all of one type")
         expressions.append(_AS_TEXT.format(alias) if is_converted else alias)
 
-    for name in label_columns(selection.hints):
+    for name in selection.checked:
         if name not in chosen:
             chosen[name] = "text"
-            expressions.append(
-                f"CASE WHEN typeof(c{names.index(name)}) = 'text' THEN c{names.index(name)} END"
-            )
+            expressions.append(_AS_TEXT.format(f"c{names.index(name)}"))
 
     # A first row of made-up values settles the driver's guess, and is then dropped.
     examples = ", ".join(_TYPES[kind][0] for kind in chosen.values())

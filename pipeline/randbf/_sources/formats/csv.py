@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from randbf._edges.hints import check_labels
 from randbf._sources.files import (
+    Ambiguity,
     FileDescription,
     FileLayout,
     FoundFile,
@@ -86,8 +86,6 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
         check_encoding(census)
         mark = options.decimal_mark or decimal_mark(census, reading.dialect.delimiter)
     layout = text_layout("csv", reading.dialect, columns, census, options, mark)
-    for name, place in columns.places.items():
-        warnings += check_labels(name, census.labels.get(place, ()), options, location)
     warnings += remarks.line_warnings(reading, census, options)
     warnings += remarks.id_warnings(columns, census, layout.settings)
     notes = (
@@ -148,9 +146,9 @@ def _attempt(file: pa.NativeFile, table: EdgeList, dialect: Dialect) -> _Attempt
     warnings = [] if request.is_query else list(check_declarations(reading, options))
     if comment := table.commented_header(reading):
         warnings.append(
-            Message(
-                f"{comment} was skipped as a comment, and the columns were read as src, dst, "
-                "weight; if it names them, pass ",
+            Ambiguity(
+                f"{comment} may be a comment above the columns src, dst, weight; if it names the "
+                "columns, pass ",
                 *(Flag("src_column"), " and its like, and otherwise ", Flag("header", False)),
             )
         )

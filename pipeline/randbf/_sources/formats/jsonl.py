@@ -8,7 +8,6 @@ from typing import Any
 import pyarrow as pa
 
 from randbf._edges.columns import Names
-from randbf._edges.hints import check_labels
 from randbf._sources.files import (
     FileDescription,
     FileLayout,
@@ -72,8 +71,6 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
         mark = options.decimal_mark or decimal_mark(census, ",")
     layout = text_layout("jsonl", syntax, columns, census, options, mark)
     warnings = list(remarks.id_warnings(columns, census, layout.settings))
-    for name, place in columns.places.items():
-        warnings += check_labels(name, census.labels.get(place, ()), options, location)
     for option in () if request.is_query else options.given():
         if option.name in _DELIMITED_ONLY:
             warnings.append(Message(Flag(option.name), " has no effect on JSON lines"))
@@ -102,7 +99,8 @@ def _survey(
         questions = columns.questions(request.options)._replace(are_quotes_types=True)
         if request.options.null is None:
             questions = questions._replace(markers=())
-        syntax = JsonLines(coding, tuple(paths), questions.labels)
+        unused = [at for name, at in columns.places.items() if name not in columns.selection.used]
+        syntax = JsonLines(coding, tuple(paths), tuple(unused))
         order = Order(found.entry.location, syntax, 0, 1, questions)
         return syntax, columns, census_of_file(file, order, request.first_pass)
 

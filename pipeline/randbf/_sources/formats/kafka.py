@@ -103,7 +103,7 @@ def _layout(schema: pa.Schema, options: ReadOptions, url: str) -> FileLayout:
 
 def _columns_of_strays(options: ReadOptions) -> Selection:
     """Rows that belong to no graph are read as nulls in every role, even with a single graph."""
-    options = replace(options, single_graph=False, where=None)
+    options = replace(options, single_graph=False, where=None, undirected_where=None)
     names = dict.fromkeys([*named_columns(options), "graph_id", "src", "dst", "weight"])
     named = named_columns(options)
     return TopicColumns(options).select([name for name in names if name not in named] + named)

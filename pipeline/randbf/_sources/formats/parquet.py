@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from randbf import _storage as storage
-from randbf._edges.hints import check_labels, label_columns
 from randbf._sources.files import (
     FileDescription,
     FileLayout,
@@ -30,7 +29,7 @@ from randbf._sources.footers import (
     range_indexes,
 )
 from randbf._sources.formats.parquet_layout import BYTE_ARRAYS, Leaf, Path, Settings, make_layout
-from randbf._spec.errors import InputError, Message
+from randbf._spec.errors import InputError
 from randbf._spec.schemas import WIDE_INTEGER, Kinds
 from randbf._values.casts import flags, plain
 from randbf._values.kinds import (
@@ -88,12 +87,9 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
         layout = _with_wide_partitions(layout, found)
     if request.options.weight_type and not request.is_query:
         layout = _with_weight_type(layout, reader, request.options.weight_type, found.label)
-    warnings = (
-        tuple(_label_warnings(layout, reader, found, request)) if layout.selection.hints else ()
-    )
     details = Details(found.deleted, indexes) if found.deleted or indexes else None
     segments = _segments(metadata, layout, found.deleted)
-    return FileDescription(layout, segments, details, warnings=warnings)
+    return FileDescription(layout, segments, details)
 
 
 def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
@@ -200,19 +196,6 @@ def _with_weight_type(
     return layout._replace(declared_kinds=kinds)
 
 
-def _label_warnings(
-    layout: FileLayout, reader: pq.ParquetReader, found: FoundFile, request: ReadRequest
-) -> Iterator[Message]:
-    """Check a column such as Gephi's Type, by its least and greatest value in each row group."""
-    for name in label_columns(layout.selection.hints):
-        labels = [found.partition.get(name)]
-        if [name] in (paths := reader.column_paths):
-            number, groups = paths.index([name]), range(reader.num_row_groups)
-            chunks = (reader.metadata.row_group(group).column(number) for group in groups)
-            labels += [label for chunk in chunks for label in _bounds(chunk) or ()]
-        yield from check_labels(name, labels, request.options, found.label)
-
-
 def _has_wide_ids(reader: pq.ParquetReader, leaf: Leaf) -> bool:
     """Whether a column has a value beyond int64."""
     for group in range(reader.num_row_groups):
@@ -258,6 +241,11 @@ def _bounds(chunk: pq.ColumnChunkMetaData) -> tuple[Any, Any] | None:
         return None
 
 
+def _may_have_nulls(chunk: pq.ColumnChunkMetaData) -> bool:
+    statistics = chunk.statistics
+    return not (statistics and statistics.has_null_count) or statistics.null_count > 0
+
+
 def _segments(metadata: pq.FileMetaData, layout: FileLayout, deleted: bytes) -> tuple[Segment, ...]:
     """One segment for each row group that has rows. Deleted rows are not counted."""
     groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
@@ -284,7 +272,14 @@ def _left_out(groups: list[pq.RowGroupMetaData], layout: FileLayout) -> NDArray[
             continue
         if not all(map(condition.can_use_bounds, (leaf.type, leaf.cast_to or leaf.type))):
             continue
-        bounds = [_bounds(group.column(leaf.number)) or (None, None) for group in groups]
+        chunks = [group.column(leaf.number) for group in groups]
+        # Bounds say nothing of nulls.
+        bounds = [
+            (None, None)
+            if condition.holds_for_null and _may_have_nulls(chunk)
+            else _bounds(chunk) or (None, None)
+            for chunk in chunks
+        ]
         lows, highs = (
             _cast(pa.array(values, plain_type(leaf.type), from_pandas=True), leaf)
             for values in zip(*bounds, strict=True)

@@ -69,10 +69,12 @@ def make_layout(
     # Longer paths come first, so that a column called "a.b" hides the field b of a struct a.
     by_length = sorted(paths(schema), key=lambda pair: -len(pair[0]))
     fields = {".".join(path): (path, field) for path, field in by_length}
-    struct_fields = tuple(name for name, (path, _) in fields.items() if len(path) > 1)
-    keys = () if snapshot else tuple(found.partition)
-    names = Names((*schema.names, *indexes), struct_fields, keys)
+    names = Names.of(schema)._replace(
+        columns=(*schema.names, *indexes), keys=tuple(found.partition)
+    )
     selection = request.select(names, snapshot.table if snapshot else location)
+    odd = {name for name, (_, field) in fields.items() if _has_no_single_values(field)}
+    selection = selection._replace(checked=tuple(n for n in selection.checked if n not in odd))
 
     # A table's partition value always counts. A folder's key counts if the file lacks that column.
     constants = tuple(
@@ -111,8 +113,13 @@ def make_layout(
     )
 
 
+def _has_no_single_values(field: pa.Field) -> bool:
+    return types.is_nested(field.type) or UNREADABLE_TYPE in (field.metadata or {})
+
+
 def _settings(leaves: list[Leaf], selection: Selection, is_bare: bool) -> Settings:
     ids = [name for role, name in selection.roles if role not in WEIGHT_ROLES]
+    ids += selection.checked  # They hold few distinct values.
     graph = dict(selection.roles).get("graph_id")
     uncast = [leaf for leaf in leaves if leaf.cast_to is None]
     # Spark writes a table's microseconds as INT96, which Arrow would take for nanoseconds.

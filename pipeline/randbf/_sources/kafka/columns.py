@@ -13,8 +13,16 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import types
 
-from randbf._edges.columns import Names, Selection, edge_columns, named_columns
-from randbf._edges.where import parse_condition
+from randbf._edges.columns import (
+    Names,
+    Selection,
+    conditions_of,
+    edge_columns,
+    ignored_columns,
+    matches,
+    named_columns,
+)
+from randbf._edges.unused import columns_to_check
 from randbf._spec.options import ReadOptions
 from randbf._spec.schemas import WIDE_INTEGER, Kinds, arrow_type
 from randbf._values.kinds import WEIGHT_ROLES, kinds_of, with_kind
@@ -34,7 +42,7 @@ class TopicColumns:
 
     options: ReadOptions
     roles: dict[str, str] = field(default_factory=dict)  # each role's column
-    types: dict[str, pa.DataType] = field(default_factory=dict)  # of those and of filtered columns
+    types: dict[str, pa.DataType] = field(default_factory=dict)  # of all columns that are kept
 
     def select(self, names: Iterable[str]) -> Selection:
         """Choose among a message's columns. Raises InputError if they make no edge."""
@@ -43,6 +51,14 @@ class TopicColumns:
         # A message may leave out a value that is null, such as a back weight.
         absent = [name for name in _named(self.options) if name.strip().casefold() not in present]
         return edge_columns(Names((*names, *dict.fromkeys(absent))), self.options, "the message")
+
+    def unchecked(self, names: Iterable[str]) -> list[str]:
+        """Those of a message's columns that are to be kept from now on; see `_edges/unused.py`."""
+        new = list(columns_to_check((n for n in names if n not in self.types), self.options))
+        return [name for name in new if name not in ignored_columns(new, self.options)]
+
+    def is_unused(self, column: str) -> bool:
+        return not (self.role_of(column) or matches([column], _named(self.options)))
 
     def copy(self) -> "TopicColumns":
         return replace(self, roles=dict(self.roles), types=dict(self.types))
@@ -67,6 +83,8 @@ class TopicColumns:
         names = [self.roles[one] for one in shared if one in self.roles] if shared else [column]
         is_id = role is not None and role not in WEIGHT_ROLES
         wider = _wider(self.types[column], kind, is_id)
+        if wider is None and self.is_unused(column):  # It may hold anything.
+            wider = pa.string()
         if wider is None:
             raise Unusable(f"{column} is {_described(kind)}, not {_described(self.types[column])}")
         self.types |= dict.fromkeys(names, wider)
@@ -88,7 +106,9 @@ def deciding_options(options: ReadOptions) -> dict[str, Any]:
     chosen = {
         name: values[name] for name in values if name.endswith("_column") or name in _DECIDING
     }
-    return chosen | {"where": sorted(set(_filtered(options)))}
+    del chosen["ignore_column"]
+    filtered = {one.column for one in conditions_of(options) if one.option == "where"}
+    return chosen | {"where": sorted(filtered)}
 
 
 def declared_kinds(roles: Mapping[str, str], schema: pa.Schema, where: str) -> Kinds:
@@ -100,12 +120,8 @@ def declared_kinds(roles: Mapping[str, str], schema: pa.Schema, where: str) -> K
     return kinds
 
 
-def _filtered(options: ReadOptions) -> list[str]:
-    return [parse_condition(text).column for text in options.where or ()]
-
-
 def _named(options: ReadOptions) -> list[str]:
-    return [*named_columns(options), *_filtered(options)]
+    return [*named_columns(options), *(one.column for one in conditions_of(options))]
 
 
 def _wider(held: pa.DataType, new: pa.DataType, is_id: bool) -> pa.DataType | None:

@@ -148,10 +148,12 @@ def _arrow_rows(value: bytes, columns: TopicColumns) -> pa.Table:
             return pa.table({})
         if not trial.roles:
             trial.roles = dict(selection.roles)
-            trial.types = dict.fromkeys(selection.names, pa.null())
+            trial.types = dict.fromkeys(selection.used, pa.null())
             for name in (*selection.graph_columns, trial.roles["src"]):
                 if name not in rows.column_names or rows[name].null_count == len(rows):
                     raise Unusable(f"{name} is missing")
+        single = (field.name for field in rows.schema if not types.is_nested(field.type))
+        trial.types |= dict.fromkeys(trial.unchecked(single), pa.null())
         own_names = {trial.roles[role]: name for role, name in selection.roles}
         arrays = {
             name: _arrow_column(rows[own], name, trial)

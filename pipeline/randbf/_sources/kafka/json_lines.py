@@ -25,6 +25,7 @@ from randbf._values.kinds import MOST_PLACES, WEIGHT_ROLES
 FAULT = "randbf.fault"
 
 _CHUNK_LINES = 1 << 12
+_KEY = re.compile(rb'"([^"]*)"\s*:')
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,37}", re.ASCII)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?|[+-]?inf(inity)?|nan", re.I | re.A)
 
@@ -54,6 +55,10 @@ def _parse_with_arrow(lines: pa.Array, columns: TopicColumns) -> pa.Table | None
     newline = pa.scalar(b"\n", pa.large_binary())
     text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), newline)[0]
     buffer = text.as_buffer()
+    known = {name.rpartition(".")[2] for name in columns.types}
+    keys = {key.decode(errors="replace") for key in set(_KEY.findall(buffer))}
+    if columns.unchecked(keys - known):
+        return None
     try:
         rows = pa.json.read_json(
             pa.BufferReader(buffer),
@@ -113,6 +118,7 @@ def _parse_line(line: bytes, columns: TopicColumns) -> dict[str, Any]:
     try:
         if not trial.roles:
             _choose_columns(fields, trial)
+        trial.types |= dict.fromkeys(trial.unchecked(filter(str.isprintable, fields)), pa.null())
         row = {name: _value(fields.get(name), name, trial) for name in trial.types}
     except Unusable as reason:
         return _graph_of(fields, columns) | {FAULT: str(reason)}
@@ -152,7 +158,7 @@ def _graph_of(fields: dict[str, Any], columns: TopicColumns) -> dict[str, Any]:
 
 def _value(value: Any, name: str, columns: TopicColumns) -> Any:
     """A JSON value as its column holds it. Widens the column's type, or raises Unusable."""
-    if value is None:
+    if value is None or (isinstance(value, dict | list) and columns.is_unused(name)):
         return None
     if isinstance(value, dict | list):
         raise Unusable(f"{name} is {'an object' if isinstance(value, dict) else 'a list'}")
@@ -171,7 +177,7 @@ def _value(value: Any, name: str, columns: TopicColumns) -> Any:
     elif isinstance(value, str):
         columns.widen(name, pa.string())
         return _from_text(value, name, columns)
-    elif role is None and not isinstance(value, int):  # Only the filter looks at this column.
+    elif role is None and not isinstance(value, int):  # This column is only compared.
         columns.widen(name, pa.float64())
     else:
         return _whole_number(value, name, columns)

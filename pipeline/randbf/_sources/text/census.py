@@ -31,7 +31,6 @@ from randbf._values.numerals import decimal_places
 ESCAPED_ID, WRAPPED_ID = "id with a backslash escape", "id in marks that are no quotes"
 
 _MOST_THREADS = 8  # One thread cuts the pieces, and cannot feed more.
-_MOST_LABELS = 16  # distinct values that are kept of a column of labels
 _ODD_IDS = {ESCAPED_ID: r'\\[\\"]', WRAPPED_ID: "^('.*'|=\".*\"|\u201c.*\u201d)$"}
 
 Visit = Callable[[Piece, Rows], None]
@@ -46,15 +45,12 @@ class Questions(NamedTuple):
     ends: EdgePlaces | None = None  # given if the file may have totals and footers
     markers: tuple[str, ...] = ()  # the texts that may stand for null
     decimals: tuple[int, ...] = ()  # the numbers whose decimal places are counted
-    labels: tuple[int, ...] = ()  # the columns whose first distinct values are kept
     others: tuple[int, ...] = ()  # further columns that are to be split off
     are_quotes_types: bool = False  # As in JSON, an id in quotes is text, even if it is "7".
 
     @property
     def places(self) -> list[int]:
-        return sorted(
-            {*self.ids, *self.numbers, *self.labels, *self.others, *[0] * bool(self.ends)}
-        )
+        return sorted({*self.ids, *self.numbers, *self.others, *[0] * bool(self.ends)})
 
 
 class Sighting(NamedTuple):
@@ -76,7 +72,6 @@ class Census:
     proofs: dict[str, Example] = field(default_factory=dict)  # as in `Spelling`;
     scales: dict[str, int] = field(default_factory=dict)  # the decimal places under each mark;
     irregular: set[int] = field(default_factory=set)  # the places with more than simple numbers.
-    labels: dict[int, set[str]] = field(default_factory=dict)
 
     @property
     def rows(self) -> int:
@@ -110,9 +105,6 @@ class Census:
         self.proofs = later.proofs | self.proofs
         for mark, scale in later.scales.items():
             self.scales[mark] = max(scale, self.scales.get(mark, 0))
-        for place, labels in later.labels.items():
-            if len(known := self.labels.setdefault(place, set())) < _MOST_LABELS:
-                known |= labels
 
 
 def take_census(
@@ -171,9 +163,6 @@ def _of_piece(syntax: Syntax, questions: Questions, visit: Visit | None, piece: 
     if len(good):
         graphs = _survey_ids(good, questions, census, b"\\" in piece.data)
         _survey_numbers(good, questions, census)
-        for place in questions.labels:
-            labels = pc.unique(good.columns[place].text).drop_null()
-            census.labels[place] = set(labels[:_MOST_LABELS].to_pylist())
         if questions.ends:
             note_doubtful_rows(good, questions.ends, piece.data)
     if len(rows):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from randbf._sources.files import Ambiguity
 from randbf._sources.text.errors import TextError
 from randbf._sources.text.sample import Line
 from randbf._sources.text.sniff import Reading
@@ -81,28 +82,31 @@ def below_banner(sample: list[Line], options: ReadOptions) -> list[Line]:
 def check_declarations(reading: Reading, options: ReadOptions) -> Iterator[Message]:
     """Raise TextError if the lines above the rows say that the options would misread the graph.
 
-    Yields a warning where they only might.
+    Yields an ambiguity where they only might.
     """
     lines = sorted({*reading.comments, *(title.first for title in reading.titles)})
     lines = [line for line in lines if not reading.header or line.number != reading.line - 1]
-    is_one_way = not (options.undirected or options.way_back)
+    is_one_way = not (options.undirected or options.undirected_where or options.way_back)
     has_numbered_ends = all(cell.isdecimal() for row in reading.rows for cell in row.cells[:2])
     for line in lines:
         text, undirected = line.text.strip(), Flag("undirected", True)
+        skip = Flag("skip_rows", line.number)
         if _KONECT_BIPARTITE.match(text):
             raise TextError(
                 f"{line} says that the graph is bipartite. Each side counts from 1, so the sides "
                 "would merge; give one side's ids a prefix, and remove that line"
             )
         if _BIPARTITE.search(text) and has_numbered_ends:
-            yield Message(f"{line} calls the graph bipartite; {_SIDES}")
+            yield Ambiguity(
+                f"{line} calls the graph bipartite; {_SIDES}, or if they share no id, pass ", skip
+            )
         if is_one_way and _UNDIRECTED.match(text):
             raise TextError(
                 *(f"{line} says that the graph is undirected; pass ", undirected),
-                *(", or ", Flag("skip_rows", line.number), " to read each row one way only"),
+                *(", or ", skip, " to read each row one way only"),
             )
         if is_one_way and _MAY_BE_UNDIRECTED.search(text) and not _DIRECTED.match(text):
-            yield Message(
-                f"{line} suggests an undirected graph, but each row was read one way only; see ",
-                undirected,
+            yield Ambiguity(
+                *(f"{line} suggests an undirected graph; pass ", undirected),
+                *(", or ", skip, " to read each row one way only"),
             )

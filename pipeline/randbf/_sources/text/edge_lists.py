@@ -144,7 +144,9 @@ class EdgeList:
         is_free = all(getattr(options, role) in (None, name) for role, name in by_position.items())
         if not is_free or set(others) & set(by_position.values()):
             return self.request, names
-        is_third_spare = options.unweighted and "3" not in str([others, options.where])
+        is_third_spare = options.unweighted and "3" not in str(
+            [others, options.where, options.undirected_where]
+        )
         request = replace(self.request, options=replace(options, **by_position))
         return request, names[:2] if is_third_spare else names
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from randbf._edges.columns import Selection
-from randbf._edges.hints import label_columns
 from randbf._sources.files import FileLayout
 from randbf._sources.text.census import Census, Questions
 from randbf._sources.text.coding import LEGACY
@@ -28,7 +27,7 @@ class TextColumns(NamedTuple):
 
     @classmethod
     def of(cls, selection: Selection, names: Iterable[str]) -> "TextColumns":
-        wanted = {*selection.names, *label_columns(selection.hints)}
+        wanted = set(selection.names)
         return cls(selection, {name: at for at, name in enumerate(names) if name in wanted})
 
     @property
@@ -43,7 +42,7 @@ class TextColumns(NamedTuple):
         roles, places = self.roles, self.places
         ids = tuple(place for role, place in roles.items() if role not in WEIGHT_ROLES)
         weights = tuple(place for role, place in roles.items() if role in WEIGHT_ROLES)
-        conditions = [one for one in self.selection.conditions if one.column in places]
+        conditions = [one for one in self.selection.comparisons if one.column in places]
         compared = [places[one.column] for one in conditions if one.is_number]
         has_ends = has_footers and {"src", "dst"} <= roles.keys()
         return Questions(
@@ -53,7 +52,6 @@ class TextColumns(NamedTuple):
             ends=EdgePlaces(roles["src"], roles["dst"]) if has_ends else None,
             markers=USUAL_NULLS if options.null is None else _named_nulls(options),
             decimals=weights if options.weight_type == "decimal" else (),
-            labels=tuple(places[n] for n in label_columns(self.selection.hints) if n in places),
             others=tuple(places.values()),
         )
 
@@ -111,7 +109,12 @@ def null_markers(
     if options.null is not None:
         named = {Marker(text, False) for text in _named_nulls(options)}
         named |= {Marker(one.text, True) for one in named if one not in seen}
-        return dict.fromkeys(columns.places.values(), frozenset(named))
+        # A marked weight may stand for no edge, so it is left for `make_block`, as in any format.
+        words = frozenset(one for one in named if one.text not in options.null_weights)
+        weights = [place for role, place in columns.roles.items() if role in WEIGHT_ROLES]
+        return dict.fromkeys(columns.places.values(), frozenset(named)) | dict.fromkeys(
+            weights, words
+        )
     nulls: dict[int, frozenset[Marker]] = {}
     kinds, sure = (
         _id_kinds(columns, census, None),
@@ -149,7 +152,7 @@ def text_layout(
         weight_type = options.weight_type or ("float" if has_fractions else "integer")
         kind = named_weight_kind(weight_type, census.scales.get(mark, 0))
         kinds = with_kind(kinds, "weight", kind)
-    places = {name: place for name, place in columns.places.items() if name in selection.names}
+    places = columns.places
     settings = Settings(
         syntax,
         tuple(places.items()),
@@ -161,9 +164,10 @@ def text_layout(
     )
     # Text has no types, so a condition on a number compares numbers.
     conditions = tuple(one._replace(is_untyped=True) for one in selection.conditions)
+    both_ways = selection.both_ways and selection.both_ways._replace(is_untyped=True)
     return FileLayout(
         format,
-        selection._replace(conditions=conditions),
+        selection._replace(conditions=conditions, both_ways=both_ways),
         constants=tuple(name for name in selection.names if name not in places),
         inferred_kinds=kinds,
         settings=settings,

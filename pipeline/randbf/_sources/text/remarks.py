@@ -1,12 +1,13 @@
-"""The notes that say how a text file was read, and the warnings where that may be wrong.
+"""The notes that say how a text file was read, and the doubts about that.
 
-A note is for what the content makes clear. A warning is for a guess: it quotes the line, and names
-the option that settles the matter.
+A note is for what the content makes clear. An `Ambiguity` stops the job: it quotes the line, and
+names the option that settles the matter. A warning is for an odd line that was taken as it stands.
 """
 
 import re
 from collections.abc import Iterator
 
+from randbf._sources.files import Ambiguity
 from randbf._sources.text import dialect as odd
 from randbf._sources.text.census import ESCAPED_ID, WRAPPED_ID, Census, Sighting
 from randbf._sources.text.coding import LEGACY, Coding
@@ -85,8 +86,10 @@ def id_notes(columns: TextColumns, census: Census, settings: Settings) -> Iterat
 def id_warnings(columns: TextColumns, census: Census, settings: Settings) -> Iterator[Message]:
     """The doubts about ids and encodings, which all formats of text share."""
     if LEGACY in census.oddities:
-        yield Message(
-            f"is not UTF-8, and was read as {LEGACY}; if it is another, name its ", Flag("encoding")
+        yield Ambiguity(
+            f"line {census.oddities[LEGACY].line} is not UTF-8; name the file's encoding, which "
+            "for a file from Windows is most often ",
+            Flag("encoding", LEGACY),
         )
     nulls, all_ids = dict(settings.nulls), list(census.ids.values())
     is_numbered = sum(ids.integers for ids in all_ids) > sum(ids.texts for ids in all_ids)
@@ -98,8 +101,8 @@ def id_warnings(columns: TextColumns, census: Census, settings: Settings) -> Ite
         if marker.text != DOUBTFUL_NULL or (is_numbered and ids.integers > ids.texts)
     }
     for text in sorted(kept, key=kept.__getitem__)[:1]:
-        yield Message(
-            *(f"line {kept[text]} has {text!r}, which was read as an id; if it stands for a ",),
+        yield Ambiguity(
+            f"line {kept[text]} has {text!r} as an id; if it stands for a ",
             *("missing value, pass ", Flag("null", text), ", and otherwise ", Flag("null", "none")),
         )
     # One stray id makes all ids text, and 1.0 is then not 1.
@@ -122,15 +125,15 @@ def line_warnings(reading: Reading, census: Census, options: ReadOptions) -> Ite
     """The lines of delimited text that may have been skipped wrongly, or kept wrongly."""
     seen = census.oddities
     if marked := seen.get(odd.MARKED_ROW):
-        yield Message(
+        yield Ambiguity(
             f"a # or % at the start of {counted(marked.times, 'row')}, first on line {marked.line},"
-            " was read as part of a field; if these are comments, pass ",
+            " may be part of a field; if these are comments, pass ",
             *(Flag("comment", marked.text.lstrip("\ufeff \t")[0]), ", and otherwise "),
             Flag("comment", "none"),
         )
     if comment := _comment_like_row(reading, census):
-        yield Message(
-            f"{_lines(comment)} was skipped as a comment, but has the fields of a row; if it is "
+        yield Ambiguity(
+            f"{_lines(comment)} starts as a comment, but has the fields of a row; if it is "
             "one, pass ",
             *(Flag("comment", "none"), ", and otherwise "),
             Flag("comment", comment.text.lstrip("\ufeff \t")[0]),
@@ -141,7 +144,7 @@ def line_warnings(reading: Reading, census: Census, options: ReadOptions) -> Ite
         promised = re.findall(r"\d+", re.sub(r"[,.]", "", count.text))
         if str(census.rows) not in promised[:1]:
             rows = counted(census.rows, "row")
-            yield Message(f"{_lines(count)} was skipped as a count, but the file has {rows}")
+            yield Ambiguity(f"{_lines(count)} is a count, but the file has {rows}; mend the file")
     for oddity, what in ((TOTAL_AS_EDGE, "a row"), (PROSE_AS_VERTEX, "a vertex")):
         if oddity in seen:
             yield Message(
@@ -150,8 +153,8 @@ def line_warnings(reading: Reading, census: Census, options: ReadOptions) -> Ite
                 Flag("where"),
             )
     if options.escape is None and not reading.dialect.escape and ESCAPED_ID in seen:
-        yield Message(
-            f"the backslashes in {_lines(seen[ESCAPED_ID])} were read as part of an id; if they "
+        yield Ambiguity(
+            f"the backslashes in {_lines(seen[ESCAPED_ID])} may be part of an id; if they "
             "are escapes, pass ",
             *(Flag("escape", "\\"), ", and otherwise ", Flag("escape", "none")),
         )
@@ -167,9 +170,9 @@ def line_warnings(reading: Reading, census: Census, options: ReadOptions) -> Ite
     if options.skip_rows is None:
         yield from _title_warnings(reading, census)
     if reading.has_row_names and not _are_row_names_sure(reading):
-        yield Message(
-            f"each row has one field more than the header, so the first field of "
-            f"{reading.rows[0].first} was skipped as the row's name; if it is none, mend the header"
+        yield Ambiguity(
+            f"each row, such as {reading.rows[0].first}, has one field more than the header; give "
+            "every column a name, also one that holds the names of the rows"
         )
 
 
@@ -196,15 +199,16 @@ def _comment_like_row(reading: Reading, census: Census) -> Sighting | None:
 def _title_warnings(reading: Reading, census: Census) -> Iterator[Message]:
     doubtful = [title for title in reading.titles if _is_like_row(title, reading, census)]
     if doubtful:
-        yield Message(
-            f"{doubtful[0].first} was skipped as a title or a count; if it is a row, mend it, and "
+        yield Ambiguity(
+            f"{doubtful[0].first} may be a title or a count; if it is a row, mend it, and "
             "otherwise pass ",
             Flag("skip_rows", reading.titles[-1].last.number),
         )
     if not reading.header and _may_be_counts(reading.rows, census.rows - 1):
         first = reading.rows[0].first
-        yield Message(
-            f"{first} was read as a row; if it holds counts, pass ", Flag("skip_rows", first.number)
+        yield Ambiguity(
+            *(f"{first} may hold counts; if it does, pass ", Flag("skip_rows", first.number)),
+            *(", and if it is a row, ", Flag("skip_rows", first.number - 1)),
         )
 
 

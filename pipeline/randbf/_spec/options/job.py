@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from randbf._spec.errors import Flag, InputError, unknown
-from randbf._spec.options.declare import Group, Option
+from randbf._spec.options.declare import Group, Option, listed
 from randbf._spec.options.query import QueryOptions
 from randbf._spec.options.read import ReadOptions
 from randbf._spec.options.run import RunOptions
@@ -90,6 +90,20 @@ class Options:
             trace="iterations" in self.query.written,
             **rounding,
         )
+
+    def question(self) -> dict[str, Any]:
+        """What is asked of each graph, by option, as JSON values. Of a table, only that it is."""
+        values = self.values()
+        ids = {
+            name: sorted({str(one) for one in _as_json(listed(values[name]))})
+            for name in ("source", "target", "through")
+        }
+        tables = {name: values[name] is not None for name in ("sources", "pairs")}
+        others = ("all_sources", "virtual_source", "nearest", "reverse", "max_hops")
+        read = self.read
+        is_two_way = bool(read.undirected or read.undirected_where or read.way_back)
+        ways = {"undirected": is_two_way, "weight_transform": read.weight_transform}
+        return ids | tables | {name: values[name] for name in others} | ways
 
     def record(self) -> dict[str, Any]:
         """The options that decide the rows, as JSON values for the manifest."""

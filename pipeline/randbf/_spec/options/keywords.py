@@ -22,8 +22,10 @@ class ReadKeywords(TypedDict, total=False):
     single_graph: bool
     unweighted: bool
     where: str | Sequence[str] | None
+    ignore_column: str | Sequence[str] | None
     weight_type: Literal["integer", "decimal", "float"] | None
     undirected: bool
+    undirected_where: str | None
     weight_transform: Literal["none", "negate", "neg-log"]
     fee: float | None
     on_bad_row: Literal["skip-graph", "drop-row", "fail"]
@@ -73,6 +75,8 @@ class RunKeywords(SolveKeywords, total=False):
     workers: int | None
     scratch_dir: str | PathLike[str] | None
     overwrite: bool
+    force: bool
     incremental: bool
     load: str | PathLike[str] | None
     prefix: str | None
+    removed_graphs: Literal["delete", "keep"] | None

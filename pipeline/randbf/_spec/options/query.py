@@ -22,7 +22,7 @@ _NOT_WITHIN_HOPS = ("predecessors", "negative_cycles")
 TABLES = ("distances", *_NOT_WITHIN_HOPS, "graph_stats", "rejected_rows", *_ASKED_BY)
 # Each of these options is a way to choose the sources.
 SOURCE_OPTIONS = ("source", "sources", "pairs", "all_sources", "virtual_source")
-# Under `all_sources`, a graph whose distances would have more rows than this is left unsolved.
+# A graph is left unsolved if its queries would give one table more rows than this.
 MOST_PAIRS = 10**9
 
 
@@ -101,6 +101,11 @@ class QueryOptions(Group):
         """The names of the result's tables."""
         wanted = (*(self.tables or TABLES), "graph_stats", "rejected_rows")
         return tuple(table for table in TABLES if table in wanted and self._asks_for(table))
+
+    @property
+    def lists_every_vertex(self) -> bool:
+        """Whether a table is written that has a row for each vertex of each query."""
+        return not {"distances", "predecessors", "slack"}.isdisjoint(self.written)
 
     def _asks_for(self, table: str) -> bool:
         if table in _NOT_WITHIN_HOPS:

@@ -10,6 +10,7 @@ from randbf._spec.options.declare import Group, Kind, option, switch
 FORMATS = ("parquet", "csv", "jsonl", "dimacs", "delta", "iceberg")
 # The columns that make each row an edge back as well, and the weight transform that each needs.
 _WAY_BACK = {"back_weight_column": None, "ask_column": "neg-log", "max_lag_column": "negate"}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def _column(help: str) -> Any:
@@ -22,7 +23,7 @@ class ReadOptions(Group):
     EXCLUSIVE = (
         ("graph_column", "graph_columns", "graph_per_file", "single_graph"),
         ("weight_column", "unweighted"),
-        (*_WAY_BACK, "undirected"),
+        (*_WAY_BACK, "undirected", "undirected_where"),
         (*_WAY_BACK, "unweighted"),
     )
 
@@ -50,6 +51,12 @@ class ReadOptions(Group):
     where: list[str] | None = option(
         None, Kind.TEXTS, "keep only these rows; may be repeated", "'COLUMN OP VALUE'"
     )
+    ignore_column: list[str] | None = option(
+        None,
+        Kind.TEXTS,
+        "this column or partition key does not matter, whatever it holds; may be repeated",
+        "NAME",
+    )
 
     # What a row means.
     weight_type: str | None = option(
@@ -58,6 +65,9 @@ class ReadOptions(Group):
         "the type of weights that are held as text; decimal is exact (default: from the values)",
     )
     undirected: bool = switch("each row is an edge both ways")
+    undirected_where: str | None = option(
+        None, str, "the rows that meet this condition are edges both ways", "'COLUMN OP VALUE'"
+    )
     weight_transform: str = option(
         "none",
         ("none", "negate", "neg-log"),
@@ -115,9 +125,9 @@ class ReadOptions(Group):
     null: list[str] | None = option(
         None,
         Kind.TEXTS,
-        "what stands for a missing value in text, such as NULL, or none; may be repeated",
+        "what stands for a missing value, or none: a word such as NULL in text, or a weight such "
+        "as -1 in any format; may be repeated",
         "TEXT",
-        needs_files=True,
     )
     escape: str | None = option(
         None,
@@ -130,6 +140,8 @@ class ReadOptions(Group):
     def __post_init__(self) -> None:
         if self.null in ("", [""]):  # An empty field is always null.
             object.__setattr__(self, "null", "none")
+        if isinstance(self.null, int | float):
+            object.__setattr__(self, "null", str(self.null))
         super().__post_init__()
         if self.skip_rows is not None and self.skip_rows < 0:
             raise InputError(Flag("skip_rows"), f" must be at least 0, not {self.skip_rows}")
@@ -148,6 +160,17 @@ class ReadOptions(Group):
         """The column that gives each row an edge back, by its role. Empty if there is none."""
         columns = {name.removesuffix("_column"): getattr(self, name) for name in _WAY_BACK}
         return {role: name for role, name in columns.items() if name}
+
+    @property
+    def null_weights(self) -> dict[str, float]:
+        """The markers of `null` that are numbers, each with its value."""
+        return {text: float(text) for text in self.null or () if _NUMBER.fullmatch(text)}
+
+    def check_has_no_null_words(self) -> None:
+        """Raise InputError for a marker that only a text file could need."""
+        for text in self.null or ():
+            if text != "none" and text not in self.null_weights:
+                raise InputError(Flag("null", text), " is for text files; here, it takes a number")
 
     def check_meaning(self) -> None:
         """Raise InputError if the options do not say how to turn a row into edges.

@@ -18,6 +18,10 @@ class RunOptions(Group):
         None, str, "where the local runner sorts edges (default: the temporary folder)", "DIR"
     )
     overwrite: bool = switch("replace a finished result, once the new one is ready")
+    force: bool = switch(
+        "go ahead where answers would be lost: to an empty input, an unsolved graph or another "
+        "question"
+    )
     incremental: bool = switch("update the result, and solve only the graphs that have changed")
     load: str | None = option(
         None,
@@ -27,7 +31,12 @@ class RunOptions(Group):
         "TARGET",
     )
     prefix: str | None = option(None, str, "with --load: put before each table's name", "TEXT")
-    strict: bool = switch("exit with status 3 if a question is left unanswered", command_only=True)
+    removed_graphs: str | None = option(
+        None, ("delete", "keep"), "with --load: what becomes of graphs whose input is gone"
+    )
+    strict: bool = switch(
+        "load nothing, and exit with status 3, if a question is left unanswered", command_only=True
+    )
     quiet: bool = switch("print only warnings and errors", command_only=True)
     json: bool = switch("print the summary as JSON", command_only=True)
 
@@ -35,8 +44,9 @@ class RunOptions(Group):
         super().__post_init__()
         if self.workers is not None and self.workers < 1:
             raise InputError(Flag("workers"), f" must be at least 1, not {self.workers}")
-        if self.prefix is not None and self.load is None:
-            raise InputError(Flag("prefix"), " needs ", Flag("load"))
+        for name in ("prefix", "removed_graphs"):
+            if getattr(self, name) is not None and self.load is None:
+                raise InputError(Flag(name), " needs ", Flag("load"))
 
 
 def usable_cores() -> int:

@@ -147,16 +147,20 @@ def _check_statuses(case: BucketCase, key: Ints, status: Ints) -> None:
     graphs, options, stats = case.graphs, case.options, case.stats
     bucket, graph = graphs.bucket, graphs.graph_of_key(key)
     sizes = graphs.vertex_counts[graph]
+    has_start = _has_start(graphs, options, key)
+    distances = np.bincount(graph[has_start], minlength=len(graphs))[graph] * sizes
+    is_too_long = (distances > MOST_PAIRS) & options.query.lists_every_vertex
     # The status that the input alone decides, or OK where a search decides it.
     due = np.select(
         [
             _is_invalid(graphs, options)[graph],
             bucket.rows[graph] > options.search.max_edges,
-            ~_has_start(graphs, options, key),
+            is_too_long & ~bucket.huge_weight[graph],
+            ~has_start,
             bucket.huge_weight[graph],
             options.query.all_sources & (sizes**2 > MOST_PAIRS),
         ],
-        [INVALID, LIMIT, SOURCE_MISSING, OVERFLOW, LIMIT],
+        [INVALID, LIMIT, LIMIT, SOURCE_MISSING, OVERFLOW, LIMIT],
         OK,
     )
     relaxations = counts(stats, "relaxations")

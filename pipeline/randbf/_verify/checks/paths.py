@@ -100,12 +100,14 @@ def _check_statuses(part: PartCase, table: pa.Table, query: Ints, target: Ints) 
         due = np.where(is_possible & (status >= 0) & (status < TARGET_MISSING), status, REACHED)
     exists = status == REACHED
     wrong = (status != np.where(target < 0, TARGET_MISSING, due)) | (exists != (position >= 0))
-    filled = {"position": exists, "vertex": exists, "weight": position > 0, "edge_id": position > 0}
+    filled = {"position": exists, "vertex": exists, "weight": position > 0}
     if entries.names_nearest:
         filled["source"] = exists
     for name in filled.keys() & table.column_names:
         wrong |= has_value(table, name) != filled[name]
     wrong |= has_value(table, "distance") & ~exists
+    if "edge_id" in table.column_names:
+        wrong |= has_value(table, "edge_id") & (position <= 0)
     refuse_rows(wrong, table, _PATH + "cannot be {status} with such a row")
     return exists
 
