@@ -29,14 +29,18 @@ def closed_port():
 
 
 def sql(address, *statements):
-    """Run statements on a PostgreSQL URL or a database file. Return the last one's rows."""
+    """Run statements on a PostgreSQL URL or a database file. Return a final SELECT's rows."""
     from randbf._storage.databases import Database
 
     with Database.named(address).connect() as connection:
-        with connection.cursor() as cursor:
-            for statement in statements:
-                cursor.execute(statement)
-                rows = cursor.fetchall() if cursor.description else []
+        *others, last = statements
+        for statement in others:
+            connection.execute(statement)
+        if last.startswith("SELECT"):
+            columns = connection.query(last).columns
+            rows = list(zip(*(column.to_pylist() for column in columns), strict=True))
+        else:
+            rows = connection.execute(last)
         connection.commit()
     return rows
 
@@ -83,13 +87,13 @@ class Postgres:
     def url(self, database="postgres"):
         return f"postgresql://tester:{quote(PASSWORD, safe='')}@127.0.0.1:{self.port}/{database}"
 
-    def new_database(self):
+    def new_database(self, settings=""):
         """Create an empty database, and return its URL."""
         from adbc_driver_postgresql.dbapi import connect
 
         name = f"test_{uuid.uuid4().hex}"
         with connect(self.url(), autocommit=True) as connection, connection.cursor() as cursor:
-            cursor.execute(f"CREATE DATABASE {name}")
+            cursor.execute(f"CREATE DATABASE {name} {settings}")
         return self.url(name)
 
     def _call(self, program, *words):

@@ -153,3 +153,24 @@ def test_failures_are_one_line_and_change_nothing(url, postgres_server, out, cli
         assert not has_password(outcome.err)
         assert files(out) == before
     assert sql(url, "SELECT count(*) FROM kept") == [(1,)]
+
+
+@pytest.mark.parametrize("ending", ["", " -- all", "; -- it's all", " ; /* ; */ ;"])
+def test_what_only_looks_like_a_comment_stays(ending, url):
+    for text, value in [
+        (r"E'it\'s; -- x'", "it's; -- x"),
+        ("$a$x; -- y$a$", "x; -- y"),
+        (r"'\' /* a /* b */ c */ || '; --'", "\\; --"),
+    ]:
+        query = f"SELECT 'a' AS src, 1 AS weight, 1 AS a$b$, '' || {text}{ending}"
+        found = read_query(url, query, dst_column="?column?", single_graph=True)
+        assert found.rows == [(0, "a", value, 1)]
+
+
+@pytest.mark.parametrize("settings", ["", "?client_encoding=LATIN1"])
+def test_a_database_in_latin1_is_read_and_loaded(settings, postgres_server, out):
+    url = postgres_server.new_database("ENCODING LATIN1 TEMPLATE template0")
+    query = "SELECT 'K' || chr(246) || 'ln' AS src, 'Zürich' AS dst, 1 AS weight"
+    randbf.run(url + settings, out, query=query, source="Köln", load=url + settings)
+    assert column(read(out, "distances"), "vertex", "distance") == {"Köln": 0, "Zürich": 1}
+    assert sql(url, "SELECT length(vertex) FROM distances ORDER BY 1") == [(4,), (6,)]

@@ -4,8 +4,10 @@ import sys
 from datetime import date
 from decimal import Decimal
 
+import duckdb
 import pytest
 
+import randbf
 from randbf._sources import spool
 from randbf._sources.databases import sqlite
 from sources.queries import ALL, edges_database, edges_sql, query_refusal, read_query
@@ -81,14 +83,14 @@ def test_a_bad_query_is_one_line_and_changes_nothing(query, says, database, out,
     assert database.read_bytes() == before
 
 
-def test_refusals(duck, lite, edges, tmp_path, monkeypatch):
+def test_refusals(duck, edges, tmp_path, monkeypatch):
     assert "--query needs an input that is" in refusal(edges, query=ALL)
     assert "--format is for files" in query_refusal(duck, ALL, format="csv")
     assert "no such file" in query_refusal(tmp_path / "none.duckdb", ALL)
     assert "only run reads a database" in refusal(duck, query=ALL)
     assert "--sources takes files or a lake table" in refusal(edges, sources=str(duck))
-    monkeypatch.setitem(sys.modules, "adbc_driver_sqlite", None)
-    assert "pip install adbc-driver-sqlite" in query_refusal(lite, ALL)
+    monkeypatch.setitem(sys.modules, "duckdb", None)
+    assert "pip install duckdb" in query_refusal(duck, ALL)
 
 
 def test_a_duckdb_query_may_raise_its_own_memory_limit(duck):
@@ -134,3 +136,30 @@ def test_sqlite_ids_of_several_types(lite):
     assert "UTF" in query_refusal(lite, edges_sql("CAST(x'ff' AS TEXT), 'a', 1"))
     mixed = edges_sql("1, 0, 1, 1, 10", "1, 0, 1, 1, '9'", names="graph_id, src, dst, weight, day")
     assert "mixes types" in query_refusal(lite, mixed, where="day > 9")
+
+
+@pytest.mark.parametrize("ending", ["", "; -- it's all"])
+def test_what_only_looks_like_a_comment_stays(ending, duck, lite):
+    start = "SELECT 'a' AS src, 1 AS weight, "
+    for text, value in ((r"E'it\'s; -- x'", "it's; -- x"), ("$a$x; -- y$a$", "x; -- y")):
+        assert read_query(duck, f"{start}{text} AS dst{ending}").rows == [(0, "a", value, 1)]
+    for name in ("[b;--c]", "`b;--c`"):
+        found = read_query(lite, f"{start}'b' AS {name}{ending}", dst_column="b;--c")
+        assert found.rows == [(0, "a", "b", 1)]
+
+
+def test_a_uhugeint_that_arrow_would_make_negative_is_refused(duck):
+    high = f"{2**127 + 5}::UHUGEINT"
+    assert "cast it to text" in query_refusal(duck, edges_sql(f"{high}, 1, 1"))
+    nested = f"SELECT {{'id': {high}}} AS a, 1 AS dst, 1 AS weight"
+    assert "cast it to text" in query_refusal(duck, nested, src_column="a.id")
+    with pytest.raises(randbf.InputError, match="cast it to text"):
+        randbf.solve_table(duckdb.sql(edges_sql(f"{high}, 1, 1")))
+    unused = f"SELECT {2**100}::UHUGEINT AS src, -1::HUGEINT AS dst, 1 AS weight, {high} AS hash"
+    assert read_query(duck, unused, single_graph=True).rows == [(0, 2**100, -1, 1)]
+
+
+@pytest.mark.parametrize("slip", ["'a' 'hunter2'", "'hunter2", "'a, SCOPE 'hunter2'"])
+def test_an_error_does_not_quote_a_secret(slip, duck):
+    query = f"CREATE SECRET s (TYPE http, BEARER_TOKEN {slip}); {ALL}"
+    assert "hunter2" not in query_refusal(duck, query)

@@ -2,7 +2,9 @@
 
 import gzip
 import io
+import json
 import os
+import pickle
 import sys
 import threading
 from types import SimpleNamespace
@@ -12,6 +14,7 @@ import pytest
 
 import randbf
 from postgres import sql
+from randbf._beam.runners import BeamRunner
 from randbf._job import run
 from randbf._sources import spool
 from randbf._sources.spool import Spool
@@ -19,7 +22,7 @@ from randbf._sources.streams import spool_streams
 from randbf._spec.options import ReadOptions
 from sources.queries import ALL, edges_database
 from sources.reading import ordered, read_input
-from support import ROWS, answers, files, read, table, tuples, write
+from support import ROWS, answers, files, manifest, read, table, tuples, write
 
 CSV = "graph_id,src,dst,weight\n" + "".join("{},{},{},{}\n".format(*row) for row in ROWS)
 
@@ -140,9 +143,35 @@ def test_a_query_with_no_rows_is_not_silent(database, out, cli):
     assert (outcome.status, "warning" in outcome.err) == (3, True)
 
 
-def test_a_password_inside_a_query_is_not_stored(database, out):
-    randbf.run(database, out, query=f"{ALL} WHERE 'host=db password=hunter2' > ''")
-    assert not any(b"hunter2" in data for data in files(out).values())
+SECRET_QUERY = f"CREATE SECRET s (TYPE http, BEARER_TOKEN 'hunter2'); {ALL}"
+
+
+@pytest.mark.parametrize("incremental", [False, True])
+def test_a_query_is_neither_stored_nor_sent_to_workers(incremental, tmp_path, out, monkeypatch):
+    sent, execute = [], BeamRunner.execute
+
+    def spy(runner, steps, start):
+        sent.append(pickle.dumps(steps))
+        return execute(runner, steps, start)
+
+    monkeypatch.setattr(BeamRunner, "execute", spy)
+    database = edges_database(tmp_path / "edges.duckdb")
+    randbf.run(database, out, query=SECRET_QUERY, incremental=incremental)
+    assert sent or incremental
+    assert not any(b"hunter2" in data for data in (*files(out).values(), *sent))
+
+
+def test_a_result_that_holds_its_querys_text_is_verified_and_updated(tmp_path, out, cli):
+    database = edges_database(tmp_path / "edges.duckdb")
+    randbf.run(database, out, query=SECRET_QUERY, incremental=True)
+    old = manifest(out)
+    old["options"]["query"] = SECRET_QUERY
+    (out / "_manifest.json").write_text(json.dumps(old))
+    assert cli("verify", out).status == 0
+    sql(database, "UPDATE edges SET weight = 7 WHERE graph_id = 3")
+    randbf.run(database, out, query=SECRET_QUERY, incremental=True)
+    assert tuples(read(out, "changes")) == [(3, "changed")]
+    assert b"hunter2" not in files(out)["_manifest.json"]
 
 
 def test_a_spool_in_an_object_store(database, pipe, bucket, cli):

@@ -86,16 +86,15 @@ def test_a_file_is_known_by_its_content_and_can_be_opened_read_only(tmp_path, na
         with (
             pytest.raises(InputError, match=reason) as caught,
             database.connect(read_only=True) as connection,
-            connection.cursor() as cursor,
         ):
-            cursor.execute(statement)
+            connection.execute(statement)
         assert "\n" not in str(caught.value)
 
 
 def test_a_missing_driver_is_named_by_its_own_package(monkeypatch, tmp_path):
-    monkeypatch.setitem(sys.modules, "adbc_driver_sqlite", None)
-    with pytest.raises(InputError, match="pip install adbc-driver-sqlite"):
-        sql(tmp_path / "a.sqlite", "SELECT 1")
+    monkeypatch.setitem(sys.modules, "duckdb", None)
+    with pytest.raises(InputError, match="pip install duckdb"):
+        sql(tmp_path / "a.duckdb", "SELECT 1")
 
 
 def test_an_unreachable_server_is_one_line():
@@ -119,9 +118,8 @@ def test_postgresql_logins_and_refusals(postgres):
     with (
         pytest.raises(InputError, match="read-only transaction"),
         Database.named(postgres).connect(read_only=True) as connection,
-        connection.cursor() as cursor,
     ):
-        cursor.execute("CREATE TABLE t (a int)")
+        connection.execute("CREATE TABLE t (a int)")
 
 
 def test_a_catalog_is_found_by_pyicebergs_settings(catalog, monkeypatch):

@@ -1,14 +1,21 @@
 """Decide whether a target's columns can hold a result's values exactly, and convert the values."""
 
 from collections.abc import Callable, Iterable
+from uuid import UUID
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from randbf._load.destination import ANY_SCALE, TYPE_NAME, Destination
 from randbf._values.texts import as_text
 
 # Gives the values of one column of the result's table, in pieces.
 ColumnReader = Callable[[str], Iterable[pa.ChunkedArray]]
+
+# A key of a column's metadata: present if a load cannot change the column's type, and says why.
+FIXED_BY = b"fixed_by"
+
+_UUID = "^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$"
 
 
 class Misfit(Exception):
@@ -28,9 +35,17 @@ def new_schema(wanted: pa.Schema, destination: Destination, values: ColumnReader
 
 
 def fitted_schema(
-    table: str, wanted: pa.Schema, found: pa.Schema, destination: Destination, values: ColumnReader
+    table: str,
+    wanted: pa.Schema,
+    found: pa.Schema,
+    destination: Destination,
+    values: ColumnReader,
+    parses_text: bool = False,
 ) -> pa.Schema:
-    """The schema in which to send rows to a table that exists. Raises Misfit if there is none."""
+    """The schema in which to send rows to a table that exists. Raises Misfit if there is none.
+
+    With `parses_text`, text fits a column of dates, say, if every value is a date.
+    """
     fold = str.lower if destination.ignores_case else str
     own = {fold(field.name): field for field in wanted}
     check_names(table, wanted, found, fold)
@@ -40,10 +55,12 @@ def fitted_schema(
         sent = pa.field(field.name, column.type, column.nullable)
         if ANY_SCALE in metadata:
             sent = sent.with_type(pa.decimal128(38, getattr(field.type, "scale", 0)))
-        is_usual = sent.type == destination.stored_type(field.type)
-        if not (is_usual or _may_hold(sent.type, field.type)) or not _holds_all(
-            sent, field, values
-        ):
+        may_hold = (
+            sent.type == destination.stored_type(field.type)
+            or _may_hold(sent.type, field.type)
+            or (parses_text and field.type == pa.string() and _is_id_type(sent.type))
+        )
+        if not may_hold or not _holds_all(sent, field, values):
             spelled = metadata.get(TYPE_NAME, str(column.type).encode()).decode()
             raise Misfit(
                 f"the table {table} has the column {column.name} as {spelled}"
@@ -52,6 +69,19 @@ def fitted_schema(
             )
         fields.append(sent)
     return pa.schema(fields)
+
+
+def check_retypable(
+    table: str, wanted: pa.Schema, found: pa.Schema, destination: Destination
+) -> None:
+    """Raise Misfit if a column needs another type, whatever the values, and cannot be given one."""
+    for column in found:
+        if reason := (column.metadata or {}).get(FIXED_BY):
+            own, its = pa.schema([wanted.field(column.name)]), pa.schema([column])
+            try:
+                fitted_schema(table, own, its, destination, lambda _: (), parses_text=True)
+            except Misfit as misfit:
+                raise Misfit(f"{misfit}, and {reason.decode()}") from None
 
 
 def check_names(
@@ -78,9 +108,35 @@ def _converted(values: pa.ChunkedArray, kind: pa.DataType) -> pa.Array | pa.Chun
         return values
     if kind == pa.string():
         return as_text(values)
+    if values.type == pa.string():
+        return _parsed(values, kind)
     if pa.types.is_integer(values.type) and pa.types.is_decimal(kind):
         values = values.cast(pa.decimal128(38, 0))  # Arrow would go by the types, not the values.
     return values.cast(kind)
+
+
+def _parsed(texts: pa.ChunkedArray, kind: pa.DataType) -> pa.Array:
+    """Only a value's own spelling is taken, so that "7" and "007" never become one id."""
+    distinct = pc.unique(texts).drop_null()
+    if kind == pa.uuid():
+        if not pc.all(pc.match_substring_regex(distinct, _UUID), min_count=0).as_py():
+            raise pa.ArrowInvalid("a text is no UUID")
+        parsed = pa.array([UUID(text).bytes for text in distinct.to_pylist()], kind)
+    else:
+        parsed = distinct.cast(kind)
+    if not as_text(parsed).equals(distinct):
+        raise pa.ArrowInvalid(f"a text would be spelled otherwise as {kind}")
+    return parsed.take(pc.index_in(texts, distinct))
+
+
+def _is_id_type(kind: pa.DataType) -> bool:
+    tests = (
+        pa.types.is_signed_integer,
+        pa.types.is_decimal,
+        pa.types.is_date,
+        pa.types.is_timestamp,
+    )
+    return kind == pa.uuid() or any(test(kind) for test in tests)
 
 
 def _may_hold(target: pa.DataType, kind: pa.DataType) -> bool:

@@ -1,4 +1,4 @@
-"""What loads into all SQL databases share: one transaction, and ADBC's bulk ingestion."""
+"""What loads into all SQL databases share: one transaction, which deletes rows and appends."""
 
 import hashlib
 import re
@@ -17,7 +17,8 @@ from randbf._load.destination import (
     in_chunks,
 )
 from randbf._spec.errors import InputError
-from randbf._storage.databases import Database, quoted
+from randbf._storage.connections import Connection
+from randbf._storage.databases import Database, fetching, quoted
 
 # The temporary table that holds the keys of the rows to delete.
 _MATCHES = "randbf_matches"
@@ -31,9 +32,8 @@ class SqlDestination(Destination):
     DECIMAL: ClassVar[str]  # the SQL type for decimals, where {} is the scale
     # The name, type and NOT NULL of each column, in order, of the table that a parameter names.
     COLUMNS: ClassVar[str]
-    TEMPORARY: ClassVar[str] = "temp"  # the schema of temporary tables
 
-    def __init__(self, database: Database, connection: Any) -> None:
+    def __init__(self, database: Database, connection: Connection) -> None:
         self._database, self._connection = database, connection
 
     def begin(self) -> None:
@@ -42,6 +42,10 @@ class SqlDestination(Destination):
     def check_name(self, name: str) -> None:
         if "\0" in name:
             raise InputError(f"{self._database}: a table cannot be called {name!r}")
+
+    def check_column(self, name: str) -> None:
+        if "\0" in name:
+            raise InputError(f"{self._database}: a column cannot be called {name!r}")
 
     def schema(self, table: str) -> pa.Schema | None:
         columns = self._query(self.COLUMNS, table).to_pydict().values()
@@ -58,31 +62,33 @@ class SqlDestination(Destination):
     def apply(self, change: Change, run: str) -> None:
         table = quoted(change.table)
         if self.schema(change.table) is None:
+            for name in change.schema.names:
+                self.check_column(name)
             self._execute(f"CREATE TABLE {table} ({self._definitions(change.schema)})")
-        elif change.retype:
-            self._retype(change.table, change.schema)
-        elif change.delete is None:  # Unlike TRUNCATE, this lets others go on reading the old rows.
-            self._execute(f"DELETE FROM {table}")
+            self._allow_deletes(change.table)
         else:
-            for match in change.delete:
-                self._delete(table, match)
+            self._allow_deletes(change.table)
+            if change.retype:
+                self._retype(change.table, change.schema)
+            elif change.delete is None:  # Unlike TRUNCATE, this lets others read the old rows.
+                self._execute(f"DELETE FROM {table}")
+            else:
+                for match in change.delete:
+                    self._delete(table, match)
         for chunk in in_chunks(change.rows):
-            with self._connection.cursor() as cursor:
-                cursor.adbc_ingest(change.table, chunk, mode="append")
+            self._append(change.table, chunk)
 
     def check_writable(self, tables: Sequence[str]) -> None:
         for table in tables:
             if self.schema(table) is None:
                 self._execute(f"CREATE TABLE {quoted(table)} (placeholder integer)")
             else:
+                self._allow_deletes(table)
                 self._execute(f"DELETE FROM {quoted(table)} WHERE false")
                 self._execute(f"INSERT INTO {quoted(table)} SELECT * FROM {quoted(table)} LIMIT 0")
 
     def index(self, table: str, columns: Sequence[str]) -> None:
-        # A name that depends on the table's alone could be too long.
-        name = f"randbf_{hashlib.sha256(table.encode()).hexdigest()[:16]}"
-        listed = ", ".join(map(quoted, columns))
-        self._execute(f"CREATE INDEX IF NOT EXISTS {name} ON {quoted(table)} ({listed})")
+        self._execute(self._create_index(table, columns))
 
     def commit(self) -> None:
         self._connection.commit()
@@ -96,24 +102,37 @@ class SqlDestination(Destination):
         test, parameters = ("IS NULL", []) if text is None else ("= $1", [text])
         return f"{quoted(table)} WHERE {quoted(column)} {test}", parameters
 
-    def _delete(self, table: str, match: Match) -> None:
-        if match.is_empty:
-            return
-        conditions = [f"{quoted(column)} IS NULL" for column in match.null_columns]
-        matches = f"{self.TEMPORARY}.{_MATCHES}"
-        if (values := match.values) is not None:
-            self._execute(f"CREATE TEMP TABLE {_MATCHES} ({self._definitions(values.schema)})")
-            with self._connection.cursor() as cursor:
-                cursor.adbc_ingest(_MATCHES, values, mode="append", temporary=True)
-            self._analyse(matches)
-            listed = ", ".join(map(quoted, values.column_names))
-            conditions.append(f"({listed}) IN (SELECT {listed} FROM {matches})")
-        self._execute(f"DELETE FROM {table} WHERE {' AND '.join(conditions)}")
-        if values is not None:
-            self._execute(f"DROP TABLE {matches}")
+    @staticmethod
+    def _index_name(table: str) -> str:
+        """A name that held the table's own could be too long."""
+        return f"randbf_{hashlib.sha256(table.encode()).hexdigest()[:16]}"
 
-    def _analyse(self, table: str) -> None:
-        """Tell the query planner how large a temporary table is, if it does not know."""
+    def _create_index(self, table: str, columns: Sequence[str]) -> str:
+        name, listed = self._index_name(table), ", ".join(map(quoted, columns))
+        return f"CREATE INDEX IF NOT EXISTS {name} ON {quoted(table)} ({listed})"
+
+    def _allow_deletes(self, table: str) -> None:
+        """Do whatever a table needs before rows can be deleted from it."""
+
+    def _append(self, table: str, rows: pa.Table) -> None:
+        self._connection.append(table, rows)
+
+    def _delete(self, table: str, match: Match) -> None:
+        conditions = [f"{quoted(column)} IS NULL" for column in match.null_columns]
+        if match.values is None:
+            self._execute(f"DELETE FROM {table} WHERE {' AND '.join(conditions)}")
+        elif not match.is_empty:
+            conditions.append(f"({', '.join(map(quoted, match.values.column_names))})")
+            self._delete_among(
+                f"DELETE FROM {table} WHERE {' AND '.join(conditions)}", match.values
+            )
+
+    def _delete_among(self, start: str, values: pa.Table) -> None:
+        """Run a DELETE whose last condition lacks only `IN (these values)`."""
+        self._execute(f"CREATE TEMP TABLE {_MATCHES} ({self._definitions(values.schema)})")
+        self._append(_MATCHES, values)
+        self._execute(f"{start} IN (SELECT * FROM temp.{_MATCHES})")
+        self._execute(f"DROP TABLE temp.{_MATCHES}")
 
     def _retype(self, table: str, schema: pa.Schema) -> None:
         self._execute(f"DROP TABLE {quoted(table)}")
@@ -139,11 +158,8 @@ class SqlDestination(Destination):
         return ", ".join(f"{quoted(field.name)} {self._sql_type(field.type)}" for field in schema)
 
     def _execute(self, statement: str) -> None:
-        with self._connection.cursor() as cursor:
-            cursor.adbc_statement.set_sql_query(statement)
-            cursor.adbc_statement.execute_update()
+        self._connection.execute(statement)
 
-    def _query(self, query: str, *parameters: str) -> pa.Table:
-        with self._connection.cursor() as cursor, self._database.explaining_errors(arrow=True):
-            cursor.execute(query, parameters or None)
-            return cursor.fetch_arrow_table()
+    def _query(self, query: str, *parameters: Any) -> pa.Table:
+        with fetching():
+            return self._connection.query(query, *parameters)

@@ -11,6 +11,7 @@ from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import TABLES
+from randbf._spec.secrets import query_digest
 
 # Every new result has this version. All earlier versions still open.
 FORMAT_VERSION = 3
@@ -173,6 +174,8 @@ def _parsed(location: str, data: bytes) -> Manifest:
         is_newer = manifest["format_version"] > FORMAT_VERSION
         if not is_newer:
             _check_keys(manifest)
+            if "query" in manifest["options"]:  # Earlier releases stored its text.
+                manifest["options"]["query"] = query_digest(manifest["options"]["query"])
     except (ValueError, KeyError, TypeError) as error:
         if _was_ours(data):
             raise DamagedManifestError(

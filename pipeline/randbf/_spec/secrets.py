@@ -4,6 +4,7 @@
 such as a driver's error or a traceback, which may quote an argument or only its password.
 """
 
+import hashlib
 import re
 from collections.abc import Iterable, Iterator
 from urllib.parse import quote, unquote
@@ -25,6 +26,7 @@ _SECRET_KEY = re.compile(r"passw|pwd|passphrase|secret|token|credential|key", re
 # `password=...` outside a URL, as in `host=db password='a b'` or `sasl.password=...`.
 _SETTING = r"(?i)(?:password|passwd|passphrase|\bpwd|secret|key\.pem|jaas\.config)=\s*"
 _SETTING_IN_ARGUMENT = re.compile(_SETTING + r"(?P<secret>'(?:\\.|[^'])*'|.+?(?=\s+\w+=|$))", re.S)
+_SECRET_IN_QUERY = re.compile(r"(?i)passw|secret|token|credential|_key\b|\bkey\b")
 
 _IN_TEXT = (
     re.compile(r"(?<=\w):?//[^\s:/?]*:(?!\d+(?:/[^\s@?]*)?\?\w+=)(?P<secret>\S+)@"),
@@ -58,6 +60,20 @@ def hide_secrets(text: str, arguments: Iterable[str] = (), secrets: Iterable[str
     for pattern in _IN_TEXT:
         text = pattern.sub(_with_secret_hidden, text)
     return text
+
+
+def query_digest(query: str) -> str:
+    """What is stored in place of a query, which may hold secrets in any form. A digest stays."""
+    if re.fullmatch("sha256:[0-9a-f]{64}", query):
+        return query
+    return "sha256:" + hashlib.sha256(query.encode(errors="surrogatepass")).hexdigest()
+
+
+def secrets_in_query(query: str) -> list[str]:
+    """If a query speaks of secrets, return all that follows a quote, since one may be missing."""
+    if not _SECRET_IN_QUERY.search(query):
+        return []
+    return [text for text in re.split(r"""['"]|\$\w*\$""", query)[1:] if re.search(r"\w", text)]
 
 
 def _secret_spans(argument: str) -> list[tuple[int, int]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import PurePath
 from typing import Any
 
@@ -12,19 +12,23 @@ import pyarrow.compute as pc
 from randbf._edges.columns import Names, Selection, edge_columns, paths
 from randbf._edges.hints import label_columns
 from randbf._sources.databases import sqlite
-from randbf._sources.databases.values import as_file_column
+from randbf._sources.databases.values import as_file_column, check_uhugeint, uhugeint_columns
 from randbf._spec.errors import InputError
 from randbf._spec.options import ReadOptions
-from randbf._storage.databases import Database
+from randbf._spec.secrets import secrets_in_query
+from randbf._storage.databases import Database, fetching
 from randbf._values.casts import plain
 from randbf._values.kinds import MOST_PLACES, WEIGHT_ROLES, is_text, kinds_of, plain_type
 
-# DuckDB would cache all that it scans, up to most of the machine's memory. A query that needs more
-# than this spills to disk, or can start with its own `SET memory_limit = ...;`.
-_DUCKDB_MEMORY = "512MB"
-
-# One token of SQL. The group matches those that are not a comment, a blank or a semicolon.
-_TOKEN = re.compile(r"""--[^\n]*|/\*.*?\*/|[\s;]+|('[^']*'|"[^"]*"|\$\$.*?\$\$|.)""", re.DOTALL)
+_BATCH_ROWS = 1 << 17
+# One token of PostgreSQL's SQL. The group `code` is all but comments, blanks and semicolons.
+_TOKEN = re.compile(
+    r"""--[^\n\r]*|/\*.*?\*/|\s+|;|(?P<code>
+        [eE]'(?:[^'\\]|\\.|'')*' | '[^']*' | "[^"]*"
+        | (?P<tag>\$\w*\$).*?(?P=tag) | \w[\w$]* | .
+    )""",
+    re.DOTALL | re.VERBOSE,
+)
 
 
 class Query:
@@ -33,6 +37,7 @@ class Query:
     def __init__(self, database: Database, options: ReadOptions, is_lone: bool) -> None:
         self.database, self._options, self._is_lone = database, options, is_lone
         self._label = str(database)
+        self._unsigned: set[str] = set()  # the columns of DuckDB's type UHUGEINT
         # These fill while the rows are read.
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -49,36 +54,34 @@ class Query:
         Columns that the job does not use keep their names, and are all null.
         Raises InputError for a bad query or an unusable column, and StoreError if the server fails.
         """
-        sql = _without_ending(self._options.query or "")
-        if not sql:
+        sql = self._options.query or ""
+        if not any(token["code"] for token in _TOKEN.finditer(sql)):
             raise InputError(f"{self._label}: the query holds no statement")
-        with self.database.connect(read_only=True) as connection, connection.cursor() as cursor:
+        with (
+            self.database.connect(read_only=True, secrets=secrets_in_query(sql)) as connection,
+            ExitStack() as stack,
+        ):
             if self.database.kind == "sqlite":
-                names = sqlite.column_names(cursor, sql)
+                cursor = stack.enter_context(closing(connection.native.cursor()))
+                names = sqlite.define_query(cursor, sql)
                 selection = self._select(Names(tuple(names)))
-                batches, notes = sqlite.typed_batches(cursor, sql, names, selection, self._label)
+                batches, notes = sqlite.typed_batches(cursor, names, selection, self._label)
                 self.notes += notes
             else:
-                if self.database.kind == "duckdb":
-                    cursor.execute(f"SET memory_limit = '{_DUCKDB_MEMORY}'")
-                cursor.execute(sql)
-                reader = cursor.fetch_record_batch()
+                with fetching():
+                    if self.database.kind == "duckdb":
+                        relation = connection.native.sql(sql)
+                        self._unsigned = uhugeint_columns(relation)
+                        reader = stack.enter_context(relation.to_arrow_reader(_BATCH_ROWS))
+                    else:
+                        reader = stack.enter_context(_postgresql_rows(connection.native, sql))
                 names, batches = reader.schema.names, _at_least_one(reader)
                 fields = tuple(".".join(path) for path, _ in paths(reader.schema) if len(path) > 1)
                 selection = self._select(Names(tuple(names), fields))
-            try:
-                yield (self._table(batch, names, selection) for batch in self._fetched(batches))
-            except BaseException:
-                with suppress(Exception):  # Closing would first wait for all the remaining rows.
-                    cursor.adbc_cancel()
-                raise
+            yield (self._table(batch, names, selection) for batch in batches)
 
     def _select(self, names: Names) -> Selection:
         return edge_columns(names, self._options, self._label, self._is_lone)
-
-    def _fetched(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        with self.database.explaining_errors(arrow=True):
-            yield from batches
 
     def _table(self, batch: pa.RecordBatch, names: list[str], selection: Selection) -> pa.Table:
         columns = dict.fromkeys(names, pa.nulls(len(batch)))
@@ -91,6 +94,8 @@ class Query:
             (top, *inner), field = found[name]
             values = pc.struct_field(batch[top], inner) if inner else batch[top]
             where = f"{self._label}: the column {name!r}"
+            if name in self._unsigned:
+                check_uhugeint(values, where)
             columns[name] = as_file_column(values, field, roles.get(name), where)
             if roles.get(name) in WEIGHT_ROLES:
                 self._check_places(name, columns[name].type)
@@ -117,15 +122,37 @@ class Query:
             )
 
 
-def _without_ending(sql: str) -> str:
-    """Drop final semicolons and comments, since the query is going to stand in parentheses."""
-    return sql[: max((token.end() for token in _TOKEN.finditer(sql) if token[1]), default=0)]
+@contextmanager
+def _postgresql_rows(connection: Any, sql: str) -> Iterator[pa.RecordBatchReader]:
+    with connection.cursor() as cursor:
+        cursor.execute(_without_semicolon(sql) + "\n")  # It may end in a comment.
+        try:
+            yield cursor.fetch_record_batch()
+        except BaseException:
+            with suppress(Exception):  # Closing would first wait for all the remaining rows.
+                cursor.adbc_cancel()
+            raise
+
+
+def _without_semicolon(sql: str) -> str:
+    """Cut a query at its final semicolon, since the driver puts it in parentheses.
+
+    If the tokens were ever misread, the cut would leave a quote or a comment open, and so an error.
+    """
+    end = len(sql)
+    for token in reversed(list(_TOKEN.finditer(sql))):
+        if token["code"]:
+            break
+        if token[0] == ";":
+            end = token.start()
+    return sql[:end]
 
 
 def _at_least_one(reader: Any) -> Iterator[pa.RecordBatch]:
     is_empty = True
-    for batch in reader:
-        is_empty = False
-        yield batch
+    with fetching():
+        for batch in reader:
+            is_empty = False
+            yield batch
     if is_empty:
         yield pa.RecordBatch.from_pylist([], schema=reader.schema)

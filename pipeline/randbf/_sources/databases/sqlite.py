@@ -1,12 +1,12 @@
 """Read a SQLite query, in which each value has a type of its own, as columns of one type each.
 
-The driver guesses a column's type from its first rows. It rounds the values that do not fit the
-guess, or fails on them. So we run the query twice, in one transaction: first to learn which types
-each column holds, and then to read it as the one type that holds all its values exactly.
+We run the query twice, in one transaction: first to learn which types each column holds, and then
+to read it as the one type that holds all its values exactly.
 """
 
 import re
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
@@ -17,13 +17,12 @@ from randbf._spec.errors import InputError
 from randbf._values.kinds import WEIGHT_ROLES
 
 _BATCH_ROWS = 1 << 16
-# For each type that a column is read as: a value of that type, and Arrow's type.
 _TYPES = {
-    "null": ("NULL", pa.int64()),
-    "integer": ("0", pa.int64()),
-    "real": ("0.0", pa.float64()),
-    "text": ("''", pa.string()),
-    "blob": ("x''", pa.binary()),
+    "null": pa.null(),
+    "integer": pa.int64(),
+    "real": pa.float64(),
+    "text": pa.string(),
+    "blob": pa.binary(),
 }
 # The type of a value. An integer that a double would round is "long".
 _TYPE_OF = (
@@ -38,24 +37,24 @@ _AS_TEXT = (
 )
 
 
-def column_names(cursor: Any, sql: str) -> list[str]:
-    """The names of the query's columns, without running it."""
-    cursor.execute(f"SELECT * FROM ({sql}) LIMIT 0")
-    names = cursor.fetch_arrow_table().column_names
+def define_query(cursor: Any, sql: str) -> list[str]:
+    """Make the query a temporary view, without running it, and return the names of its columns."""
+    cursor.execute(f'CREATE TEMP VIEW "randbf view" AS {sql}')
+    names = [name for name, *_ in cursor.execute('SELECT * FROM "randbf view" LIMIT 0').description]
     # SQLite calls a second column named src "src:1". Undo that, so that it is seen to be ambiguous.
     bases = [re.sub(r":\d+$", "", name) for name in names]
     return [base if base in names else name for name, base in zip(names, bases, strict=True)]
 
 
 def typed_batches(
-    cursor: Any, sql: str, names: list[str], selection: Selection, label: str
+    cursor: Any, names: list[str], selection: Selection, label: str
 ) -> tuple[Iterator[pa.RecordBatch], list[str]]:
     """Return (one batch or more of the selected columns, notes on columns that were made text).
 
     Raises InputError if no type can hold all the values of a column.
     """
     numbered = ", ".join(f"c{number}" for number in range(len(names)))
-    start = f'WITH "randbf query" ({numbered}) AS ({sql}) SELECT'
+    start = f'WITH "randbf query" ({numbered}) AS (SELECT * FROM "randbf view") SELECT'
     aliases = {name: f"c{names.index(name)}" for name in selection.names}
     types = ", ".join(_TYPE_OF.format(alias) for alias in aliases.values())
     cursor.execute(f'{start} DISTINCT {types} FROM "randbf query"')
@@ -85,13 +84,8 @@ def typed_batches(
                 f"CASE WHEN typeof(c{names.index(name)}) = 'text' THEN c{names.index(name)} END"
             )
 
-    # A first row of made-up values settles the driver's guess, and is then dropped.
-    examples = ", ".join(_TYPES[kind][0] for kind in chosen.values())
-    cursor.adbc_statement.set_options(**{"adbc.sqlite.query.batch_rows": _BATCH_ROWS})
-    cursor.execute(
-        f'{start} {examples} UNION ALL SELECT {", ".join(expressions)} FROM "randbf query"'
-    )
-    return _batches(cursor.fetch_record_batch(), chosen, label), notes
+    cursor.execute(f'{start} {", ".join(expressions)} FROM "randbf query"')
+    return _batches(cursor, chosen, label), notes
 
 
 def _common_type(held: set[str], where: str) -> str:
@@ -106,14 +100,18 @@ def _common_type(held: set[str], where: str) -> str:
     return "blob"
 
 
-def _batches(reader: Any, chosen: dict[str, str], label: str) -> Iterator[pa.RecordBatch]:
-    if reader.schema.types != [_TYPES[kind][1] for kind in chosen.values()]:
-        raise InputError(f"{label}: the query gave other types when it ran again; cast its columns")
-    for number, batch in enumerate(reader):
-        batch = batch[1:] if number == 0 else batch
-        batch.validate(full=True)  # SQLite does not check that text is UTF-8.
-        columns = [
-            pa.nulls(len(batch)) if kind == "null" else column
-            for column, kind in zip(batch.columns, chosen.values(), strict=True)
-        ]
-        yield pa.record_batch(columns, list(chosen))
+def _batches(cursor: Any, chosen: dict[str, str], label: str) -> Iterator[pa.RecordBatch]:
+    schema = pa.schema((name, _TYPES[kind]) for name, kind in chosen.items())
+    while True:
+        rows = cursor.fetchmany(_BATCH_ROWS)
+        try:
+            # Given the type, Arrow would cut a real down to an integer. A cast refuses to.
+            columns = [pa.array(list(map(itemgetter(place), rows))) for place in range(len(schema))]
+            batch = pa.record_batch(columns, schema.names).cast(schema)
+        except pa.ArrowException:
+            raise InputError(
+                f"{label}: the query gave other types when it ran again; cast its columns"
+            ) from None
+        yield batch
+        if len(rows) < _BATCH_ROWS:
+            return

@@ -1,5 +1,7 @@
 """Give the columns that a database driver delivers the types that a Parquet file would have."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,6 +46,24 @@ def as_file_column(values: pa.Array, field: pa.Field, role: str | None, where: s
     if types.is_date32(field.type) or types.is_timestamp(field.type):
         return _with_infinities(values, is_postgresql=bool(declared), is_id=role is not None)
     return plain(values)
+
+
+def uhugeint_columns(relation: Any) -> set[str]:
+    """The names of a DuckDB relation's columns, and fields of structs, of the type UHUGEINT."""
+    found, waiting = set(), list(zip(relation.columns, relation.types, strict=True))
+    while waiting:
+        name, kind = waiting.pop()
+        if kind.id == "uhugeint":
+            found.add(name)
+        elif kind.id == "struct":
+            waiting += [(f"{name}.{field}", inner) for field, inner in kind.children]
+    return found
+
+
+def check_uhugeint(values: pa.Array | pa.ChunkedArray, where: str) -> None:
+    """DuckDB hands these to Arrow as signed numbers, so the highest come as negative ones."""
+    if (pc.min(values).as_py() or 0) < 0:
+        raise InputError(f"{where} has a UHUGEINT of 2^127 or more; cast it to text")
 
 
 def _decimals(text: pa.Array, modifier: int, role: str | None, where: str) -> pa.Array:
