@@ -9,6 +9,7 @@ from itertools import count
 
 import pytest
 from deltalake import DeltaTable
+from pyiceberg.catalog.sql import SqlCatalog
 
 import randbf
 from load.targets import Sql, assert_holds, assert_holds_results, everything, read_delta
@@ -83,6 +84,31 @@ def test_a_load_into_a_lake_starts_again_if_another_overtakes_it(
     for name in TABLES:
         assert_holds(target, name, *(getattr(one, name) for one in [new, other][: 1 + exists]))
     assert len(set(target.rows("randbf_loads", ["load"]))) == 2 + exists
+
+
+@pytest.mark.parametrize("target", ["iceberg"], indirect=True)
+def test_an_iceberg_commit_that_is_sent_twice_counts_once(target, runs, monkeypatch):
+    commit = SqlCatalog.commit_table
+    monkeypatch.setattr(
+        SqlCatalog, "commit_table", lambda *given: commit(*given) and commit(*given)
+    )
+    for result in runs:
+        assert randbf.load(result, target.url, tables=TABLES)
+        assert_holds_tables(target, result)
+
+
+@pytest.mark.parametrize("target", ["iceberg"], indirect=True)
+def test_an_iceberg_table_that_was_made_again_but_never_filled_is_loaded(target, runs):
+    def stop():
+        raise RunError("stopped")
+
+    loader = Loader(target.url, tables=TABLES)
+    loader.load(runs[0])
+    target.catalog.drop_table("results.distances")
+    with pytest.raises(RunError, match="stopped"):
+        loader.load(runs[0], at_step(1, stop))
+    loader.load(runs[0])
+    assert_holds_tables(target, runs[0])
 
 
 @pytest.mark.parametrize("target", ["delta", "iceberg"], indirect=True)
@@ -161,8 +187,8 @@ def test_a_file_that_another_program_holds_is_waited_for_and_then_named(
     tmp_path, runs, monkeypatch
 ):
     monkeypatch.setattr(database, "LOCK_SECONDS", 0.05)
-    with Database.named(tmp_path / "a.sqlite").connect() as holder, holder.cursor() as cursor:
-        cursor.execute("CREATE TABLE uncommitted (a)")
+    with Database.named(tmp_path / "a.sqlite").connect() as holder:
+        holder.execute("BEGIN IMMEDIATE")
         with pytest.raises(RunError, match="database is locked"):
             randbf.load(runs[0], tmp_path / "a.sqlite")
 

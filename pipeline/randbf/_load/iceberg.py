@@ -1,10 +1,11 @@
 """Load into the Iceberg tables of one namespace of a catalog."""
 
 import operator
+import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import pyarrow as pa
@@ -12,9 +13,12 @@ import pyarrow as pa
 from randbf._load.destination import Change, Conflict, Destination, in_chunks
 from randbf._load.lake import RUN_KEY, Bound, Filter, Lake
 from randbf._storage.catalogs import open_catalog, split_catalog_url
+from randbf._storage.databases import require
 
 # Rows in one data file. pyiceberg holds a whole file in memory to write it, or to delete from it.
 _FILE_ROWS = 1 << 20
+# The pauses before a commit is sent again, if the catalog refuses it though the table is unchanged.
+_PAUSES = (0.2, 1.0)
 
 
 @contextmanager
@@ -38,6 +42,7 @@ class _Iceberg(Lake):
         super().__init__(name)
         self._catalog, self._namespace = catalog, namespace
         self._tables: dict[str, Any] = {}
+        catalog.commit_table = partial(self._commit, catalog.commit_table)
 
     def stored_type(self, kind: pa.DataType) -> pa.DataType:
         if pa.types.is_timestamp(kind):
@@ -58,6 +63,13 @@ class _Iceberg(Lake):
 
     def last_writer(self, table: str) -> str | None:
         return self._open(table).properties.get(RUN_KEY)
+
+    def check_writable(self, tables: Sequence[str]) -> None:
+        for table in tables:
+            opened = self._open(table)
+            if opened and any(str(one.transform) != "identity" for one in opened.spec().fields):
+                purpose = f"{self._name}: the partitioning of {table}"
+                require("pyiceberg_core", "'pyiceberg[pyiceberg-core]'", purpose)
 
     def _open(self, table: str) -> Any:
         from pyiceberg.exceptions import NoSuchNamespaceError, NoSuchTableError
@@ -85,42 +97,63 @@ class _Iceberg(Lake):
         return (reader.to_table([task]) for task in scan.plan_files())
 
     def _overwrite(self, change: Change, deleted: Filter, run: str) -> None:
-        from pyiceberg import exceptions
+        transaction = (self._open(change.table) or self._create(change)).transaction()
+        if deleted:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Delete operation did not match|Merge on read")
+                transaction.delete(_expression(deleted))
+        if change.retype:
+            _retype(transaction, change.schema)
+        chunks = in_chunks(change.rows, _FILE_ROWS)
+        # Even an empty append makes the commit depend on the table being unchanged.
+        transaction.append(next(chunks, change.schema.empty_table()))
+        for chunk in chunks:
+            transaction.append(chunk)
+        transaction.set_properties({RUN_KEY: run})
+        self._tables[change.table] = transaction.commit_transaction()
 
-        try:
-            transaction = self._transaction(change)
-            if deleted:
-                with warnings.catch_warnings():
-                    warnings.filterwarnings(
-                        "ignore", "Delete operation did not match|Merge on read"
-                    )
-                    transaction.delete(_expression(deleted))
-            if change.retype:
-                _retype(transaction, change.schema)
-            chunks = in_chunks(change.rows, _FILE_ROWS)
-            # Even an empty append makes the commit depend on the table being unchanged.
-            transaction.append(next(chunks, change.schema.empty_table()))
-            for chunk in chunks:
-                transaction.append(chunk)
-            transaction.set_properties({RUN_KEY: run})
-            self._tables[change.table] = transaction.commit_transaction()
-        except (exceptions.CommitFailedException, exceptions.TableAlreadyExistsError):
+    def _create(self, change: Change) -> Any:
+        """The table starts empty, as not every catalog can create it along with its first rows."""
+        from pyiceberg.exceptions import NamespaceAlreadyExistsError, TableAlreadyExistsError
+
+        if not self._catalog.namespace_exists(self._namespace):
+            with suppress(NamespaceAlreadyExistsError):
+                self._catalog.create_namespace(self._namespace)
+        identifier = (*self._namespace, change.table)
+        try:  # The property tells a later load that no run's rows are here yet.
+            return self._catalog.create_table(identifier, change.schema, properties={RUN_KEY: "-"})
+        except TableAlreadyExistsError:
             raise Conflict from None
 
-    def _transaction(self, change: Change) -> Any:
-        from pyiceberg.exceptions import NamespaceAlreadyExistsError
+    def _commit(self, send: Callable[..., Any], table: Any, requirements: Any, updates: Any) -> Any:
+        """Send a commit. If that fails, look at the table to learn what happened.
 
-        if (opened := self._open(change.table)) is None:
-            if not self._catalog.namespace_exists(self._namespace):
-                with suppress(NamespaceAlreadyExistsError):
-                    self._catalog.create_namespace(self._namespace)
-            identifier = (*self._namespace, change.table)
-            return self._catalog.create_table_transaction(identifier, change.schema)
-        # After a conflict pyiceberg would repeat the appends, beside the other load's rows. This
-        # switches its retries off in our copy of the metadata, not in the table.
-        properties = opened.properties | {"commit.retry.num-retries": "0"}
-        opened.metadata = opened.metadata.model_copy(update={"properties": properties})
-        return opened.transaction()
+        pyiceberg must not see a refusal. It would repeat the appends beside another load's rows, or
+        delete the commit's manifests. But a commit is also refused if it has been applied, and was
+        sent again because the reply was lost. The table then needs those manifests.
+        """
+        from pyiceberg.exceptions import CommitFailedException, CommitStateUnknownException
+        from pyiceberg.table import CommitTableResponse
+
+        *_, ours = (one.snapshot.snapshot_id for one in updates if one.action == "add-snapshot")
+        pauses = list(_PAUSES)
+        while True:
+            try:
+                return send(table, requirements, updates)
+            except (CommitFailedException, CommitStateUnknownException) as error:
+                now = self._catalog.load_table(table.name())
+                if now.metadata.current_snapshot_id == ours:
+                    return CommitTableResponse(
+                        metadata=now.metadata, metadata_location=now.metadata_location
+                    )
+                if now.metadata_location != table.metadata_location:
+                    raise Conflict from None
+                if isinstance(error, CommitStateUnknownException):
+                    raise
+                if not pauses:
+                    name = table.name()[-1]
+                    raise ValueError(f"the catalog refuses to change {name}: {error}") from None
+            time.sleep(pauses.pop(0))
 
 
 def _retype(transaction: Any, schema: pa.Schema) -> None:

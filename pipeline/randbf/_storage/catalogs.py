@@ -17,7 +17,8 @@ SCHEME = "iceberg://"
 
 _SECRET_SETTING = re.compile(r"passw|secret|token|credential|authorization|account-key", re.I)
 _PASSING_FAULT = re.compile(
-    r"ConnectionError|Timeout|ServerError|ServiceUnavailable|CommitFailed|CommitStateUnknown"
+    r"ConnectionError|Timeout|ServerError|ServiceUnavailable|CommitStateUnknown|ChunkedEncoding"
+    r"|TooManyRequests|Throttl|SLOW_DOWN|RequestLimitExceeded|ProvisionedThroughputExceeded"
     r"|Connection refused|database is locked|curlCode|NETWORK_CONNECTION"
 )
 
