@@ -68,7 +68,7 @@ def _readings():
         *("iceberg_deletes_2", "iceberg_deletes_3", "iceberg_variant"),
     ):
         yield Reading(table)
-    for table in ("delta_zoned", "delta_zoneless", "delta_times", "iceberg_times"):
+    for table in ("delta_zoned", "delta_times", "iceberg_times"):
         yield Reading(table, graph="at")
         yield Reading(table, where="at >= '2030-01-01 12:30:00Z'")
 

@@ -184,12 +184,27 @@ def test_a_mapping_mode_in_capitals(mode, folder):
     assert read_input(folder).rows == ordered(ROWS)
 
 
-def test_a_timestamp_partition_with_no_zone_gets_a_note(folder):
-    rows = [(datetime(2030, 1, 1, 12, tzinfo=UTC), 0, 1, 1)]
+def test_a_timestamp_partition_with_no_zone_is_kept_as_written(folder):
+    noon = datetime(2030, 1, 1, 12)
+    rows = [(noon.replace(tzinfo=UTC), 0, 1, 1)]
     append(folder, table(rows), partition_by=["graph_id"])
-    assert "no time zone" not in read_input(folder).said
+    assert read_input(folder).rows == rows
     (added,) = delta_actions(folder, "add")
-    delta_commit(folder, {"add": added | {"partitionValues": {"graph_id": "2030-01-01 12:00:00"}}})
-    found = read_input(folder)
-    assert found.rows == rows
-    assert "'graph_id' has timestamps with no time zone, which were read as UTC" in found.said
+    delta_commit(folder, {"add": added | {"partitionValues": {"graph_id": str(noon)}}})
+    assert read_input(folder).rows == [(noon, 0, 1, 1)]
+    assert read_input(folder, where=f"graph_id = '{noon}'").rows == [(noon, 0, 1, 1)]
+    append(folder, table(rows), partition_by=["graph_id"])
+    assert "only some of its partitions name a time zone" in refusal(folder)
+    assert read_input(folder, graph_column="weight", unweighted=True).rows == [(1, 0, 1, 1)] * 2
+
+
+def test_binary_partitions_that_deltalake_wrote_are_not_misread(folder):
+    append(folder, table([(b"ab", 0, 1, 1)]), partition_by=["graph_id"])
+    assert "'graph_id' has the type binary, whose partitions" in refusal(folder)
+
+
+def test_a_folder_whose_name_looks_like_an_escape(tmp_path):
+    append(str(tmp_path / "a b"))
+    (tmp_path / "a b").rename(tmp_path / "a%20b")
+    append(str(tmp_path / "a b"), table(ROWS[:1]))
+    assert read_input(tmp_path / "a%20b").rows == ordered(ROWS)

@@ -55,18 +55,18 @@ def data_files(made):
 @anywhere
 def test_snapshots(create):
     made = create(None, "graph_id")
-    assert read_input(made.location()).rows == []
+    assert read_input(made.metadata_location).rows == []
     made.append(table())
     first, first_file = made.current_snapshot().snapshot_id, made.metadata_location
     made.delete("weight = 5")
-    found = read_input(made.location())
+    found = read_input(made.metadata_location)
     assert found.rows == ordered(row for row in ROWS if row[3] != 5)
     assert f"at snapshot {made.current_snapshot().snapshot_id}" in found.said
-    assert read_input(made.location(), table_version=first).rows == ordered(ROWS)
+    assert read_input(made.metadata_location, table_version=first).rows == ordered(ROWS)
     assert read_input(first_file).rows == ordered(ROWS)
-    assert str(first) in refusal(made.location(), table_version=7)
+    assert str(first) in refusal(made.metadata_location, table_version=7)
     made.manage_snapshots().rollback_to_snapshot(first).commit()
-    assert read_input(made.location()).rows == ordered(ROWS)
+    assert read_input(made.metadata_location).rows == ordered(ROWS)
 
 
 def test_names_are_those_at_the_time_of_the_run(create):
@@ -78,7 +78,7 @@ def test_names_are_those_at_the_time_of_the_run(create):
             made.update_schema().rename_column(old, new).commit()
 
     rename(day="graph_id", dst="x", src="dst", x="src")
-    found = read_input(made.location())
+    found = read_input(made.metadata_location)
     assert found.rows == ordered(ROWS)
     rename(dst="x", src="dst", x="src")
     made.append(table())
@@ -90,7 +90,7 @@ def test_files_with_no_field_ids_go_by_their_old_names(create, tmp_path):
     made = create()
     made.add_files([str(write(tmp_path / "plain"))])
     made.update_schema().rename_column("src", "origin").commit()
-    assert read_input(made.location()).rows == ordered(ROWS)
+    assert read_input(made.metadata_location).rows == ordered(ROWS)
 
 
 def test_a_column_made_again_has_none_of_its_old_values(create):
@@ -98,7 +98,7 @@ def test_a_column_made_again_has_none_of_its_old_values(create):
     made.append(table())
     made.update_schema().delete_column("weight").commit()
     made.update_schema().union_by_name(table().select(["weight"]).schema).commit()
-    found = read_input(made.location())
+    found = read_input(made.metadata_location)
     assert (found.rows, len(found.bad)) == ([], len(ROWS))
 
 
@@ -112,7 +112,7 @@ def test_position_deletes(make, format, create):
     for positions in ([0, 3], [3, 10]):
         iceberg_add(made, file, make(file.file_path, positions), format)
     assert len(made.scan().to_arrow()) == len(ROWS) - 2
-    assert read_input(made.location()).rows == ordered(ROWS[:3] + ROWS[4:10])
+    assert read_input(made.metadata_location).rows == ordered(ROWS[:3] + ROWS[4:10])
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def test_what_is_refused_by_name(format, content, says, create):
     made = create()
     made.append(table())
     iceberg_add(made, data_files(made)[0], b"unread", format, content)
-    assert f"this table has {says}" in refusal(made.location())
+    assert f"this table has {says}" in refusal(made.metadata_location)
 
 
 def test_a_default_for_old_rows_is_refused_where_it_is_used(create):
@@ -159,9 +159,9 @@ def test_partition_values_keep_their_types_and_prune(values, create):
     made = create(table(rows), "graph_id")
     made.append(table(rows))
     flags = {"graph_columns": "graph_id"}
-    assert read_input(made.location(), **flags).rows == ordered(rows)
+    assert read_input(made.metadata_location, **flags).rows == ordered(rows)
     typed = "0xff" if isinstance(values[1], bytes) else values[1]
-    found = read_input(made.location(), where=f"graph_id = '{typed}'", **flags)
+    found = read_input(made.metadata_location, where=f"graph_id = '{typed}'", **flags)
     assert (found.rows, found.plan.files_left_out) == (rows[1:], 1)
 
 
@@ -173,7 +173,7 @@ def test_partitioning_that_changes(create):
     made.update_spec().remove_field("graph_id").commit()
     made.append(table(ROWS[8:]))
     made.update_spec().add_field("src", BucketTransform(2)).commit()
-    found = read_input(made.location(), where="graph_id = 2")
+    found = read_input(made.metadata_location, where="graph_id = 2")
     assert found.rows == ordered(row for row in ROWS if row[0] == 2)
 
 
@@ -183,7 +183,8 @@ def test_a_table_that_was_moved(create, tmp_path):
     (file,) = data_files(made)
     iceberg_add(made, file, position_deletes(file.file_path, [0]))
     shutil.move(made.location().removeprefix("file://"), tmp_path / "moved")
-    assert read_input(tmp_path / "moved").rows == ordered(ROWS[1:])
+    name = made.metadata_location.rpartition("/")[2]
+    assert read_input(tmp_path / "moved" / "metadata" / name).rows == ordered(ROWS[1:])
 
 
 def test_which_metadata_file_is_the_newest(create, monkeypatch):
@@ -194,11 +195,13 @@ def test_which_metadata_file_is_the_newest(create, monkeypatch):
     rival = shutil.copy(newest, newest.with_name(f"{newest.name[:5]}-x.metadata.json"))
     assert "have the same number" in refusal(folder)
     made.append(table())
-    assert read_input(folder).rows == ordered(ROWS * 2)
+    (hint := newest.parent / "version-hint.text").write_text(newest.name)  # It lags behind.
+    newest = Path(made.metadata_location.removeprefix("file://"))
+    assert refusal(folder).endswith(f"pass {newest}")
     rival.write_text(rival.read_text().replace(str(made.metadata.table_uuid), str(uuid.uuid4())))
     assert "two table ids" in refusal(folder)
-    (newest.parent / "version-hint.text").write_text(newest.name)
-    assert read_input(folder).rows == ordered(ROWS)
+    hint.write_text(newest.name)
+    assert read_input(folder).rows == ordered(ROWS * 2)
     newest.write_text("{")
     assert "pyiceberg cannot read this table" in refusal(folder)
     monkeypatch.setitem(sys.modules, "pyiceberg", None)
@@ -215,4 +218,4 @@ def test_deletes_in_a_partition_whose_value_is_nan(create):
     with made.transaction() as change, change.update_snapshot().fast_append() as commit:
         commit.append_data_file(written)
     iceberg_add(made, written, position_deletes(written.file_path, [0, 1]))
-    assert read_input(made.location()).rows == ordered(ROWS[2:])
+    assert read_input(made.metadata_location).rows == ordered(ROWS[2:])

@@ -75,19 +75,31 @@ def test_a_table_that_was_dropped_and_made_again(catalog, folder):
     assert read_input("iceberg://lake/db.t").rows == ordered(ROWS[5:])
 
 
-def test_a_folder_says_that_no_catalog_was_asked(folder):
-    assert "no catalog was asked" in read_input(folder).said
-    assert "no catalog was asked" not in read_input("iceberg://lake/db.t").said
+def test_a_folder_that_cannot_prove_what_was_committed_names_the_file_to_pass(made, folder):
+    assert refusal(folder).endswith(f"pass {metadata_files(folder)[-1]}")
+    # This is also how `verify` finds the input of a result that an earlier release made.
+    assert read_input(folder, table_version=made.snapshots()[0].snapshot_id).rows == ROWS[:1]
+
+
+@pytest.mark.parametrize("place", ["elsewhere/deep", "lake/db/t/meta/deep", "lake/db/other"])
+def test_metadata_that_lies_apart_from_the_data(place, catalog, tmp_path):
+    catalog.create_namespace("db")
+    properties = {"write.metadata.path": f"file://{tmp_path}/{place}"}
+    made = catalog.create_table("db.t", table().schema, properties=properties)
+    made.append(table())
+    for name in ("iceberg://lake/db.t", made.metadata_location):
+        assert read_input(name).rows == ordered(ROWS)
 
 
 @pytest.mark.parametrize("spelling", ["{}", "file:{}/", "file://localhost{}", "FILE:///{}"])
 def test_a_moved_table_however_its_location_is_spelled(spelling, folder, tmp_path):
     edit(metadata_files(folder)[-1], location=spelling.format(folder))
     moved = shutil.move(folder, tmp_path / "moved")
-    assert read_input(spelling.format(moved)).rows == ROWS[:2]
+    assert read_input(spelling.format(metadata_files(Path(moved))[-1]).rstrip("/")).rows == ROWS[:2]
 
 
 def test_a_table_that_is_named_three_ways_is_read_once(made, folder):
+    (folder / "metadata" / "version-hint.text").write_text(metadata_files(folder)[-1].name)
     assert read_input([folder, made.metadata_location, "iceberg://lake/db.t"]).rows == ROWS[:2]
 
 
@@ -96,8 +108,8 @@ def test_a_variant_column(folder):
     (schema,) = json.loads(file.read_text())["schemas"]
     schema["fields"].append({"id": 9, "name": "extra", "type": "variant", "required": False})
     edit(file, schemas=[schema])
-    assert read_input(folder).rows == ROWS[:2]
-    assert "'extra' has the type variant" in refusal(folder, weight_column="extra")
+    assert read_input(file).rows == ROWS[:2]
+    assert "'extra' has the type variant" in refusal(file, weight_column="extra")
     assert "a table that has a variant column; name the" in refusal("iceberg://lake/db.t")
 
 

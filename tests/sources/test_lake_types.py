@@ -99,7 +99,7 @@ def test_a_promoted_iceberg_column(partition, catalog, tmp_path):
     data = table([(1, 0, 1, 5)]).append_column("x", pa.array([7], pa.int32()))
     made = promoted_iceberg(catalog, data, {"x": types.LongType()}, partition)
     plain = write(tmp_path / "plain", data.set_column(4, "x", data["x"].cast(pa.int64())))
-    assert same_as_plain(made.location(), plain, graph_columns="x", where="x < 5000000000")
+    assert same_as_plain(made.metadata_location, plain, graph_columns="x", where="x < 5000000000")
 
 
 @pytest.mark.parametrize("partition", [None, "graph_id"])

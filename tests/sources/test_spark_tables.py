@@ -78,10 +78,12 @@ def test_our_replay_of_a_log_agrees_with_the_library(table, lake):
     same_listing(str(location(lake, f"delta_{table}")), None)
 
 
-def test_only_timestamp_partitions_with_no_zone_get_a_note(lake):
-    for table, has_note in (("delta_zoneless", True), ("delta_zoned", False)):
-        said = as_we_read(location(lake, table), Reading(table, graph="at")).said
-        assert ("no time zone" in said) == has_note
+def test_timestamp_partitions_with_no_zone_are_kept_as_written(lake):
+    zoned, zoneless = (
+        as_we_read(location(lake, table), Reading(table, graph="at")).rows
+        for table in ("delta_zoned", "delta_zoneless")
+    )
+    assert zoneless == [(at.replace(tzinfo=None), *edge) for at, *edge in zoned]
 
 
 @pytest.mark.parametrize("format", ["delta", "iceberg"])

@@ -14,7 +14,7 @@ from randbf._load.destination import Change, Conflict, Destination, in_chunks
 from randbf._load.lake import RUN_KEY, Bound, Filter, Lake
 from randbf._spec.errors import InputError, StoreError, UserError
 from randbf._storage.databases import quoted, require
-from randbf._storage.delta import table_address
+from randbf._storage.delta import is_misread, table_address
 from randbf._values.texts import as_text
 
 # How many commits to look through for the last one that a load made.
@@ -25,6 +25,12 @@ _STORE_FAULT = re.compile(r"Generic (S3|GCS) error|error sending request|No spac
 
 
 def import_deltalake(folder: str) -> Any:
+    """Raises InputError if the library is missing, or cannot write to this folder."""
+    if is_misread(folder):
+        raise InputError(
+            f"delta:{folder}: deltalake takes % and two digits for an escape, and would damage "
+            "the tables; choose a path without that"
+        )
     return require("deltalake", "deltalake", f"delta:{folder}: Delta")
 
 
@@ -52,6 +58,10 @@ class _Delta(Lake):
         self._library, self._folder = library, folder
         self._tables: dict[str, Any] = {}
 
+    def check_name(self, name: str) -> None:
+        super().check_name(name)
+        import_deltalake(f"{self._folder}/{name}")
+
     def stored_type(self, kind: pa.DataType) -> pa.DataType:
         if pa.types.is_timestamp(kind):
             return pa.timestamp("us", kind.tz)
@@ -59,7 +69,16 @@ class _Delta(Lake):
 
     def schema(self, table: str) -> pa.Schema | None:
         opened = self._open(table)
-        return None if opened is None else pa.schema(opened.schema().to_arrow())
+        if opened is None:
+            return None
+        schema = pa.schema(opened.schema().to_arrow())
+        for name in opened.metadata().partition_columns:
+            if schema.field(name).type == pa.binary():
+                raise InputError(
+                    f"{self._name}: the table {table} is partitioned by the binary column {name}, "
+                    "whose values deltalake does not keep; partition it by another column"
+                )
+        return schema
 
     def count(self, table: str) -> int:
         return next(self._query(table, "SELECT count(*) FROM target"))[0][0].as_py()

@@ -1,9 +1,15 @@
 """How deltalake, which has its own clients, reaches a folder that `_storage` can reach."""
 
 import os
+import re
 from urllib.parse import quote
 
 from randbf import _storage as storage
+
+
+def is_misread(folder: str) -> bool:
+    """Whether deltalake would look in another folder: it takes a name such as a%20b for "a b"."""
+    return bool(re.search("%[0-9a-fA-F]{2}", storage.real(folder)))
 
 
 def table_address(folder: str) -> tuple[str, dict[str, str]]:

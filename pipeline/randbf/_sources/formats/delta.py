@@ -20,7 +20,7 @@ from randbf._sources.files import (
 from randbf._sources.formats import delta_log
 from randbf._sources.formats.tables import unsupported, using_library
 from randbf._spec.errors import InputError
-from randbf._storage.delta import table_address
+from randbf._storage.delta import is_misread, table_address
 
 # The reader features that we know. Any other might change what a data file's rows mean.
 _FEATURES = {
@@ -30,6 +30,7 @@ _FEATURES = {
 # How deltalake words its failure on the tables that `delta_log` is for.
 _PARTITION_FAULT = re.compile(r"Failed to parse value|Partition column \S+ not found")
 _HAS_ZONE = re.compile(r":\d\d(\.\d*)? ?(Z|[+-]\d\d(:?\d\d)?)$")
+_ESCAPED_BYTES = re.compile(r"(\\u00[0-9A-F]{2})+")
 
 
 class _DataFile(NamedTuple):
@@ -61,15 +62,13 @@ def list_files(
         from deltalake.exceptions import DeltaError
 
         try:
-            listing = _list_with_library(table, version)
+            listing = (_list_by_replay if is_misread(table) else _list_with_library)(table, version)
         except DeltaError as error:
             if not _PARTITION_FAULT.search(str(error)):
                 raise
             listing = _list_by_replay(table, version)
-    remarks = tuple(_zoneless_partitions(listing))
-    snapshot = Snapshot(
-        table, "delta", listing.version, listing.schema, storage.real(table), remarks=remarks
-    )
+    listing = _as_written(listing)
+    snapshot = Snapshot(table, "delta", listing.version, listing.schema, storage.real(table))
     return snapshot, [
         FoundFile(
             storage.Entry(file.location, False, file.size, file.milliseconds * 10**6),
@@ -104,8 +103,9 @@ def _list_with_library(folder: str, version: int | None) -> _Listing:
         _check_count(count, action.get("deletion_vector"), location)
         size, written = action["size_bytes"], action["modification_time"]
         files.append(_DataFile(location, size, written, action.get("partition") or {}, deleted))
-    has_times = any(_has_zone(schema.field(name)) for name in table.metadata().partition_columns)
-    return _Listing(table.version(), schema, files, table.partitions() if has_times else [])
+    keys = map(schema.field, table.metadata().partition_columns)
+    is_doubtful = any(_has_zone(key) or key.type == pa.binary() for key in keys)
+    return _Listing(table.version(), schema, files, table.partitions() if is_doubtful else [])
 
 
 def _deleted_rows(table: Any, folder: str) -> dict[str, tuple[int, bytes]]:
@@ -194,12 +194,30 @@ def _has_zone(field: pa.Field) -> bool:
     return bool(getattr(field.type, "tz", None))
 
 
-def _zoneless_partitions(listing: _Listing) -> Iterable[str]:
-    """A remark for each timestamp partition that a writer stored in its own local time."""
-    partitions = listing.written_partitions
-    for name in (field.name for field in listing.schema if partitions and _has_zone(field)):
-        if any((text := one.get(name)) and not _HAS_ZONE.search(text) for one in partitions):
-            yield (
-                f"the partition column {name!r} has timestamps with no time zone, which were read "
-                "as UTC; they are shifted if their writer was in another zone"
-            )
+def _as_written(listing: _Listing) -> _Listing:
+    """Undo deltalake's guesses at partition values, whose spelling differs between writers.
+
+    Older writers stored a timestamp in their own local time, and did not say which zone that was.
+    A column whose values cannot be known is refused if the job uses it.
+    """
+    schema = listing.schema
+    for place, field in enumerate(listing.schema):
+        texts = [text for one in listing.written_partitions if (text := one.get(field.name))]
+        zoned = {bool(_HAS_ZONE.search(text)) for text in texts if _has_zone(field)}
+        if zoned == {False}:
+            schema = schema.set(place, field.with_type(pa.timestamp(field.type.unit)))
+            for file in listing.files:
+                if moment := file.partition.get(field.name):
+                    file.partition[field.name] = moment.astimezone(UTC).replace(tzinfo=None)
+            continue
+        if len(zoned) > 1:
+            unreadable = "timestamp, and only some of its partitions name a time zone"
+        elif field.type == pa.binary() and any(map(_ESCAPED_BYTES.fullmatch, texts)):
+            unreadable = "binary, whose partitions deltalake does not spell as other writers do"
+        else:
+            continue
+        marks = (field.metadata or {}) | {UNREADABLE_TYPE: unreadable}
+        schema = schema.set(place, field.with_metadata(marks))
+        for file in listing.files:
+            file.partition.pop(field.name, None)
+    return listing._replace(schema=schema)

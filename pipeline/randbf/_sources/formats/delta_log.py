@@ -2,8 +2,8 @@
 
 deltalake parses every partition value as it loads a table. It fails on a value that was written
 before its column was widened, such as "3" for a decimal(12,2), and on a partitioned table whose
-column mapping mode is not in lower case. This module follows "Action Reconciliation", "Checkpoints"
-and "Deletion Vectors" in Delta's PROTOCOL.md.
+column mapping mode is not in lower case. It also cannot find a folder such as a%20b. This module
+follows "Action Reconciliation", "Checkpoints" and "Deletion Vectors" in Delta's PROTOCOL.md.
 """
 
 import base64

@@ -40,7 +40,7 @@ def list_files(
     Raises InputError if the table has a feature that would make its rows come out wrong.
     """
     with using_library(table, "iceberg"):
-        metadata_file, notes = _find_metadata(table)
+        metadata_file = _find_metadata(table, is_pinned=(version, schema_id) != (None, None))
         metadata = parse_metadata(metadata_file)
         chosen = metadata.current_snapshot()
         if version is not None:
@@ -54,7 +54,6 @@ def list_files(
             pa.schema(_fields(schema.fields, metadata.name_mapping())),
             identity=str(metadata.table_uuid),
             schema_id=schema.schema_id,
-            remarks=notes,
         )
         if chosen is None:
             return snapshot, []
@@ -79,18 +78,10 @@ def list_files(
     return snapshot, files
 
 
-def _find_metadata(table: str) -> tuple[str, tuple[str, ...]]:
-    """Return (the table's current metadata file, remarks for the summary)."""
+def _find_metadata(table: str, is_pinned: bool) -> str:
     if table.startswith(catalogs.SCHEME):
-        return _ask_catalog(table), ()
-    if is_metadata(table):
-        return table, ()
-    location, is_committed = current_metadata_file(table)
-    guess = (
-        f"no catalog was asked, so its highest-numbered metadata file, "
-        f"{location.rpartition('/')[2]}, was taken to be committed"
-    )
-    return location, () if is_committed else (guess,)
+        return _ask_catalog(table)
+    return table if is_metadata(table) else current_metadata_file(table, is_pinned)
 
 
 def _ask_catalog(url: str) -> str:
@@ -141,8 +132,9 @@ class _Store:
     def __init__(self, home: str, metadata_file: str, manifest_list: str) -> None:
         self._old = one_spelling(home).rstrip("/") + "/"
         self._new = metadata_file.rsplit("/", 2)[0] + "/"
-        if not storage.look(self.locate(manifest_list)):
-            self._new = self._old  # Only the metadata file lies elsewhere.
+        is_inside = one_spelling(manifest_list).startswith(self._old)
+        if not is_inside or not storage.look(self.locate(manifest_list)):
+            self._new = self._old  # Only the metadata lies elsewhere.
 
     def locate(self, uri: str) -> str:
         location = one_spelling(uri)

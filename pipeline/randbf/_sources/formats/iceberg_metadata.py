@@ -6,6 +6,7 @@ follow the rules of the catalog that named the files, and refuse wherever there 
 - A Hadoop catalog writes `<uuid>.metadata.json`, and commits by renaming it to `v7.metadata.json`.
   It then writes 7 to `version-hint.text`, so the hint may lag behind.
 - Other catalogs write `00007-<uuid>.metadata.json`, and commit by storing that name themselves.
+  A commit that failed leaves such a file too, so the folder alone cannot tell which one counts.
 """
 
 import gzip
@@ -31,10 +32,10 @@ def is_metadata(location: str) -> bool:
     return location.endswith((".metadata.json", ".metadata.json.gz"))
 
 
-def current_metadata_file(folder: str) -> tuple[str, bool]:
-    """Return (the table's current metadata file, whether that file was surely committed).
+def current_metadata_file(folder: str, is_pinned: bool) -> str:
+    """Return the table's current metadata file, or raise InputError if the folder cannot tell.
 
-    Raises InputError if the folder does not settle which file it is.
+    `is_pinned` says that the snapshot is already chosen, so that any file which lists it will do.
     """
     listed = [entry.location for entry in storage.listing(f"{folder}/metadata")]
     files = {location.rpartition("/")[2]: location for location in listed}
@@ -48,7 +49,9 @@ def current_metadata_file(folder: str) -> tuple[str, bool]:
     else:  # Some writers put the file's name in the hint.
         for name in (hint, f"{hint}.metadata.json", f"{hint}.gz.metadata.json"):
             if is_metadata(name) and name in files:
-                return files[name], True
+                lags = _CATALOG_NAME.match(name) and files[name] not in others[max(others)]
+                if not lags:
+                    return files[name]
 
     newest = [_highest(folder, versions) for versions in (hadoop, others) if versions]
     if not newest:
@@ -60,7 +63,12 @@ def current_metadata_file(folder: str) -> tuple[str, bool]:
         > 1
     ):
         raise InputError(f"{folder}: either {newest[0]} or {newest[1]} may be current; {_REMEDY}")
-    return newest[0], bool(hadoop)
+    if not hadoop and not is_pinned:
+        raise InputError(
+            f"{folder}: only its catalog knows which version was committed last; name the table as "
+            f"iceberg://CATALOG/NAMESPACE.TABLE, or if no commit has failed, pass {newest[0]}"
+        )
+    return newest[0]
 
 
 def _by_version(files: dict[str, str], pattern: re.Pattern[str]) -> dict[int, list[str]]:
