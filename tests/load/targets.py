@@ -108,7 +108,7 @@ def typed(value, kind):
     """A value from a target as Python has it for the result's type. SQLite holds many as text."""
     if value is None:
         return None
-    if pa.types.is_decimal(kind):
+    if pa.types.is_decimal(kind) or (pa.types.is_integer(kind) and isinstance(value, str)):
         return Decimal(value)
     if kind == pa.uuid():
         return UUID(bytes=value) if isinstance(value, bytes) else UUID(str(value))

@@ -37,7 +37,7 @@ def test_a_nightly_run_keeps_the_other_days(cli, edges, tmp_path, database):
 
 def test_a_bad_target_fails_before_the_job_runs(cli, edges, out, tmp_path, monkeypatch):
     sql(tmp_path / "other.sqlite", "CREATE TABLE distances (miles)")
-    monkeypatch.setitem(sys.modules, "adbc_driver_duckdb", None)
+    monkeypatch.setitem(sys.modules, "duckdb", None)
     for words, expected, reason in [
         (["--load", f"postgresql://127.0.0.1:{closed_port()}/x"], 1, "Connection refused"),
         (["--load", "nowhere"], 2, "cannot load into nowhere"),
@@ -100,8 +100,8 @@ def test_results_wait_in_order_while_the_target_is_down(tmp_path, database, monk
         edges = write(tmp_path / f"{weight}.parquet", table([(1, 0, 1, weight)]))
         waiting.add(randbf.run(edges, tmp_path / str(weight)).output)
     (tmp_path / "new").mkdir()
-    with Database.named(database.url).connect() as holder, holder.cursor() as cursor:
-        cursor.execute("CREATE TABLE uncommitted (a)")
+    with Database.named(database.url).connect() as holder:
+        holder.execute("BEGIN IMMEDIATE")
         assert [type(outcome) for outcome in waiting.load()] == [StoreError]
     assert len(list(waiting.load())) == 2
     assert_holds_results(database, randbf.open_results(tmp_path / "2"))

@@ -47,7 +47,8 @@ def run(
     """
     settings = Options.for_call("run", options, *GROUPS)
     loader = Loader.for_job(settings, output)
-    summary, manifest = run_job(inputs, output, settings, choose_runner(beam_args, settings))
+    runner = choose_runner(beam_args, settings)
+    summary, manifest = run_job(inputs, output, settings, runner, loader=loader)
     of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
     warn_caller([*manifest["warnings"], *of_result])
     if loader:

@@ -29,7 +29,7 @@ def main(arguments: argparse.Namespace) -> int:
         may_need_no_beam = options.run.incremental and not arguments.beam_args
         runner = _LateRunner(options) if may_need_no_beam else _runner(arguments.beam_args, options)
         summary, manifest = run_job(
-            arguments.inputs, arguments.output, options, runner, show, report
+            arguments.inputs, arguments.output, options, runner, show, report, loader
         )
     summary = replace(summary, seconds=round(time.monotonic() - arguments.started, 3))
     if options.run.json:

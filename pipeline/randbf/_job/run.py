@@ -8,6 +8,7 @@ from randbf._job.first_pass import first_pass_on, remove_parsed_pieces
 from randbf._job.session import JobDesign, Session, Show
 from randbf._job.update.run import Updater
 from randbf._job.workers import Runner
+from randbf._load.loader import Loader
 from randbf._results import gate
 from randbf._results.claim import check_output, check_overlap, held
 from randbf._results.commit import commit
@@ -16,11 +17,13 @@ from randbf._results.staging import finished
 from randbf._results.summary import Summary, summarise
 from randbf._results.tally import sum_counts
 from randbf._solve.analyses import check_questions
+from randbf._solve.layout import ResultLayout
 from randbf._sources.plan import Inputs, Plan, make_plan
 from randbf._sources.spool import Spool
 from randbf._sources.streams import Report, needs_spool, spool_streams
 from randbf._spec.errors import RunError
 from randbf._spec.options import Options
+from randbf._values.kinds import transformed
 
 
 def run_job(
@@ -30,6 +33,7 @@ def run_job(
     runner: Runner,
     show: Show | None = None,
     report: Report | None = None,
+    loader: Loader | None = None,
 ) -> tuple[Summary, Manifest]:
     """Solve the graphs in `inputs`, and publish the result in `output`.
 
@@ -41,7 +45,9 @@ def run_job(
     started = time.monotonic()
     check_questions(options)
     output = storage.absolute(output)
-    has_streams = needs_spool(inputs)
+    has_streams, as_given = needs_spool(inputs), options.read
+    if as_given.query:  # The options travel to a cluster's workers, and the query must not.
+        options = options.replace(query=options.record()["query"])
     with ExitStack() as stack:
         first_pass = stack.enter_context(first_pass_on(runner, output, options.run))
         plan = None
@@ -57,9 +63,12 @@ def run_job(
             check_output(output, options.run.overwrite)
         if plan is None:
             if has_streams:
-                inputs = spool_streams(inputs, options.read, spool, report)
+                inputs = spool_streams(inputs, as_given, spool, report)
             plan = make_plan(inputs, options, remembered, first_pass=first_pass)
             check_overlap(output, plan.places)
+        if loader and plan.rows:
+            kinds = transformed(plan.kinds, options.read.weight_transform)
+            loader.check_types(ResultLayout.of(kinds, options))
         spool.is_worth_keeping = True
         if not is_held():  # From here on, another run's commit would stop this one's.
             raise RunError(f"{output}: another run has taken this folder over")

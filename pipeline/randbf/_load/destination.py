@@ -69,36 +69,13 @@ class Destination(ABC):
     def read(self, table: str, columns: Sequence[str], where: Equals | None = None) -> pa.Table:
         """Some columns of a small table, for all rows or for those that meet a condition."""
 
+    @abstractmethod
     def distinct(self, table: str, columns: Sequence[str], among: Match | None = None) -> pa.Table:
         """The distinct values of some columns, in all rows or in those of a match.
 
-        The match has the types in which rows are sent. Only text and bytes come back as sent.
+        The match has distinct values of some of these columns, in the types in which rows are sent.
+        Only text and bytes are sure to come back in those types.
         """
-        import numpy as np
-
-        from randbf._load.columns import conform
-        from randbf._load.lake import _unmatched  # TEMP
-        from randbf._load.result import distinct_rows
-
-        names = list(dict.fromkeys([*columns, *(among.values.column_names if among else ())]))
-        rows = self.read(table, names)
-        if among:
-            rows = conform(
-                rows,
-                pa.schema(
-                    [
-                        among.values.schema.field(n)
-                        if n in among.values.column_names
-                        else rows.schema.field(n)
-                        for n in names
-                    ]
-                ),
-            )
-            rows = rows.append_column("__i", pa.array(np.arange(len(rows))))
-            rest = _unmatched(rows, [among])["__i"].to_numpy()
-            rows = rows.filter(~np.isin(np.arange(len(rows)), rest))
-        rows = rows.select(columns)
-        return distinct_rows([rows], rows.schema)
 
     @abstractmethod
     def apply(self, change: Change, run: str) -> None:
@@ -106,6 +83,9 @@ class Destination(ABC):
 
     def check_writable(self, tables: Sequence[str]) -> None:  # noqa: B027
         """Raise InputError if it is known that these tables cannot be written. Do not commit."""
+
+    def check_column(self, name: str) -> None:  # noqa: B027
+        """Raise InputError if no column can have this name."""
 
     def index(self, table: str, columns: Sequence[str]) -> None:  # noqa: B027
         """Make it quick to delete rows by these columns, if the target needs an index for that."""

@@ -15,8 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from randbf._load.destination import Change, Destination, Equals, Match, in_chunks
+from randbf._load.result import distinct_rows
 from randbf._spec.errors import InputError
 from randbf._values.ids import stored_ids
 
@@ -74,8 +76,15 @@ class Lake(Destination):
         found: Any = self.schema(table)
         schema = pa.schema(found.field(name) for name in columns)
         bounds = [Bound(where[0], where[1] and pa.array([where[1]]))] if where else []
-        pieces = (one.select(columns).cast(schema) for one in self._scan(table, [bounds], columns))
-        return pa.concat_tables([schema.empty_table(), *pieces])
+        return pa.concat_tables([schema.empty_table(), *self._chunks(table, schema, [bounds])])
+
+    def distinct(self, table: str, columns: Sequence[str], among: Match | None = None) -> pa.Table:
+        found: Any = self.schema(table)
+        schema = pa.schema(found.field(name) for name in columns)
+        if among is None:
+            return distinct_rows(self._chunks(table, schema, [[]]), schema)
+        chunks = () if among.is_empty else self._chunks(table, schema, [self._bounds(among)])
+        return distinct_rows((one.filter(_are_matched(one, [among])) for one in chunks), schema)
 
     def apply(self, change: Change, run: str) -> None:
         if self.schema(change.table) is None:
@@ -92,8 +101,8 @@ class Lake(Destination):
             deleted = [[]]
         kept: Iterable[pa.Table] = ()
         if deleted:
-            chunks = self._chunks(change, deleted, change.schema.names)
-            kept = (_unmatched(chunk, matches) for chunk in chunks)
+            chunks = self._chunks(change.table, change.schema, deleted)
+            kept = (chunk.filter(~_are_matched(chunk, matches)) for chunk in chunks)
         return self._overwrite(change._replace(rows=chain(kept, change.rows)), deleted, run)
 
     def _split(self, change: Change, match: Match) -> tuple[Match, Match]:
@@ -101,15 +110,15 @@ class Lake(Destination):
         if match.values is None:
             return match, Match(pa.table({}))
         is_present = np.zeros(len(match.values), bool)
-        for rows in self._chunks(change, [self._bounds(match)], match.values.column_names):
+        schema = pa.schema(map(change.schema.field, match.values.column_names))
+        for rows in self._chunks(change.table, schema, [self._bounds(match)]):
             is_present[_rows_among(match.values, rows)] = True
         present, absent = match.values.filter(is_present), match.values.filter(~is_present)
         return match._replace(values=present), match._replace(values=absent)
 
-    def _chunks(self, change: Change, rows: Filter, columns: Sequence[str]) -> Iterable[pa.Table]:
-        schema = pa.schema(change.schema.field(name) for name in columns)
-        pieces = self._scan(change.table, rows, columns)
-        return in_chunks(piece.select(columns).cast(schema) for piece in pieces)
+    def _chunks(self, table: str, schema: pa.Schema, rows: Filter) -> Iterable[pa.Table]:
+        pieces = self._scan(table, rows, schema.names)
+        return in_chunks(piece.select(schema.names).cast(schema) for piece in pieces)
 
     def _bounds(self, match: Match) -> list[Bound]:
         bounds = [Bound(name, None) for name in match.null_columns]
@@ -132,14 +141,14 @@ class Lake(Destination):
         return files > _MANY_FILES and self.count(table) < files * _SMALL_FILE_ROWS
 
 
-def _unmatched(rows: pa.Table, matches: Sequence[Match]) -> pa.Table:
-    is_kept = np.ones(len(rows), bool)
+def _are_matched(rows: pa.Table, matches: Sequence[Match]) -> NDArray[np.bool_]:
+    is_matched = np.zeros(len(rows), bool)
     for match in matches:
         matched = np.arange(len(rows)) if match.values is None else _rows_among(rows, match.values)
         for name in match.null_columns:
             matched = matched[rows[name].is_null().to_numpy()[matched]]
-        is_kept[matched] = False
-    return rows.filter(is_kept)
+        is_matched[matched] = True
+    return is_matched
 
 
 def _rows_among(rows: pa.Table, others: pa.Table) -> Any:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._load.columns import Misfit, check_names
+from randbf._load.columns import Misfit, check_names, check_retypable
 from randbf._load.destination import Conflict, Destination
 from randbf._load.effects import Effects
 from randbf._load.history import LOADS, OWNERS, History
@@ -147,14 +147,25 @@ class Loader:
         So that no job runs in vain, this raises the error that the load would, where that can be
         known without the result. It changes nothing in the target.
         """
-        if options.run.load is None:
-            return None
         run = options.run
+        if run.load is None:
+            return None
         consent = Consent(run.force, run.removed_graphs, strict=run.strict)
-        loader = cls(options.run.load, run.prefix or "", consent=consent)
+        loader = cls(run.load, run.prefix or "", consent=consent)
         key = tuple((name, None) for name in options.read.graph_columns or ())
-        loader._check(storage.absolute(output), ResultLayout.of(Kinds(key=key or None), options))
+        layout = ResultLayout.of(Kinds(key=key or None), options)
+        loader._check(storage.absolute(output), layout)
         return loader
+
+    def check_types(self, layout: ResultLayout) -> None:
+        """Once a job knows its types, raise InputError if a column cannot be given its own."""
+        if self._target.path:  # Only a server has columns whose types are fixed.
+            return
+        with self._opened() as destination:
+            for table in layout.tables:
+                name, wanted = self._prefix + table, layout.public_schema(table)
+                if (found := destination.schema(name)) and set(found.names) == set(wanted.names):
+                    check_retypable(name, wanted, found, destination)
 
     def last_loads(self) -> dict[str, int]:
         """For each run that the target has on record, the number of its last load."""
@@ -218,6 +229,8 @@ class Loader:
             return
         with self._opened() as destination:
             self._check_names(destination, layout.tables)
+            for name in layout.key_names:
+                destination.check_column(name)
             History(destination, self._prefix)
             for table in layout.tables:
                 if found := destination.schema(self._prefix + table):

@@ -262,14 +262,20 @@ class LoadPlan:
     def _fit(self, table: str) -> pa.Schema:
         name, destination = self._prefix + table, self._destination
         wanted = self._result.layout.public_schema(table)
-        values = partial(self._result.column, table)
+        key = self._result.layout.key_names
+
+        def values(column: str) -> Iterator[pa.ChunkedArray]:
+            yield from self._result.column(table, column)
+            if column in key:  # A graph with no row here is still deleted from the table by its id.
+                yield self._result.keys(self._result.graphs)[column]
+
         if (found := destination.schema(name)) is None:
             return new_schema(wanted, destination, values)
         try:
             return fitted_schema(name, wanted, found, destination, values)
         except Misfit:
             if set(found.names) != set(wanted.names) or not self._may_retype(table):
-                raise
+                return fitted_schema(name, wanted, found, destination, values, parses_text=True)
         self._retyped.add(table)
         return new_schema(wanted, destination, values)
 
@@ -303,7 +309,7 @@ class LoadPlan:
             own = pa.schema(field for field in found if field.name in names)
             try:
                 values = partial(result.column, "graph_stats")
-                own = fitted_schema(name, keys, own, self._destination, values)
+                own = fitted_schema(name, keys, own, self._destination, values, parses_text=True)
             except Misfit:  # A table whose key cannot hold these ids has no rows of these graphs.
                 continue
             schemas[table] = pa.schema(

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from randbf._edges.columns import may_be_used
 from randbf._edges.unused import is_time_type
-from randbf._sources.databases.values import as_file_column
+from randbf._sources.databases.values import as_file_column, check_uhugeint, uhugeint_columns
 from randbf._sources.graph_objects import Converted, from_networkx, from_sparse, id_column
 from randbf._spec.errors import InputError
 from randbf._spec.options import ReadOptions
@@ -128,6 +128,9 @@ def _from_duckdb(relation: Any, options: ReadOptions) -> dict[str, Any]:
             where = f"the relation's column {name!r}"
             values = as_file_column(values.combine_chunks(), field, None, where)
         columns[name] = values
+    flat = table.flatten()
+    for name in uhugeint_columns(relation).intersection(flat.column_names):
+        check_uhugeint(flat[name], f"the relation's column {name!r}")
     return columns
 
 

@@ -16,6 +16,7 @@ from randbf._sources.formats.iceberg_metadata import is_metadata
 from randbf._spec.errors import Flag, InputError
 from randbf._spec.options import ReadOptions
 from randbf._storage import Entry, catalogs
+from randbf._storage.databases import refuse_open_databases
 
 _NAME_THE_TABLE = "whose data files include deleted rows; name the table's own folder"
 _EXPORT = "export its current rows to plain Parquet first"
@@ -173,6 +174,7 @@ def _find(location: str, options: ReadOptions, into: Discovery) -> list[FoundFil
     if not entries and not has_tables:
         advice = "give a file, a folder or a glob" + _hint(location)
         raise InputError(f"{location}: no file matches; {advice}")
+    refuse_open_databases(entry.location for entry in entries)
     into.places.extend(storage.real(match.location) for match in matches)
     return in_tables + [
         FoundFile(entry, entry.location.removeprefix(root).lstrip("/"), hive_keys(entry.location))

@@ -46,7 +46,6 @@ class Snapshot:
     schema: pa.Schema
     identity: str  # the same for every name of one table
     schema_id: int | None = None
-    remarks: tuple[str, ...] = ()  # what had to be assumed in order to read the table
 
     def record(self) -> dict[str, Any]:
         """The snapshot's entry in the manifest."""
@@ -55,11 +54,10 @@ class Snapshot:
 
     @property
     def notes(self) -> list[str]:
-        """The lines of the summary that say which version was read, and how."""
+        """The line of the summary that says which version was read."""
         which = "version" if self.format == "delta" else "snapshot"
         at = "with no snapshot" if self.version is None else f"at {which} {self.version}"
-        first = f"read as a table in {self.format.title()} format, {at}"
-        return [f"{self.table}: {text}" for text in (first, *self.remarks)]
+        return [f"{self.table}: read as a table in {self.format.title()} format, {at}"]
 
 
 class Origin(NamedTuple):
