@@ -167,6 +167,7 @@ def test_two_ticks_of_one_quote(solve):
 
 def test_an_empty_cell_is_not_the_value(solve):
     assert solve({"access": [None, "no"]}, where="access != no") == {"a": 0, "b": 4}
+    assert solve({"lanes": [None, 2]}, where="lanes != ''") == {"b": 0, "c": 5}
     assert solve({"toll": [None, 1]}, where="toll != 1") == {"a": 0, "b": 4}
     assert solve({"name": ["x", None]}, where="name != ''") == {"a": 0, "b": 4}
 

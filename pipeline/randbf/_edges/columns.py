@@ -9,7 +9,13 @@ from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
-from randbf._edges.unused import columns_to_check, is_named_as_time, is_time_type, rule_for
+from randbf._edges.unused import (
+    columns_to_check,
+    is_named_as_time,
+    is_surely_of_an_edge,
+    is_time_type,
+    rule_for,
+)
 from randbf._edges.where import Condition, parse_condition
 from randbf._spec.errors import Flag, InputError, Message, joined
 from randbf._spec.options import QueryOptions, ReadOptions
@@ -133,6 +139,7 @@ def edge_columns(
         used = [name for candidates in found.values() for name in candidates]
         used += _usual(free, "weight") if options.unweighted else []
         used += [*ignored_columns(known, options), *matches(known, _both_ways_column(options))]
+        used += filter(is_surely_of_an_edge, known)
         if all(_is_used_or_index(column, used) for column in names.columns):
             del asked["graph_id"]
 

@@ -115,6 +115,12 @@ def columns_to_check(unused: Iterable[str], options: ReadOptions) -> tuple[str, 
     )
 
 
+def is_surely_of_an_edge(name: str) -> bool:
+    """True for `oneway` or `ask`. A `type` or a `direction` might tell graphs apart instead."""
+    rule = rule_for(name)
+    return rule is not None and (rule.words is None or rule.others_say == UNCLEAR)
+
+
 def is_named_as_time(name: str) -> bool:
     return _TIME.fullmatch(name.strip().rpartition(".")[2]) is not None
 

@@ -63,6 +63,8 @@ class Condition(NamedTuple):
         values = plain(column)
         if types.is_null(values.type):
             return pa.repeat(self.holds_for_null, len(values))
+        if (self.function, self.value) == ("not_equal", ""):  # In any type, this asks for no null.
+            return values.is_valid()
         if types.is_temporal(values.type):
             check_has_one_meaning(self.value)
         try:
