@@ -1,6 +1,7 @@
 """Windowed pipelines: whole windows, late edges, draining and restarts."""
 
 import json
+import pickle
 import time
 from datetime import UTC, datetime
 
@@ -12,8 +13,10 @@ from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
 from apache_beam.testing.test_stream import TestStream as Stream
 from apache_beam.transforms import trigger, window
 
+from job_servers import JobServer
 from randbf import InputError, ShortestPaths, WriteResults, solve_table
-from support import COLUMNS, ROWS, answers, files, manifest, prism, table, tuples
+from randbf._beam import write_results
+from support import COLUMNS, ROWS, answers, files, prism, table, tuples
 
 FIRST, SECOND = (
     "window=19700101T000000Z-19700101T000100Z",
@@ -58,7 +61,7 @@ def test_each_window_is_solved_whole(at, out):
     }
 
 
-@pytest.mark.parametrize(("at", "options"), [(as_blocks, {}), (as_rows, {"source": [0, 2]})])
+@pytest.mark.parametrize(("at", "options"), [(as_blocks, {}), (as_rows, {"all_sources": True})])
 def test_late_edges_are_logged_and_kept(at, options, out, caplog):
     solve(with_late_edges(at), out, lateness=600, **options)
     assert answers(out / FIRST) == answers(solve_table(table(), **options))
@@ -78,10 +81,15 @@ def test_a_window_that_closes_before_its_time_is_withheld(out, caplog):
     assert "may not be whole" in caplog.text
 
 
-def test_the_rest_of_a_drained_window_is_marked(out):
+def test_the_rest_of_a_drained_window_is_withheld_too(out, caplog):
     solve(Stream().add_elements(as_blocks(1, ROWS[:4])), out / "_partial")
-    solve(Stream().add_elements(as_blocks(2, ROWS[4:])), out)
-    assert "an earlier job stopped within this window" in manifest(out / FIRST)["warnings"][0]
+    solve(Stream().add_elements(as_blocks(2, ROWS[4:])), out, overwrite=True)
+    assert [folder.name for folder in out.iterdir()] == ["_partial"]
+    assert {folder.name: answers(folder) for folder in (out / "_partial").iterdir()} == {
+        FIRST: answers(solve_table(table(ROWS[:4]))),
+        f"{FIRST}.2": answers(solve_table(table(ROWS[4:]))),
+    }
+    assert "an earlier job stopped within this window" in caplog.text
 
 
 def test_a_restart_leaves_a_finished_window_alone(out):
@@ -92,6 +100,87 @@ def test_a_restart_leaves_a_finished_window_alone(out):
     assert answers(out / SECOND) == answers(out / FIRST)
     solve(Stream().add_elements(as_blocks(1, ROWS[:2])), out, overwrite=True)
     assert answers(out / FIRST) == answers(solve_table(table(ROWS[:2])))
+
+
+def before_a_savepoint(out, monkeypatch, tmp_path, commits, **options):
+    """Run a job, and return what it had staged of the window's first bucket."""
+    commit = write_results._Commit.process
+
+    def keep(self, group, window=beam.DoFn.WindowParam):
+        staged = sorted(group[1], key=lambda one: json.loads(one[2])[0]["bucket"])
+        assert len(staged) > 1
+        (tmp_path / "state").write_bytes(pickle.dumps(staged[0]))
+        return commit(self, group, window) if commits else []
+
+    with monkeypatch.context() as patch:
+        patch.setattr(write_results._Commit, "process", keep)
+        solve(Stream().add_elements(as_blocks(1, ROWS)), out, **options)
+    return pickle.loads((tmp_path / "state").read_bytes())
+
+
+def after_a_savepoint(out, monkeypatch, state, **options):
+    """Build the job anew, and give its commit the first bucket of the earlier job."""
+    commit = write_results._Commit.process
+
+    def restore(self, group, window=beam.DoFn.WindowParam):
+        staged = sorted(group[1], key=lambda one: json.loads(one[2])[0]["bucket"])
+        return commit(self, (group[0], [state, *staged[1:]]), window)
+
+    monkeypatch.setattr(write_results._Commit, "process", restore)
+    solve(Stream().add_elements(as_blocks(1, ROWS)), out, **options)
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+@pytest.mark.parametrize("went_on", [False, True])
+def test_a_restart_between_two_buckets(went_on, overwrite, out, monkeypatch, tmp_path):
+    state = before_a_savepoint(out, monkeypatch, tmp_path, went_on, overwrite=overwrite)
+    after_a_savepoint(out, monkeypatch, state, overwrite=overwrite)
+    assert answers(out / FIRST) == answers(solve_table(table()))
+
+
+def test_a_restart_with_other_options_mixes_no_answers(out, monkeypatch, tmp_path):
+    state = before_a_savepoint(out, monkeypatch, tmp_path, False, source=2)
+    with pytest.raises(Exception, match="restart it with the options that it had"):
+        after_a_savepoint(out, monkeypatch, state, source=0)
+    assert not (out / FIRST / "_SUCCESS").exists()
+
+
+@pytest.mark.parametrize("windows", [window.GlobalWindows(), window.FixedWindows(120)])
+def test_results_cannot_move_to_another_window(windows, out):
+    """The windows' parts have the same names, so all but one would be lost."""
+    with pytest.raises(Exception, match="remove the WindowInto"), beam.Pipeline("FnApiRunner") as p:
+        timed = p | beam.Create([1, 61]) | beam.FlatMap(as_blocks, ROWS)
+        results = timed | fixed() | ShortestPaths(buckets=1)
+        results | "Again" >> beam.WindowInto(windows) | WriteResults(out)
+    assert not list(out.rglob("_SUCCESS"))
+
+
+@pytest.mark.engine
+def test_flinks_last_empty_pane_changes_nothing(out, tmp_path):
+    drained = "window=20330518T033300Z-20330518T033400Z"
+    stream = Stream(beam.coders.StrUtf8Coder()).advance_watermark_to(0).add_elements(["1", "2e9"])
+    stream.advance_watermark_to(70).advance_watermark_to_infinity()
+    with (
+        JobServer(tmp_path, "flink") as flink,
+        beam.Pipeline(options=PipelineOptions([*flink.beam_args, "--streaming"])) as p,
+    ):
+        timed = p | stream.with_output_types(str) | beam.Map(float) | beam.FlatMap(as_blocks, ROWS)
+        results = timed | fixed(allowed_lateness=600) | ShortestPaths(buckets=3)
+        results | WriteResults(out, overwrite=True)
+    assert sorted(folder.name for folder in out.iterdir()) == ["_partial", FIRST]
+    assert answers(out / FIRST) == answers(solve_table(table()))
+    assert answers(out / "_partial" / drained) == answers(out / FIRST)
+
+
+def test_an_empty_pane_changes_nothing(out, monkeypatch):
+    commit = write_results._Commit.process
+
+    def with_an_empty_pane(self, group, window=beam.DoFn.WindowParam):
+        return [*commit(self, group, window), *commit(self, (group[0], []), window)]
+
+    monkeypatch.setattr(write_results._Commit, "process", with_an_empty_pane)
+    solve(Stream().add_elements(as_blocks(1, ROWS)), out, lateness=600, overwrite=True)
+    assert answers(out / FIRST) == answers(solve_table(table()))
 
 
 def fixed(mode=trigger.AccumulationMode.DISCARDING, **settings):

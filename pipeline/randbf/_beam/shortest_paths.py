@@ -1,7 +1,8 @@
 """`ShortestPaths`: the chain of `run`, with a user's PCollection as its head and as its tail."""
 
+import hashlib
+import json
 import logging
-import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -117,7 +118,9 @@ class ShortestPaths(beam.PTransform):
             may_be_filtered=read is None or read.whole_collection != id(edges),
             places=plan.places,
         )
-        spec = ResultSpec(uuid.uuid4().hex, layout, options.read.graph_columns, *pack([origin]))
+        described = json.dumps([solved.producer.full_label, origin.job], default=vars)
+        token = hashlib.sha256(described.encode()).hexdigest()
+        spec = ResultSpec(token, layout, options.read.graph_columns, *pack([origin]))
         emit = beam.ParDo(_Emit(spec, options, kinds, edges.is_bounded))
         return solved | "Emit" >> emit.with_output_types(declare(edges.pipeline, spec))
 
@@ -193,7 +196,7 @@ class _Emit(beam.DoFn):
             for late in late_results(Fetched([value]), self._options, self._kinds, window):
                 yield with_spec(late, self._spec)
             return
-        results = with_spec(value, self._spec)
+        results = with_spec(value, replace(self._spec, window=str(window)))
         for warning in part_warnings(results._part.counts, results._part.highlights):
             _LOG.warning("bucket %d: %s", results._part.bucket, printable(warning))
         if not self._is_bounded and is_early(window):

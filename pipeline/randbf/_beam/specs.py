@@ -39,10 +39,13 @@ class EdgeSpec:
 class ResultSpec:
     """What `WriteResults` and `ToRows` must know of the results of one `ShortestPaths`."""
 
-    token: str  # differs for each use of ShortestPaths
+    # Differs between the ShortestPaths of a pipeline, but is the same each time that the pipeline
+    # is built, because a job that restarts from a savepoint holds the tokens of the earlier job.
+    token: str
     layout: ResultLayout
     graph_columns: list[str] | None
     packed_origin: bytes  # an `Origin`, packed because it lists every input file
+    window: str = ""  # in the spec of an element: the window that it was solved in
 
     def origin(self) -> "Origin":
         return unpack(self.packed_origin)

@@ -4,7 +4,7 @@ import logging
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from itertools import chain, count
 from typing import Any
 
 import apache_beam as beam
@@ -102,23 +102,29 @@ def commit_window(
     """Publish a window's parts. Return its folder, or nothing if the window is withheld."""
     name = window_folder(window)
     stage, partial = Stage(f"{output}/{name}"), f"{output}/{PARTIAL}/{name}"
-    if is_finished(stage.output) and not (
-        overwrite or is_published(stage.output, run_of(receipts))
-    ):
+    run = run_of(receipts)
+
+    def holds_another_run(folder: str) -> bool:
+        return is_finished(folder) and not is_published(folder, run)
+
+    # After a restart from a savepoint, the earlier job may have published some of these parts.
+    if holds_another_run(stage.output) and not (overwrite and stage.holds(receipts)):
         _LOG.warning("%s: is finished already, and stays as it is", stage.output)
         discard(stage, receipts)
-    elif any(part["is_cut_short"] for part in parts_among(receipts)):
-        _LOG.warning("%s: closed before its end, so its graphs may not be whole", partial)
-        commit(stage, job, receipts, True, partial)
-        storage.remove_if_empty(stage.output)
-        return []
+        return [stage.output]
+    if any(part["is_cut_short"] for part in parts_among(receipts)):
+        cause = "this window closed before its end"
+    elif is_finished(partial):
+        cause = f"an earlier job stopped within this window and left {partial}"
     else:
-        if is_finished(partial):
-            warning = f"an earlier job stopped within this window, and left {partial}"
-            _LOG.warning("%s: %s", stage.output, warning)
-            job = replace(job, read={**job.read, "warnings": [warning]})
         commit(stage, job, receipts, overwrite)
-    return [stage.output]
+        return [stage.output]
+    folders = chain([partial], (f"{partial}.{number}" for number in count(2)))
+    folder = next(one for one in folders if not holds_another_run(one))
+    _LOG.warning("%s: %s, so its graphs may not be whole", folder, cause)
+    commit(stage, job, receipts, False, folder)
+    storage.remove_if_empty(stage.output)
+    return []
 
 
 def window_folder(span: Any) -> str:

@@ -9,7 +9,13 @@ import apache_beam as beam
 
 from randbf import _storage as storage
 from randbf._beam.specs import EmittedResults, ResultSpec, expected_spec
-from randbf._beam.windows import commit_window, is_windowed, window_folder, write_late_edges
+from randbf._beam.windows import (
+    check_windowing,
+    commit_window,
+    is_windowed,
+    window_folder,
+    write_late_edges,
+)
 from randbf._job.solving import decode_receipts, encode_receipts, stage_part
 from randbf._results.claim import check_output, check_overlap
 from randbf._results.commit import commit
@@ -55,10 +61,13 @@ class WriteResults(beam.PTransform):
     def expand(self, results: beam.PCollection) -> beam.PCollection:
         if not may_hold_results(results):
             raise InputError(_NEEDS_RESULTS)
+        check_windowing(results)
         output, expected, in_windows = self._output, expected_spec(results), is_windowed(results)
         if expected:
             check_overlap(output, expected.origin().places)
-        stage = beam.ParDo(_Stage(output, expected.token if expected else None, in_windows))
+        # A window's commit may belong to a later job, which need not know the spec.
+        known_token = expected.token if expected and not in_windows else None
+        stage = beam.ParDo(_Stage(output, known_token, in_windows))
         staged = results | "Stage" >> stage.with_output_types(tuple[str, _Staged])
         if not in_windows:
             check_output(output, self._overwrite)
@@ -90,6 +99,11 @@ class _Stage(beam.DoFn):
             write_late_edges(results, self._output, window)
             return
         spec = results._spec
+        if spec.window != str(window):  # Two windows' parts would have the same names.
+            raise InputError(
+                f"{self._output}: results must stay in the window that they were solved in; "
+                "remove the WindowInto between ShortestPaths and WriteResults"
+            )
         folder = f"{self._output}/{window_folder(window)}" if self._in_windows else self._output
         packed = b"" if spec.token == self._expected_token else pack([spec])[0]
         yield END.as_key(), (spec.token, packed, stage_part(Stage(folder), results))
@@ -104,6 +118,8 @@ class _Commit(beam.DoFn):
 
     def process(self, group: Any, window: Any = beam.DoFn.WindowParam) -> list[str]:
         staged: list[_Staged] = list(group[1])
+        if not staged:  # With allowed lateness, Flink ends each window with an empty pane.
+            return []
         receipts = decode_receipts(encoded for _, _, encoded in staged)
         job = self._job(self._spec(staged), receipts)
         if self._in_windows:
@@ -120,7 +136,8 @@ class _Commit(beam.DoFn):
         if len(specs) > 1:  # Their parts would have the same names.
             raise InputError(
                 f"{self._output}: got the results of {len(specs)} ShortestPaths; "
-                "give each its own WriteResults"
+                "give each its own WriteResults. If this job was restored from a savepoint, "
+                "restart it with the options that it had"
             )
         packed = next(iter(specs.values()), b"")
         spec = unpack(packed) if packed else self._expected

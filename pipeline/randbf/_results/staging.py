@@ -113,6 +113,10 @@ class Stage:
         """Return the location of a file that belongs to a receipt. No *.parquet glob matches it."""
         return f"{self.folder}/{receipt_name.partition('.')[0]}.{label}.staged"
 
+    def holds(self, receipts: Iterable[Receipt]) -> bool:
+        """Whether all these receipts are still here. A commit removes them."""
+        return all(storage.look(f"{self.folder}/{receipt['name']}") for receipt in receipts)
+
     def ticket(self) -> Receipt:
         """Write a receipt for no part, which names a run. Deleting it stops that run's commit."""
         name = uuid.uuid4().hex + TICKET
