@@ -25,6 +25,12 @@ from randbf._spec.options import GROUPS, Options, declared_in, usable_cores
 DASK_RUNNER = "apache_beam.runners.dask.dask_runner.DaskRunner"
 # These hand the job to a server, which has flags that the Python SDK does not declare.
 _PORTABLE = ("portable", "flink", "spark", "samza", "prism")
+# These ask Beam to describe a job instead of running it, or to run it in place of another. Most
+# runners ignore them, and on any runner it is the launcher that publishes and loads the result.
+_NOT_OBEYED = (
+    *("--dry_run", "--template_location", "--dataflow_job_file", "--output_executable_path"),
+    *("--update", "--transform_name_mapping", "--create_from_snapshot"),
+)
 
 
 @dataclass(frozen=True)
@@ -109,7 +115,10 @@ def beam_flags(with_dask: bool) -> dict[str, argparse.Action]:
 
 
 def take_beam_flags(words: Sequence[str], ours: Sequence[str] = ()) -> tuple[list[str], list[str]]:
-    """Return (the flags that are not among `ours`, each as "--name=value"; all other words)."""
+    """Return (the flags that are not among `ours`, each as "--name=value"; all other words).
+
+    Raises InputError for a flag that lacks its value, or that a job would not obey.
+    """
     flags = flags_for(words)
     taken: list[str] = []
     rest: list[str] = []
@@ -121,6 +130,11 @@ def take_beam_flags(words: Sequence[str], ours: Sequence[str] = ()) -> tuple[lis
             return taken, [*rest, word, *reversed(remaining)]
         if name in ours or not word.startswith("--"):
             rest.append(word)
+        elif _letters(name) in map(_letters, _NOT_OBEYED):
+            raise InputError(
+                f"{name} is not supported: randbf always runs a new job and publishes its result. "
+                "Leave it out"
+            )
         elif name != word or (name in flags and flags[name].nargs == 0):
             taken.append(word)
         elif remaining and (name in flags or not remaining[-1].startswith("-")):
@@ -145,7 +159,7 @@ def check_flags(flags: Sequence[str], ours: Sequence[str] = ()) -> None:
         if name not in known and (
             _family(flags) not in _PORTABLE or difflib.get_close_matches(name, ours, cutoff=0.85)
         ):
-            raise unknown("flag", name, set(ours) - {name}, known)
+            raise unknown("flag", name, set(ours) - {name}, known.keys() - _NOT_OBEYED)
 
 
 def choose_runner(beam_args: Sequence[str], options: Options) -> BeamRunner:
@@ -183,6 +197,11 @@ def choose_runner(beam_args: Sequence[str], options: Options) -> BeamRunner:
 def flags_for(words: Sequence[str]) -> dict[str, argparse.Action]:
     """Return the flags of Beam that these words may use."""
     return beam_flags(any("dask" in word.lower() for word in words)) if words else {}
+
+
+def _letters(flag: str) -> str:
+    """The same for --dry_run, --dry-run and --dryRun. A job server drops a flag that it lacks."""
+    return "".join(filter(str.isalpha, flag.lower()))
 
 
 def _values(flags: Sequence[str]) -> dict[str, str]:
