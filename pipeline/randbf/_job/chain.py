@@ -18,7 +18,7 @@ the tail with no shuffle. A *share* is some of a bucket's queries, solved by one
 the list of read tasks that one call of the step Read works through.
 """
 
-import random
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -137,9 +137,18 @@ class Chain:
         With `announces`, every bucket learns the table's kinds, even if it gets none of its rows.
         """
         blocks = self.sorter.clean(table)
-        # Any lane is correct. A random one spreads the tables evenly over the lanes.
-        lane = random.randrange(self.sorter.rounds.lanes)
-        sent = [element for block in blocks for element in self.sorter.send(block, lane)]
+        sent = [one for block in blocks for one in self.sorter.send(block, self._lane(block))]
         if announces and blocks:
             sent += self.sorter.announce(blocks[0], sent)
         return sent
+
+    def _lane(self, block: pa.RecordBatch) -> int:
+        """Spread blocks over the lanes, by a hash of their first and last rows.
+
+        Spark may repeat this step for only some of the keys that it sent to. Rows that took another
+        lane the second time would be lost or doubled.
+        """
+        if self.sorter.rounds.count == 1:  # The key is the bucket alone.
+            return 0
+        ends = "".join(column.to_string(window=10) for column in block.columns)
+        return zlib.crc32(ends.encode()) % self.sorter.rounds.lanes
