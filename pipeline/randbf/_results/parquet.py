@@ -24,8 +24,8 @@ def write_file(
 ) -> FileSize:
     """Write a file that appears whole, and return its size. If `syncs`, wait until it is on disk.
 
-    There must be at least one piece. Each piece starts a new row group. The columns named in
-    `keys` get statistics, by which readers skip row groups.
+    There must be at least one piece. Each piece that has rows starts a new row group: some readers
+    refuse an empty one. The columns named in `keys` get statistics, by which readers skip groups.
     """
     rest = iter(pieces)
     first, rows = next(rest), 0
@@ -45,7 +45,7 @@ def write_file(
             write_statistics=keys,
             write_page_checksum=checksums,
         ) as writer:
-            for piece in chain([first], rest):
+            for piece in filter(len, chain([first], rest)):
                 writer.write_table(piece)
                 rows += len(piece)
         size = FileSize(rows=rows, bytes=stream.tell())
