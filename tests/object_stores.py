@@ -4,6 +4,7 @@ Each server has an `environment` that names it and gives dummy credentials, so t
 for a cloud or for its metadata address.
 """
 
+import http.client
 import importlib.util
 import json
 import os
@@ -15,8 +16,8 @@ import threading
 import time
 import urllib.request
 import uuid
-from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from contextlib import closing, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer, ThreadingHTTPServer
 from pathlib import Path
 
 from postgres import closed_port, missing
@@ -192,6 +193,62 @@ class _TokenStub(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+class Proxy(ThreadingHTTPServer):
+    """Stands before a store, and answers 503 while `fails(method, path)` holds."""
+
+    def __init__(self, store_url):
+        super().__init__(("127.0.0.1", 0), _Relay)
+        self.store, self.fails = store_url.removeprefix("http://"), lambda *_: False
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        # What it does with S3's condition on a delete: "obeys", "ignores" or "refuses".
+        self.condition = "obeys"
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _Relay(BaseHTTPRequestHandler):
+    protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+
+    def relay(self):
+        body, dropped = self.read_body(), ["expect", "transfer-encoding"]
+        if self.command == "DELETE" and self.server.condition == "ignores":
+            dropped.append("if-match")
+        sent = {name: value for name, value in self.headers.items() if name.lower() not in dropped}
+        if self.server.fails(self.command, self.path):
+            self.refuse(503, "SlowDown")
+        elif self.server.condition == "refuses" and "If-Match" in sent and self.command == "DELETE":
+            self.refuse(501, "NotImplemented")
+        else:
+            with closing(http.client.HTTPConnection(self.server.store)) as store:
+                store.request(self.command, self.path, body, sent)
+                answer = store.getresponse()
+                self.answer(answer.status, dict(answer.headers), answer.read())
+
+    def refuse(self, status, code):
+        data = f"<Error><Code>{code}</Code><Message>Not now.</Message></Error>".encode()
+        self.answer(status, {}, data)
+
+    def answer(self, status, headers, data):
+        self.send_response_only(status)
+        for name, value in ({"Content-Length": len(data)} | headers).items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(b"" if self.command == "HEAD" else data)
+
+    def read_body(self):
+        if "chunked" not in self.headers.get("Transfer-Encoding", ""):
+            return self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        body = b""
+        while len(chunk := self.rfile.read(int(self.rfile.readline(), 16) + 2)) > 2:
+            body += chunk[:-2]
+        return body
+
+    do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = relay
 
 
 def _distinct_ports(count):

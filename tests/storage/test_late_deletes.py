@@ -1,11 +1,13 @@
 """In an object store, a run that wakes after another has finished deletes nothing of the other."""
 
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 import randbf
+from object_stores import Proxy
 from randbf import _storage as storage
 from randbf._storage import files
 from results.simulation import commit_part
@@ -36,6 +38,48 @@ def test_a_late_commit_leaves_the_newer_success(output, monkeypatch):
     with pytest.raises(randbf.RunError):
         commit_part(output, run=2)
     assert tuples(randbf.open_results(output).graph_stats, "graph_id") == [(30,)]
+
+
+@pytest.mark.parametrize("condition", ["ignores", "refuses"])
+@pytest.mark.parametrize("outage_at", [None, 1, 2])
+def test_a_store_that_cannot_delete_on_a_condition(
+    condition, outage_at, bucket, endpoint, monkeypatch
+):
+    """Another run finishes while this one is suspended, or while one of its deletes fails."""
+    output, deletes = f"s3://{bucket.name}/out", []
+
+    def fails(method, path):
+        if method != "DELETE" or not path.endswith("/out/_SUCCESS"):
+            return False
+        deletes.append(path)
+        number = len(deletes)
+        if number == outage_at:
+            commit_part(output, run=3)
+        return number <= (outage_at or 0) and (number == outage_at or condition == "ignores")
+
+    with Proxy(endpoint) as proxy:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url)
+        proxy.condition = condition
+        commit_part(output, run=0)
+        commit_part(output, run=1)
+        proxy.fails = fails
+        if outage_at is None:
+            pause_before(monkeypatch, storage, "remove_version", lambda: commit_part(output, run=3))
+        with pytest.raises(randbf.RunError):
+            commit_part(output, run=2)
+        assert tuples(randbf.open_results(output).graph_stats, "graph_id") == [(30,)]
+
+
+@pytest.mark.engine
+@pytest.mark.parametrize("has_extra", [True, False])
+def test_googles_emulator_which_ignores_conditions(has_extra, gcs, monkeypatch):
+    if not has_extra:
+        monkeypatch.setitem(sys.modules, "google.auth", None)
+    commit_part(f"{gcs}/out", run=1)
+    pause_before(monkeypatch, storage, "remove_version", lambda: commit_part(f"{gcs}/out", run=3))
+    with pytest.raises(randbf.RunError):
+        commit_part(f"{gcs}/out", run=2)
+    assert tuples(randbf.open_results(f"{gcs}/out").graph_stats, "graph_id") == [(30,)]
 
 
 def test_a_folder_that_was_empty_keeps_a_new_file(output, monkeypatch):

@@ -1,10 +1,8 @@
 """A store that fails for a while, through a proxy in front of the mock S3."""
 
-import http.client
 import io
 import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from functools import cache
 from itertools import count
 
 import pyarrow.parquet as pq
@@ -12,63 +10,24 @@ import pytest
 from pyarrow import fs
 
 import randbf
+from object_stores import Proxy
 from randbf._beam.runners import choose_runner
 from randbf._job import watch
 from randbf._spec.options import Options
 from randbf._storage import stores
 from support import ROWS, answers, table, write
 
-BUSY = b"<Error><Code>SlowDown</Code><Message>Please reduce your request rate.</Message></Error>"
-
 
 @pytest.fixture
 def proxy(endpoint, bucket, monkeypatch):
     """Answers 503 while `fails(method, path)` holds."""
-
-    class Handler(BaseHTTPRequestHandler):
-        protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
-
-        def relay(self):
-            body = self.read_body()
-            status, headers, data = 503, {"Content-Length": len(BUSY)}, BUSY
-            if not server.fails(self.command, self.path):
-                mock = http.client.HTTPConnection(endpoint.removeprefix("http://"))
-                sent = {
-                    k: v
-                    for k, v in self.headers.items()
-                    if k.lower() not in ("expect", "transfer-encoding")
-                }
-                mock.request(self.command, self.path, body, sent)
-                answer = mock.getresponse()
-                status, headers, data = answer.status, dict(answer.headers), answer.read()
-                mock.close()
-            self.send_response_only(status)
-            for name, value in headers.items():
-                self.send_header(name, value)
-            self.end_headers()
-            self.wfile.write(b"" if self.command == "HEAD" else data)
-
-        def read_body(self):
-            if "chunked" not in self.headers.get("Transfer-Encoding", ""):
-                return self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            body = b""
-            while len(chunk := self.rfile.read(int(self.rfile.readline(), 16) + 2)) > 2:
-                body += chunk[:-2]
-            return body
-
-        do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = relay
-
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    server.fails = lambda *_: False
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setattr(stores, "ATTEMPTS", 2)
     data = io.BytesIO()
     pq.write_table(table(), data, row_group_size=3)
     bucket.put_object(Key="in/edges.parquet", Body=data.getvalue())
-    yield server
-    server.shutdown()
-    server.server_close()
+    with Proxy(endpoint) as server:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", server.url)
+        yield server
 
 
 def test_a_request_that_fails_now_and_then_is_tried_again(proxy, bucket):
@@ -117,6 +76,33 @@ def test_watch_tries_the_delivery_again(proxy, bucket, out, monkeypatch):
     assert json.loads((out / "_failed" / "edges.parquet.json").read_text())["retry"]
     proxy.fails = lambda *_: False
     assert [event.kind for event in watcher.poll()] == ["solved"]
+
+
+@pytest.mark.engine
+def test_one_503_from_google_at_each_kind_of_request(gcs, google_emulator, edges, monkeypatch):
+    failed = set()
+
+    def fails_once(method, path):
+        kind = (
+            method,
+            path.split("/")[1],
+            "_SUCCESS" in path,
+            "alt=media" in path,
+            "Match" in path,
+        )
+        is_new = kind not in failed
+        failed.add(kind)
+        # The emulator cannot resume an upload: it claims a byte that it never got.
+        return is_new and method != "PUT"
+
+    randbf.run(edges, f"{gcs}/out", reverse=True)
+    with Proxy(google_emulator.url) as proxy:
+        monkeypatch.setenv("CLOUD_STORAGE_EMULATOR_ENDPOINT", proxy.url)
+        monkeypatch.setattr(stores, "_gcs", cache(stores._gcs.__wrapped__))
+        proxy.fails = fails_once
+        randbf.run(edges, f"{gcs}/out", overwrite=True)
+        assert answers(randbf.open_results(f"{gcs}/out")) == answers(randbf.solve_table(table()))
+    assert ("DELETE", "storage", True, False, True) in failed
 
 
 def test_gcs_folders_that_have_no_marker_are_found(tmp_path, out, monkeypatch):

@@ -5,6 +5,7 @@ credentials. Both find the same credentials as Arrow does.
 """
 
 import os
+import time
 from contextlib import suppress
 from functools import cache
 from http import HTTPStatus
@@ -16,6 +17,7 @@ from randbf._storage.stores import ATTEMPTS, S3Access, resolve, s3_access
 _GCS = "https://storage.googleapis.com"
 _GCS_SCOPE = "https://www.googleapis.com/auth/devstorage.read_write"
 _GCS_PATIENCE = 60  # seconds
+_FIRST_PAUSE = 0.025  # seconds
 _WAS_REPLACED = (HTTPStatus.PRECONDITION_FAILED, HTTPStatus.CONFLICT)
 
 
@@ -27,30 +29,45 @@ def object_version(location: str) -> str | None:
     system, path = resolve(location)
     try:
         with system.open_input_file(path) as file:
-            metadata = file.metadata()
+            version = file.metadata().get("generation" if _is_google(location) else "ETag")
+            return str(version.decode() if version else file.read().hex())
     except FileNotFoundError:
         return None
-    return str(metadata.get("generation" if _is_google(location) else "ETag", b"").decode())
 
 
 def remove_version(location: str, version: str) -> bool:
     """Delete an object unless it has been replaced. Return whether it is gone.
 
-    Where the condition cannot be sent, or the store does not know it, the delete is a plain one.
+    A store may refuse the condition, or ignore it. So the version is also compared just before each
+    request, and a request that fails is repeated here and not by the client: an outage is just when
+    another run takes over.
     """
-    status: int
-    if not version:
-        status = HTTPStatus.NOT_IMPLEMENTED
-    elif _is_google(location):
-        status = _delete_in_gcs(location, version)
-    else:
-        status = _delete_in_s3(location, IfMatch=version)
-    if status == HTTPStatus.NOT_IMPLEMENTED:
-        system, path = resolve(location)
-        with suppress(FileNotFoundError):
-            system.delete_file(path)
-    # A request that was sent twice may be refused for an object that it has deleted itself.
-    return status not in _WAS_REPLACED or object_version(location) is None
+    send, failures = _delete_version, 0
+    while (found := object_version(location)) == version:
+        try:
+            status = send(location, version)
+        except OSError:
+            if (failures := failures + 1) == ATTEMPTS:
+                raise
+            time.sleep(_FIRST_PAUSE * 2**failures)
+            continue
+        if status != HTTPStatus.NOT_IMPLEMENTED:
+            return status not in _WAS_REPLACED or object_version(location) is None
+        send = _delete_any_version
+    return found is None
+
+
+def _delete_version(location: str, version: str) -> int:
+    if _is_google(location):
+        return _delete_in_gcs(location, version)
+    return _delete_in_s3(location, IfMatch=version)
+
+
+def _delete_any_version(location: str, _: str) -> int:
+    system, path = resolve(location, is_patient=False)
+    with suppress(FileNotFoundError):
+        system.delete_file(path)
+    return HTTPStatus.NO_CONTENT
 
 
 def remove_marker(folder: str) -> None:
@@ -104,7 +121,7 @@ def _s3_client(access: S3Access) -> Any:
         aws_access_key_id=access.access_key,
         aws_secret_access_key=access.secret_key,
         aws_session_token=access.session_token,
-        config=Config(retries={"total_max_attempts": ATTEMPTS}),
+        config=Config(retries={"total_max_attempts": 1}),
     )
 
 

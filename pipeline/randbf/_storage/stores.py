@@ -63,14 +63,17 @@ def reaching(location: str, what: str = "cannot be read") -> Iterator[None]:
         raise
 
 
-def resolve(location: str) -> tuple[fs.FileSystem, str]:
-    """Return Arrow's file system for a location, and the location's path within it."""
+def resolve(location: str, is_patient: bool = True) -> tuple[fs.FileSystem, str]:
+    """Return Arrow's file system for a location, and the location's path within it.
+
+    Unless it `is_patient`, the file system soon gives up on a request that fails.
+    """
     if is_local(location):
         return _LOCAL, location
     scheme, _, path = location.partition("://")
     if scheme == "gs":
-        return _gcs(), path
-    return _s3(path.partition("/")[0], s3_access(location), ATTEMPTS), path
+        return _gcs() if is_patient else _gcs(timedelta(seconds=1)), path
+    return _s3(path.partition("/")[0], s3_access(location), ATTEMPTS if is_patient else 0), path
 
 
 def s3_access(location: str) -> S3Access:
@@ -88,8 +91,8 @@ def use_s3_access(folder: str, access: S3Access) -> None:
 
 
 @cache
-def _gcs() -> fs.FileSystem:
-    return fs.GcsFileSystem(retry_time_limit=_GCS_PATIENCE)
+def _gcs(patience: timedelta = _GCS_PATIENCE) -> fs.FileSystem:
+    return fs.GcsFileSystem(retry_time_limit=patience)
 
 
 @cache
