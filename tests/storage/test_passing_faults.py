@@ -2,7 +2,7 @@
 
 import io
 import json
-from functools import cache
+import os
 from itertools import count
 
 import pyarrow.parquet as pq
@@ -15,7 +15,7 @@ from randbf._beam.runners import choose_runner
 from randbf._job import watch
 from randbf._spec.options import Options
 from randbf._storage import stores
-from support import ROWS, answers, table, write
+from support import ROWS, answers, spawn, table, write
 
 
 @pytest.fixture
@@ -79,7 +79,7 @@ def test_watch_tries_the_delivery_again(proxy, bucket, out, monkeypatch):
 
 
 @pytest.mark.engine
-def test_one_503_from_google_at_each_kind_of_request(gcs, google_emulator, edges, monkeypatch):
+def test_one_503_from_google_at_each_kind_of_request(gcs, google_emulator, edges):
     failed = set()
 
     def fails_once(method, path):
@@ -97,11 +97,11 @@ def test_one_503_from_google_at_each_kind_of_request(gcs, google_emulator, edges
 
     randbf.run(edges, f"{gcs}/out", reverse=True)
     with Proxy(google_emulator.url) as proxy:
-        monkeypatch.setenv("CLOUD_STORAGE_EMULATOR_ENDPOINT", proxy.url)
-        monkeypatch.setattr(stores, "_gcs", cache(stores._gcs.__wrapped__))
         proxy.fails = fails_once
-        randbf.run(edges, f"{gcs}/out", overwrite=True)
-        assert answers(randbf.open_results(f"{gcs}/out")) == answers(randbf.solve_table(table()))
+        environment = os.environ | {"CLOUD_STORAGE_EMULATOR_ENDPOINT": proxy.url}
+        done = spawn("run", edges, "-o", f"{gcs}/out", "--overwrite", env=environment)
+    assert done.returncode == 0, done.stderr
+    assert answers(randbf.open_results(f"{gcs}/out")) == answers(randbf.solve_table(table()))
     assert ("DELETE", "storage", True, False, True) in failed
 
 
