@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from object_stores import Server
 from postgres import closed_port, missing
 
@@ -21,6 +23,10 @@ _DRIVERS = {
     "flink": ["org.apache.beam.runners.flink.FlinkJobServerDriver", "--flink-master=[local]"],
     "spark": ["org.apache.beam.runners.spark.SparkJobServerDriver", "--spark-master-url=local[2]"],
 }
+# For a test that has workers in its own process. Their threads raise when an engine hangs up.
+HANGS_UP = pytest.mark.filterwarnings(
+    "ignore:(?s).*Multiplexer hanging up:pytest.PytestUnhandledThreadExceptionWarning"
+)
 
 
 def need_loopback_only():

@@ -13,7 +13,7 @@ from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
 from apache_beam.testing.test_stream import TestStream as Stream
 from apache_beam.transforms import trigger, window
 
-from job_servers import JobServer
+from job_servers import HANGS_UP, JobServer
 from randbf import InputError, ShortestPaths, WriteResults, solve_table
 from randbf._beam import write_results
 from support import COLUMNS, ROWS, answers, files, prism, table, tuples
@@ -156,6 +156,7 @@ def test_results_cannot_move_to_another_window(windows, out):
 
 
 @pytest.mark.engine
+@HANGS_UP
 def test_flinks_last_empty_pane_changes_nothing(out, tmp_path):
     drained = "window=20330518T033300Z-20330518T033400Z"
     stream = Stream(beam.coders.StrUtf8Coder()).advance_watermark_to(0).add_elements(["1", "2e9"])

@@ -4,7 +4,7 @@ import argparse
 import difflib
 import io
 from collections.abc import Sequence
-from contextlib import redirect_stderr, suppress
+from contextlib import ExitStack, redirect_stderr, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -69,8 +69,13 @@ class BeamRunner:
         return create_runner(DASK_RUNNER if self.is_dask else self.name)
 
     def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
-        with quiet_beam():
-            result = self.pipeline(steps, start).run()
+        with quiet_beam(), ExitStack() as stack:
+            pipeline = self.pipeline(steps, start)
+            if not self.is_local:
+                from randbf._beam.loopback import private_workers
+
+                stack.enter_context(private_workers(pipeline.runner, pipeline.options))
+            result = pipeline.run()
             if self.is_dask:
                 from randbf._beam.dask import wait_for
 
