@@ -14,7 +14,7 @@ import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 
 import randbf
-from job_servers import JobServer, need_loopback_only
+from job_servers import HANGS_UP, JobServer, need_loopback_only
 from postgres import missing
 from randbf import _storage as storage
 from randbf._generate.write import edge_table
@@ -22,7 +22,7 @@ from randbf._job.first_pass import FEWEST_FOR_A_CLUSTER
 from randbf._sources.text.first_pass import STRETCH_BYTES
 from support import ANSWERS, ROOT, spawn, table, tuples, wait_for, write
 
-pytestmark = pytest.mark.engine
+pytestmark = [pytest.mark.engine, HANGS_UP]
 
 
 @pytest.fixture(scope="module", params=["flink", "spark"])
@@ -83,8 +83,9 @@ def test_text_is_parsed_on_the_workers(server, s3):
 
 def test_a_users_error_is_one_line(server, s3):
     edges = upload(table([(1, 0, 1, 1), (1, None, 2, 1)]), f"{s3}/edges.parquet")
-    done = spawn("run", edges, "-o", f"{s3}/out", "--on-bad-row=fail", "--quiet", *server.flags)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
+    for _ in range(3):  # Spark does not always hang up before its workers have stopped.
+        done = spawn("run", edges, "-o", f"{s3}/out", "--on-bad-row=fail", "--quiet", *server.flags)
+        assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
     assert done.stderr.startswith(f"randbf: {edges}: in row 1, src is null")
     assert "--on-bad-row" in done.stderr
     assert not [entry for entry in storage.listing(f"{s3}/out", True) if not entry.is_folder]

@@ -60,6 +60,7 @@ def console() -> NoReturn:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_lost_interrupt
+    threading.excepthook = _log_closed_connection
     # Imports make millions of objects, and collecting among them is a quarter of their time.
     gc.disable()
     gc.set_threshold(200_000)
@@ -74,6 +75,17 @@ def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
         ).start()
     else:
         sys.__unraisablehook__(lost)
+
+
+def _log_closed_connection(failure: threading.ExceptHookArgs) -> None:
+    """Spark hangs up on each worker that it has done with, and Beam's threads then raise.
+
+    If that fails the job, the job server says so.
+    """
+    if failure.exc_type.__module__.partition(".")[0] == "grpc":
+        logging.getLogger("randbf").info("a connection has closed", exc_info=failure.exc_value)
+    else:
+        threading.__excepthook__(failure)
 
 
 def _quieten_beam() -> None:
