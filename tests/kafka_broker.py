@@ -34,6 +34,10 @@ class Kafka:
             "org.apache.kafka.common.security.plain.PlainLoginModule required "
             f'user_{USER}="{PASSWORD}";'
         )
+        any_token = (
+            "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="broker";'
+        )
         listeners = f"PLAINTEXT://{self.address},SASL_PLAINTEXT://{self.login_address}"
         settings = {
             "process.roles": "broker,controller",
@@ -44,8 +48,11 @@ class Kafka:
             "advertised.listeners": listeners,
             "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,"
             "SASL_PLAINTEXT:SASL_PLAINTEXT",
-            "sasl.enabled.mechanisms": "PLAIN",
+            "sasl.enabled.mechanisms": "PLAIN,OAUTHBEARER",
+            "listener.name.sasl_plaintext.oauthbearer.sasl.jaas.config": any_token,
             "listener.name.sasl_plaintext.plain.sasl.jaas.config": login,
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "allow.everyone.if.no.acl.found": "true",
             "log.dirs": self._folder / "data",
             "log.cleaner.enable": "false",
             "auto.create.topics.enable": "false",

@@ -7,6 +7,7 @@ same file as the rows, which is what makes each message count exactly once.
 import logging
 import re
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -44,6 +45,17 @@ _DEFAULT_SETTINGS = {
     "fetch.wait.max.ms": "100",
     "reconnect.backoff.max.ms": "2000",
 }
+# Faults that may pass. After each of these, the client fetches the same offset again.
+_PASSING_FAULTS = (
+    *("REQUEST_TIMED_OUT", "NETWORK_EXCEPTION", "KAFKA_STORAGE_ERROR", "OFFSET_NOT_AVAILABLE"),
+    *("LEADER_NOT_AVAILABLE", "NOT_LEADER_FOR_PARTITION", "REPLICA_NOT_AVAILABLE"),
+    *("BROKER_NOT_AVAILABLE", "UNKNOWN_LEADER_EPOCH", "FENCED_LEADER_EPOCH"),
+    *("FETCH_SESSION_ID_NOT_FOUND", "INVALID_FETCH_SESSION_EPOCH", "THROTTLING_QUOTA_EXCEEDED"),
+    *("COORDINATOR_NOT_AVAILABLE", "COORDINATOR_LOAD_IN_PROGRESS", "NOT_COORDINATOR"),
+    *("_TIMED_OUT", "_TRANSPORT"),
+)
+# The user hears of a fetch once it has failed this often.
+_FAULTS_BEFORE_WARNING = 10
 
 
 class Messages(NamedTuple):
@@ -77,6 +89,7 @@ class Topic:
         self._ends: dict[int, int] = {}  # of the partitions, at the start
         self._at_end: set[int] = set()
         self._fault: Any = None  # the client's last complaint, until a broker answers again
+        self._failed_fetches: Counter[tuple[int, int | None]] = Counter()  # by partition and offset
         self._looked = time.monotonic()
         common: dict[str, Any] = {"bootstrap.servers": match["brokers"], "logger": self._logger()}
         common["error_cb"] = self._note
@@ -160,6 +173,19 @@ class Topic:
             self._at_end.add(partition)
         elif error.code() in (codes._AUTO_OFFSET_RESET, codes.OFFSET_OUT_OF_RANGE):
             raise self._gap(partition)
+        elif error.code() == codes.GROUP_AUTHORIZATION_FAILED:
+            raise InputError(
+                f"{self.url}: the broker refuses the client's group.id. No group is joined, but "
+                "the client must name one that it may describe; pass ",
+                Flag("kafka", "group.id=NAME"),
+            )
+        elif error.name() in _PASSING_FAULTS:
+            place = partition, self.offsets.get(partition)
+            self._failed_fetches[place] += 1
+            if self._failed_fetches[place] == _FAULTS_BEFORE_WARNING:
+                self.warnings.append(
+                    f"{self.url}: partition {partition}: still trying ({self._reason(error)})"
+                )
         else:  # The client may skip what it cannot fetch, so going on could leave a gap.
             raise RunError(f"{self.url}: partition {partition}: {self._reason(error)}")
 
