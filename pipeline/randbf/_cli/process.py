@@ -10,28 +10,25 @@ import threading
 from contextlib import suppress
 from typing import NoReturn
 
-# Beam and Numba import these if they are installed, although a local job uses none of them.
-_UNUSED_LOCALLY = (
-    *("boto3", "pandas", "pymongo", "scipy", "IPython"),
-    *("google.cloud", "apache_beam.io.gcp.bigquery"),
-)
+from randbf._imports import HIDDEN_FROM_BEAM, hiding
+
+# Beam imports these if they are installed, although it uses none of them for a local job.
+_UNUSED_LOCALLY = ("boto3", "pandas", "pymongo", "google.cloud", "apache_beam.io.gcp.bigquery")
 _ORDERLY_EXIT_SECONDS = 5
 # The parameters of mallopt, from malloc.h.
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
 
-class _SkipUnused:
-    """An import hook, under which some packages look as if they were not installed."""
-
-    @staticmethod
-    def find_spec(name: str, *_: object) -> None:
-        if name in _UNUSED_LOCALLY:
-            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
-
-
 def skip_unused_imports() -> None:
-    """Save the time that Beam and Numba would take to load packages that a local job never uses."""
-    sys.meta_path.insert(0, _SkipUnused)
+    """Save the time that Beam and Arrow would take to load packages that a local job never uses.
+
+    Any other library can still import them.
+    """
+    import pyarrow as pa
+
+    HIDDEN_FROM_BEAM.extend(_UNUSED_LOCALLY)
+    with hiding(_UNUSED_LOCALLY):
+        pa.array([])  # Arrow looks for pandas only when it makes its first array.
 
 
 def keep_freed_memory() -> None:
@@ -60,8 +57,8 @@ def end(status: int) -> NoReturn:
     """End the process without waiting for threads in compiled code, which Ctrl-C cannot reach."""
     with suppress(OSError):
         sys.stdout.flush()
-    # The import hook is in place only if no flag names another runner, so no job server is running.
-    if _SkipUnused in sys.meta_path:
+    # Packages are hidden only if no flag names another runner, so no job server is running.
+    if HIDDEN_FROM_BEAM:
         os._exit(status)
     # Beam stops a job server that it has started from an exit handler, so those must run.
     deadline = threading.Timer(_ORDERLY_EXIT_SECONDS, os._exit, [status])
