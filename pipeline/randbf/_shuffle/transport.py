@@ -19,6 +19,7 @@ import pyarrow as pa
 
 from randbf import _storage as storage
 from randbf._spec.errors import SHARED_FOLDER, RunError
+from randbf._storage.files import writing
 
 Key = TypeVar("Key")
 
@@ -37,7 +38,7 @@ def spill(buffers: Iterable[tuple[Key, pa.Buffer]], folder: str | None) -> list[
         return [(key, buffer.to_pybytes()) for key, buffer in buffers]
     references: list[tuple[Key, bytes]] = []
     location = f"{folder}/{uuid.uuid4().hex}"
-    with ExitStack() as stack:
+    with writing(location), ExitStack() as stack:
         for key, buffer in buffers:
             if not references:
                 file = stack.enter_context(storage.open_new(location))

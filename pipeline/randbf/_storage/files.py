@@ -12,15 +12,18 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyarrow import fs
 
+from randbf._spec.errors import Flag, StoreError
 from randbf._storage.conditional import remove_marker
 from randbf._storage.locations import is_local
 from randbf._storage.stores import resolve
 
+SCRATCH_PREFIX = ".randbf-scratch-"
 _DRAFT = ".randbf-draft-"
 # An input file up to this size is fetched in one request.
 _SMALL_FILE = 1 << 16
 # What fsync says on a file system that has no such thing, as some have none for folders.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF)
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Entry(NamedTuple):
@@ -118,10 +121,27 @@ def read_bytes(location: str) -> bytes:
         return file.read()
 
 
+@contextmanager
+def writing(location: str) -> Iterator[None]:
+    """If the block finds no room for a scratch file, say so. Arrow's error names no file."""
+    try:
+        yield
+    except OSError as error:
+        parent, is_scratch, _ = location.partition(f"/{SCRATCH_PREFIX}")
+        if not is_scratch or error.errno not in _NO_ROOM:
+            raise
+        raise StoreError(
+            f"{parent}: has no room for scratch files ({os.strerror(error.errno)}); "
+            "make room, or name another folder with ",
+            Flag("scratch_dir"),
+        ) from None
+
+
 def open_new(location: str) -> pa.NativeFile:
     """Open a file for writing. Unlike with `create`, a reader may see it half written."""
     system, path = resolve(location)
-    return system.open_output_stream(path, compression=None)
+    with writing(location):
+        return system.open_output_stream(path, compression=None)
 
 
 @contextmanager
@@ -135,7 +155,7 @@ def create(location: str) -> Iterator[pa.NativeFile]:
         return
     draft = f"{os.path.dirname(location)}/{_DRAFT}{uuid.uuid4().hex}"
     try:
-        with open_new(draft) as stream:
+        with writing(location), open_new(draft) as stream:
             yield stream
         move(draft, location)
     finally:
@@ -177,7 +197,8 @@ def checksum(location: str) -> int:
 
 def make_folder(location: str) -> None:
     if is_local(location):  # Object stores need no folders.
-        os.makedirs(location, exist_ok=True)
+        with writing(location):
+            os.makedirs(location, exist_ok=True)
 
 
 def move(source: str, target: str) -> None:

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from randbf._spec.errors import InputError
+from randbf._storage.files import SCRATCH_PREFIX
 from randbf._storage.locks import LockedError, boot_id, flocked, process_exists
 
-_PREFIX = ".randbf-scratch-"
 # The owner's process id, then hashes of its host name and boot id. Older versions wrote no hashes.
-_NAME = re.compile(rf"{re.escape(_PREFIX)}(\d+)-(?:(\w+)-(\w+)-)?\w+")
+_NAME = re.compile(rf"{re.escape(SCRATCH_PREFIX)}(\d+)-(?:(\w+)-(\w+)-)?\w+")
 # A file with this name says that the folder's owner could not lock it.
 _NOT_LOCKED = "not-locked"
 
@@ -33,7 +33,9 @@ def scratch_folder(parent: str | None) -> Iterator[str]:
         for entry in os.scandir(parent):
             with suppress(OSError, LockedError):
                 _remove_if_abandoned(entry.path)
-        folder = tempfile.mkdtemp(prefix=f"{_PREFIX}{os.getpid()}-{host}-{boot}-", dir=parent)
+        folder = tempfile.mkdtemp(
+            prefix=f"{SCRATCH_PREFIX}{os.getpid()}-{host}-{boot}-", dir=parent
+        )
     except OSError as error:
         raise InputError(f"{parent}: cannot hold scratch files: {error.strerror}") from None
     with flocked(folder) as is_locked:
