@@ -34,7 +34,10 @@ def pipeline():
     return beam.Pipeline("FnApiRunner")
 
 
-@pytest.mark.parametrize("form", [Edge, as_dict, lambda *row: beam.Row(**as_dict(*row))])
+@pytest.mark.parametrize(
+    "form",
+    [Edge, as_dict, lambda *row: beam.Row(**as_dict(*row)), lambda *row: row, lambda *row: [*row]],
+)
 def test_each_form_of_row(form, out, monkeypatch):
     monkeypatch.setattr(rows, "BATCH_ROWS", 3)
     with pipeline() as p:
@@ -57,7 +60,8 @@ def test_batches_whose_values_suggest_different_types(out, monkeypatch):
     with pipeline() as p:
         made = p | beam.Create([as_dict(*row) | {"unused": object} for row in edges])
         made | ShortestPaths() | WriteResults(out)
-    assert answers(out) == answers(solve_table(table(edges)))
+    with pytest.warns(UserWarning, match="1 row rejected|1 query unsolved"):
+        assert answers(out) == answers(solve_table(table(edges)))
 
 
 def test_between_beams_own_sources_and_sinks(tmp_path, out):
@@ -69,6 +73,44 @@ def test_between_beams_own_sources_and_sinks(tmp_path, out):
     expected = solve_table(table()).distances.to_pylist()
     with pipeline() as p:
         assert_that(p | beam.io.ReadFromAvro(f"{out}/rows*"), equal_to(expected))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda path: beam.Create(pq.read_table(path).to_pylist()),
+        lambda path: beam.Create(tuples(pq.read_table(path))),
+        lambda path: beam.Create([tuples(pq.read_table(path))]),
+        lambda path: beam.Create([pq.read_table(path)]),
+        lambda path: beam.io.ReadFromParquet(str(path)),
+        lambda path: beam.io.ReadFromParquetBatched(f"{path.parent}/*"),
+    ],
+    ids=["dicts", "tuples", "a list of tuples", "a table", "rows of Parquet", "tables of Parquet"],
+)
+def test_edges_without_a_schema_reach_two_parquet_sinks(source, tmp_path, out):
+    data = table([("g", "a", "b", 1.0), ("g", "b", "c", 2.5), ("h", "a", "c", 1.0)])
+    with pipeline() as p:
+        results = p | source(write(tmp_path / "in" / "edges", data)) | ShortestPaths(source="a")
+        for name in ("distances", "graph_stats"):
+            results | ToRows(name) | name >> beam.io.WriteToParquet(str(out / name / "part"))
+    for name in ("distances", "graph_stats"):
+        found, expected = pq.read_table(out / name), getattr(solve_table(data, source="a"), name)
+        assert (found.schema.types, tuples(found)) == (expected.schema.types, tuples(expected))
+
+
+def test_rows_of_unknown_types_reach_a_sink_that_has_a_schema(out):
+    expected = solve_table(table()).distances
+    with pipeline() as p:
+        edges = p | beam.Create(ROWS) | beam.MapTuple(as_dict)
+        found = edges | ShortestPaths() | ToRows("distances")
+        found | beam.io.WriteToParquet(str(out / "part"), expected.schema)
+        assert_that(found, equal_to([beam.Row(**row) for row in expected.to_pylist()]))
+    assert tuples(pq.read_table(out)) == tuples(expected)
+
+
+def test_a_tuple_of_another_length():
+    with pytest.raises(Exception, match=r"must be .* or .graph_id, src, dst"), pipeline() as p:
+        p | beam.Create([(1, 2, 3, 4, 5)]) | ShortestPaths()
 
 
 def test_rows_have_a_schema_and_cross_a_shuffle(tmp_path):

@@ -2,24 +2,32 @@
 
 import datetime
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, get_args
 
 import apache_beam as beam
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
+from apache_beam.io.filesystems import FileSystems
 from apache_beam.typehints.schemas import named_fields_from_element_type
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from randbf._edges.normalise import normalise
 from randbf._sources.frames import as_block
+from randbf._spec.errors import InputError
 from randbf._spec.options import Options
 from randbf._spec.schemas import Kinds
+from randbf._values.kinds import agree
 
 # A worker holds at most this many rows, of all windows together.
 BATCH_ROWS = 1 << 16
 
 _COLUMNS = (list, np.ndarray, pa.Array, pa.ChunkedArray)
+_ROWS = (tuple, list, Mapping)
+# The columns of a plain tuple by its length, as for `solve_table`.
+_TUPLES = {2: ("src", "dst"), 3: ("src", "dst", "weight"), 4: ("graph_id", "src", "dst", "weight")}
 _ARROW_TYPES = {
     **dict.fromkeys((int, np.int64), pa.int64()),
     **dict.fromkeys((float, np.float64), pa.float64()),
@@ -65,9 +73,7 @@ class BatchRows(beam.DoFn):
         held = self._held
         self.start_bundle()
         for window, (timestamp, rows) in held.items():
-            names = dict.fromkeys(name for row in rows for name in row)
-            columns = {name: _values([row.get(name) for row in rows]) for name in names}
-            yield WindowedValue(RowColumns(columns), timestamp, [window])
+            yield WindowedValue(_columns(rows), timestamp, [window])
 
 
 def kinds_of_rows(edges: beam.PCollection, options: Options) -> Kinds:
@@ -79,7 +85,38 @@ def kinds_of_rows(edges: beam.PCollection, options: Options) -> Kinds:
     if not fields:
         return Kinds()
     empty = pa.schema([(name, _arrow_type(hint)) for name, hint in fields]).empty_table()
-    return normalise(as_block(empty, options.read), options.read, Kinds()).kinds
+    return _kinds(empty, options)
+
+
+def likely_kinds(edges: beam.PCollection, options: Options) -> Kinds:
+    """Return the kinds that edges with no Beam schema will have, if their source can tell.
+
+    A sink needs the types of its rows before the pipeline runs. Only `ToRows` relies on these.
+    """
+    step = edges.producer
+    with suppress(ValueError, OSError, pa.ArrowException):  # The pipeline will say what is wrong.
+        while step and edges in step.outputs.values():
+            if tables := _samples(step.transform):
+                return agree((_kinds(table, options), "an element") for table in tables)
+            step = step.parent
+    return Kinds()
+
+
+def _samples(source: beam.PTransform) -> list[Any]:
+    """Tables that have the types of all that a source emits."""
+    if isinstance(source, beam.Create):
+        rows = [row for row in map(_as_row, source.values) if row is not None]
+        return [_columns(rows)] if rows else list(source.values)
+    if isinstance(source, beam.io.ReadFromParquet | beam.io.ReadFromParquetBatched):
+        pattern = source.display_data()["source_dd"].display_data()["file_pattern"].value
+        for file in FileSystems.match([pattern], [1])[0].metadata_list:
+            with FileSystems.open(file.path) as stream:
+                return [pq.read_schema(stream).empty_table()]
+    return []
+
+
+def _kinds(table: Any, options: Options) -> Kinds:
+    return normalise(as_block(table, options.read), options.read, Kinds()).kinds
 
 
 def _arrow_type(hint: Any) -> pa.DataType:
@@ -93,7 +130,19 @@ def _as_row(element: Any) -> Mapping[str, Any] | None:
     if isinstance(element, Mapping):  # Or a whole table, as a dict of columns.
         is_table = element and all(isinstance(value, _COLUMNS) for value in element.values())
         return None if is_table else element
-    return element._asdict() if hasattr(element, "_asdict") else None
+    if hasattr(element, "_asdict"):
+        return element._asdict()
+    if not isinstance(element, tuple | list) or all(isinstance(one, _ROWS) for one in element):
+        return None
+    if len(element) not in _TUPLES:
+        forms = " or ".join(f"({', '.join(names)})" for names in _TUPLES.values())
+        raise InputError(f"an edge without names must be {forms}, not {element!r:.80}")
+    return dict(zip(_TUPLES[len(element)], element, strict=True))
+
+
+def _columns(rows: list[Mapping[str, Any]]) -> RowColumns:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return RowColumns({name: _values([row.get(name) for row in rows]) for name in names})
 
 
 def _values(values: list[Any]) -> list[Any]:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from randbf._beam.builder import Keyed, apply_steps, keyed, memory_guard, start_with
 from randbf._beam.reconcile_options import agree_on_options
-from randbf._beam.rows import BatchRows, RowColumns, kinds_of_rows
+from randbf._beam.rows import BatchRows, RowColumns, kinds_of_rows, likely_kinds
 from randbf._beam.specs import Origin, ResultSpec, declare, with_spec
 from randbf._beam.windows import check_windowing, is_early, is_windowed, late_results
 from randbf._edges.blocks import BlockMetadata
@@ -49,8 +49,9 @@ _MOST_SHARES = 16
 class ShortestPaths(beam.PTransform):
     """Solve the graphs in a PCollection of edges, window by window.
 
-    An input element is an Arrow table or record batch, or one row: a `beam.Row`, a named tuple or
-    a dict. A graph's edges may be spread over any elements of its window.
+    An input element is an Arrow table or record batch, or one row: a `beam.Row`, a dict, a named
+    tuple or a tuple (graph_id, src, dst, weight). A graph's edges may be spread over any elements
+    of its window.
 
     Args:
         buckets: The number of groups that the graphs are divided into. A worker holds one group
@@ -120,6 +121,9 @@ class ShortestPaths(beam.PTransform):
         )
         described = json.dumps([solved.producer.full_label, origin.job], default=vars)
         token = hashlib.sha256(described.encode()).hexdigest()
+        if plan.kinds == Kinds():
+            likely = transformed(likely_kinds(edges, options), options.read.weight_transform)
+            layout = ResultLayout.of(likely, options)
         spec = ResultSpec(token, layout, options.read.graph_columns, *pack([origin]))
         emit = beam.ParDo(_Emit(spec, options, kinds, edges.is_bounded))
         return solved | "Emit" >> emit.with_output_types(declare(edges.pipeline, spec))

@@ -42,7 +42,7 @@ class ResultSpec:
     # Differs between the ShortestPaths of a pipeline, but is the same each time that the pipeline
     # is built, because a job that restarts from a savepoint holds the tokens of the earlier job.
     token: str
-    layout: ResultLayout
+    layout: ResultLayout  # as far as it can be foreseen; each element has the true one
     graph_columns: list[str] | None
     packed_origin: bytes  # an `Origin`, packed because it lists every input file
     window: str = ""  # in the spec of an element: the window that it was solved in

@@ -37,8 +37,9 @@ class ToRows(beam.PTransform):
 
     Emits:
         A `beam.Row` for each row, with a Beam schema. Ids and weights have the type `Any` unless
-        the edges came from `ReadEdges` or had a schema. In a pipeline with several
-        `ShortestPaths`, the rows have no schema if a step before this one lost its element type.
+        the edges had a schema, or came straight from `ReadEdges`, `Create` or a reader of Parquet.
+        In a pipeline with several `ShortestPaths`, the rows have no schema if a step before this
+        one lost its element type.
 
     Raises:
         InputError: There is no such table, or the options of `ShortestPaths` do not ask for it.
@@ -50,6 +51,9 @@ class ToRows(beam.PTransform):
             raise InputError(f"{unknown('table', table, TABLES)} ({', '.join(TABLES)})")
         self._table = table
 
+    def default_label(self) -> str:
+        return f"ToRows({self._table})"
+
     def expand(self, results: beam.PCollection) -> beam.PCollection:
         if not may_hold_results(results):
             raise InputError("ToRows must come after ShortestPaths")
@@ -60,6 +64,19 @@ class ToRows(beam.PTransform):
         fields = _fields(spec.layout, self._table, spec.graph_columns)
         rows = beam.FlatMap(_rows, self._table, [name for name, _ in fields])
         return results | rows.with_output_types(RowTypeConstraint.from_fields(fields))
+
+
+class _Row(beam.Row):
+    """A row that also gives its values by key, as `WriteToParquet` wants if it has a schema."""
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in vars(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, beam.Row) and [*vars(self).items()] == [*vars(other).items()]
 
 
 def _check_is_made(table: str, layout: ResultLayout) -> None:
@@ -97,7 +114,7 @@ def _rows(results: Results, table: str, declared: list[str] | None) -> Iterator[
             raise InputError(f"ToRows expected the columns {declared} in {table}, but got {names}")
         for batch in piece.to_batches(_ROWS_AT_ONCE):
             for values in zip(*map(_values, batch.columns), strict=True):
-                yield beam.Row(**dict(zip(names, values, strict=True)))
+                yield _Row(**dict(zip(names, values, strict=True)))
 
 
 def _values(column: pa.Array) -> list[Any]:
