@@ -57,17 +57,19 @@ def test_results_that_are_dropped_on_the_way_are_missed(edges, out):
 
 
 def test_each_element_says_which_solver_made_it(edges, out, cli):
+    with pytest.warns(UserWarning, match="source_missing|is not a vertex"):
+        expected = solve_table(table(), source=2, target=3)
     with pipeline() as p:
         read = p | ReadEdges(edges)
         other = read | "other" >> ShortestPaths(source=0)
         results = read | ShortestPaths(source=2, target=3) | beam.Map(same_results)
         results | WriteResults(out)
         rows = results | ToRows("paths") | beam.Map(lambda row: row._asdict())
-        assert_that(rows, equal_to(solve_table(table(), source=2, target=3).paths.to_pylist()))
+        assert_that(rows, equal_to(expected.paths.to_pylist()))
         assert "distance" in dict(
             named_fields_from_element_type((other | "rows" >> ToRows("distances")).element_type)
         )
-    assert answers(out) == answers(solve_table(table(), source=2))
+    assert answers(out) == answers(expected)
     assert cli("verify", out)[::2] == (0, "")
 
 

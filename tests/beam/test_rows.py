@@ -60,7 +60,7 @@ def test_batches_whose_values_suggest_different_types(out, monkeypatch):
     with pipeline() as p:
         made = p | beam.Create([as_dict(*row) | {"unused": object} for row in edges])
         made | ShortestPaths() | WriteResults(out)
-    with pytest.warns(UserWarning, match="1 row rejected|1 query unsolved"):
+    with pytest.warns(UserWarning, match="1 row rejected|1 graph unsolved"):
         assert answers(out) == answers(solve_table(table(edges)))
 
 

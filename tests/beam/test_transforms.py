@@ -26,7 +26,8 @@ def test_the_three_transforms_make_the_job(tmp_path, out, cli):
         solve = ShortestPaths(sources=write(tmp_path / "s", sources), buckets=3)
         done = p | ReadEdges(edges, graph_column="day") | solve | WriteResults(out)
         assert_that(done, equal_to([str(out)]))
-    expected = solve_table(table(), sources=sources.rename_columns(["graph_id", "source"]))
+    with pytest.warns(UserWarning, match="source_missing"):
+        expected = solve_table(table(), sources=sources.rename_columns(["graph_id", "source"]))
     assert answers(out) == answers(expected)
     assert cli("verify", out).status == 0
 
@@ -85,7 +86,9 @@ def test_every_new_answer_and_several_rounds(tmp_path, out, cli, small_buckets, 
     with pipeline() as p:
         p | ReadEdges(edges, **reading) | ShortestPaths(**asked) | WriteResults(out)
     tables = (*ANSWERS, "paths", "best_cycles")
-    assert answers(out, tables) == answers(solve_table(data, **asked, **reading), tables)
+    with pytest.warns(UserWarning, match="the target 9"):
+        expected = solve_table(data, **asked, **reading)
+    assert answers(out, tables) == answers(expected, tables)
     assert cli("verify", out)[::2] == (0, "")
 
 

@@ -44,10 +44,11 @@ def test_sorted_input_needs_little_shuffling(name, tmp_path, out, cli, keeping, 
         write(
             tmp_path / "in" / f"{9 - number}", table(rows[start : start + 500]), row_group_size=90
         )
-    randbf.run(tmp_path / "in", out)
+    with pytest.warns(UserWarning, match="rejected|unsolved"):
+        randbf.run(tmp_path / "in", out)
+        expected = randbf.solve_table(table(rows))
     assert len(manifest(out)["ranges"]) > 3
     assert sum(sent) < len(rows) / 3
-    expected = randbf.solve_table(table(rows))
     assert answers(out) == answers(expected)
     assert cli("verify", out)[::2] == (0, "")
     stored = randbf.open_results(out)
