@@ -100,7 +100,7 @@ class Topic:
             from confluent_kafka.admin import AdminClient
 
             self._admin = AdminClient(given | common)
-        except (self._kafka.KafkaException, ValueError, TypeError) as error:
+        except (self._kafka.KafkaException, ValueError, TypeError, ImportError) as error:
             raise InputError(Flag("kafka"), f": {self._reason(error)}") from None
         try:
             self.id, self._partitions = self._first_description()
