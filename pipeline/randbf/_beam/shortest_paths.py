@@ -124,7 +124,7 @@ class ShortestPaths(beam.PTransform):
         if plan.kinds == Kinds():
             likely = transformed(likely_kinds(edges, options), options.read.weight_transform)
             layout = ResultLayout.of(likely, options)
-        spec = ResultSpec(token, layout, options.read.graph_columns, *pack([origin]))
+        spec = ResultSpec(token, layout, options.read.graph_columns, pack([origin])[0])
         emit = beam.ParDo(_Emit(spec, options, kinds, edges.is_bounded))
         return solved | "Emit" >> emit.with_output_types(declare(edges.pipeline, spec))
 

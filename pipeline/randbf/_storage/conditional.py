@@ -63,7 +63,7 @@ def _delete_version(location: str, version: str) -> int:
     return _delete_in_s3(location, IfMatch=version)
 
 
-def _delete_any_version(location: str, _: str) -> int:
+def _delete_any_version(location: str, version: str) -> int:
     system, path = resolve(location, is_patient=False)
     with suppress(FileNotFoundError):
         system.delete_file(path)
