@@ -33,6 +33,7 @@ from randbf_core._method import (
     Method,
     default_tolerance,
 )
+from randbf_core._threads import allowed_threads, at_most_threads
 
 if TYPE_CHECKING:
     from randbf_core._compile import COMPILE_TASKS, compile_all

@@ -13,15 +13,18 @@ from randbf._spec.options import Options
 from support import ROOT, ROWS, manifest, spawn, table, write
 
 
-def test_a_repeated_flag_warns_and_the_last_counts(tmp_path, out, cli):
+def test_a_repeated_flag_stops_if_it_would_change_the_answers(tmp_path, out, cli):
     edges = write(
         tmp_path / "in",
         table([(7, *row) for row in ROWS], ["day", "venue", "src", "dst", "weight"]),
     )
-    flags = ["--graph-column", "day", "--graph-column=venue", "--seed=1", "--seed=2"]
+    status, _, err = cli("run", edges, "-o", out, "--graph-column", "day", "--graph-column=venue")
+    assert (status, out.exists()) == (2, False)
+    assert "--graph-column was given 2 times" in err and "use --graph-columns" in err
+    flags = ["--graph-column", "venue", "--graph-column=venue", "--seed=1", "--seed=2"]
     err = cli("run", edges, "-o", "other", "--output", out, *flags, "--source=0", "--source=2").err
     assert "--graph-column was given 2 times" in err
-    assert ("use --graph-columns" in err, err.count("only the last counts")) == (True, 3)
+    assert err.count("only the last counts") == 3
     assert [manifest(out)["options"][name] for name in ("graph_column", "seed")] == ["venue", 2]
     assert (
         "--to was given 2 times"

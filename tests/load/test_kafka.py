@@ -154,7 +154,8 @@ def test_dropped_offsets_are_an_error(topic, cli, out, tmp_path):
     assert files(out) == before
 
     status, _, error = cli("watch", topic.url, "-o", tmp_path / "new", "--once")
-    assert status == 0 and "partition 0 starts at offset 5" in error
+    assert status == 2 and "partition 0 starts at offset 5" in error and "--force" in error
+    assert cli("watch", topic.url, "-o", tmp_path / "new", "--once", "--force").status == 0
 
 
 def test_offsets_that_are_dropped_during_a_read_are_an_error(topic, monkeypatch):

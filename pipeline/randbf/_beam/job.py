@@ -13,6 +13,7 @@ from randbf._sources.plan import Inputs
 from randbf._spec.options import GROUPS, Options
 from randbf._spec.options.describe import lists_options
 from randbf._spec.options.keywords import RunKeywords
+from randbf_core._internal import at_most_threads
 
 
 @lists_options(*GROUPS)
@@ -48,7 +49,8 @@ def run(
     settings = Options.for_call("run", options, *GROUPS)
     loader = Loader.for_job(settings, output)
     runner = choose_runner(beam_args, settings)
-    summary, manifest = run_job(inputs, output, settings, runner, loader=loader)
+    with at_most_threads(settings.run.workers):
+        summary, manifest = run_job(inputs, output, settings, runner, loader=loader)
     of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
     warn_caller([*manifest["warnings"], *of_result])
     if loader:

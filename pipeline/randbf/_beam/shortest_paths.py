@@ -1,7 +1,8 @@
 """`ShortestPaths`: the chain of `run`, with a user's PCollection as its head and as its tail."""
 
+import hashlib
+import json
 import logging
-import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +13,7 @@ import pyarrow as pa
 
 from randbf._beam.builder import Keyed, apply_steps, keyed, memory_guard, start_with
 from randbf._beam.reconcile_options import agree_on_options
-from randbf._beam.rows import BatchRows, RowColumns, kinds_of_rows
+from randbf._beam.rows import BatchRows, RowColumns, kinds_of_rows, likely_kinds
 from randbf._beam.specs import Origin, ResultSpec, declare, with_spec
 from randbf._beam.windows import check_windowing, is_early, is_windowed, late_results
 from randbf._edges.blocks import BlockMetadata
@@ -48,8 +49,9 @@ _MOST_SHARES = 16
 class ShortestPaths(beam.PTransform):
     """Solve the graphs in a PCollection of edges, window by window.
 
-    An input element is an Arrow table or record batch, or one row: a `beam.Row`, a named tuple or
-    a dict. A graph's edges may be spread over any elements of its window.
+    An input element is an Arrow table or record batch, or one row: a `beam.Row`, a dict, a named
+    tuple or a tuple (graph_id, src, dst, weight). A graph's edges may be spread over any elements
+    of its window.
 
     Args:
         buckets: The number of groups that the graphs are divided into. A worker holds one group
@@ -117,7 +119,12 @@ class ShortestPaths(beam.PTransform):
             may_be_filtered=read is None or read.whole_collection != id(edges),
             places=plan.places,
         )
-        spec = ResultSpec(uuid.uuid4().hex, layout, options.read.graph_columns, *pack([origin]))
+        described = json.dumps([solved.producer.full_label, origin.job], default=vars)
+        token = hashlib.sha256(described.encode()).hexdigest()
+        if plan.kinds == Kinds():
+            likely = transformed(likely_kinds(edges, options), options.read.weight_transform)
+            layout = ResultLayout.of(likely, options)
+        spec = ResultSpec(token, layout, options.read.graph_columns, pack([origin])[0])
         emit = beam.ParDo(_Emit(spec, options, kinds, edges.is_bounded))
         return solved | "Emit" >> emit.with_output_types(declare(edges.pipeline, spec))
 
@@ -193,7 +200,7 @@ class _Emit(beam.DoFn):
             for late in late_results(Fetched([value]), self._options, self._kinds, window):
                 yield with_spec(late, self._spec)
             return
-        results = with_spec(value, self._spec)
+        results = with_spec(value, replace(self._spec, window=str(window)))
         for warning in part_warnings(results._part.counts, results._part.highlights):
             _LOG.warning("bucket %d: %s", results._part.bucket, printable(warning))
         if not self._is_bounded and is_early(window):

@@ -12,10 +12,11 @@ from importlib import import_module
 from typing import NoReturn
 
 from randbf._cli import process
+from randbf._cli.commands import JOB_COMMANDS
 from randbf._cli.parser import parse
 from randbf._spec.errors import InputError, RunError, for_command, printable
 from randbf._spec.secrets import hide_secrets
-from randbf_core._internal import JitDisabledError
+from randbf_core._internal import JitDisabledError, at_most_threads
 
 
 class _FormatterWithoutSecrets(logging.Formatter):
@@ -36,10 +37,13 @@ def main(words: Sequence[str], owns_process: bool = False) -> int:
         if owns_process and not getattr(arguments, "beam_args", None):
             process.skip_unused_imports()
         command = import_module(f"randbf._cli.{arguments.command}")
+        workers = arguments.options.run.workers if arguments.command in JOB_COMMANDS else None
         if owns_process:
+            process.limit_arrow(workers)
             gc.freeze()
             gc.enable()
-        return command.main(arguments)
+        with at_most_threads(workers):
+            return command.main(arguments)
     except InputError as error:
         return _fail(error, 2, words)
     except BrokenPipeError:  # The reader has closed the pipe, as `| head` does.
@@ -60,6 +64,7 @@ def console() -> NoReturn:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_lost_interrupt
+    threading.excepthook = _log_closed_connection
     # Imports make millions of objects, and collecting among them is a quarter of their time.
     gc.disable()
     gc.set_threshold(200_000)
@@ -74,6 +79,17 @@ def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
         ).start()
     else:
         sys.__unraisablehook__(lost)
+
+
+def _log_closed_connection(failure: threading.ExceptHookArgs) -> None:
+    """Spark hangs up on each worker that it has done with, and Beam's threads then raise.
+
+    If that fails the job, the job server says so.
+    """
+    if failure.exc_type.__module__.partition(".")[0] == "grpc":
+        logging.getLogger("randbf").info("a connection has closed", exc_info=failure.exc_value)
+    else:
+        threading.__excepthook__(failure)
 
 
 def _quieten_beam() -> None:

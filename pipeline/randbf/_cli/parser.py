@@ -1,7 +1,7 @@
 """From the words of a command line, and any config file, to a command's arguments."""
 
 import argparse
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +9,7 @@ from randbf._cli.commands import JOB_COMMANDS, Parser
 from randbf._cli.commands import build_parsers as _build
 from randbf._spec.config import read_config
 from randbf._spec.errors import InputError, unknown
-from randbf._spec.options import GROUPS, Options, declared_in
+from randbf._spec.options import GROUPS, Options, QueryOptions, ReadOptions, declared_in
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
@@ -38,7 +38,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _repeats(words: Sequence[str], parser: Parser) -> list[str]:
-    """A warning for each flag that takes one value, and was given several."""
+    """A warning for each flag that takes one value, and was given several.
+
+    Raises InputError if the values differ, and the choice would change the answers or their place.
+    """
     actions = dict(parser._option_string_actions)
     names = [word[:2] if word.startswith("-o") else word.partition("=")[0] for word in words]
     names = names[: words.index("--")] if "--" in words else names
@@ -46,13 +49,21 @@ def _repeats(words: Sequence[str], parser: Parser) -> list[str]:
         from randbf._beam.runners import flags_for
 
         actions |= flags_for(strange)
-    counts = Counter(actions[name] for name in names if name in actions)
-    return [
-        f"{max(action.option_strings, key=len)} was given {count} times, and only the last counts"
-        + "; for a key of several columns, use --graph-columns" * (action.dest == "graph_column")
-        for action, count in counts.items()
-        if count > 1 and type(action) is argparse._StoreAction
-    ]
+    given = defaultdict(list)
+    for name, word, following in zip(names, words, [*words[1:], ""], strict=False):
+        if type(actions.get(name)) is argparse._StoreAction:
+            given[actions[name]].append(following if word == name else word[len(name) + 1 :])
+    deciding = {"config", "load", *(one.name for one in declared_in(ReadOptions, QueryOptions))}
+    warnings = []
+    for action, values in given.items():
+        repeated = f"{max(action.option_strings, key=len)} was given {len(values)} times"
+        if action.dest in deciding and len(set(values)) > 1:
+            is_key = action.dest == "graph_column"
+            advice = "; for a key of several columns, use --graph-columns" * is_key
+            raise InputError(f"{repeated}, but takes one value{advice}")
+        if len(values) > 1:
+            warnings.append(f"{repeated}, and only the last counts")
+    return warnings
 
 
 def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[str]) -> None:

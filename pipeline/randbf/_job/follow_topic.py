@@ -99,7 +99,7 @@ class TopicFollower:
                     f"{self.output}: holds a result that was not read from a topic; "
                     "use a new output folder"
                 )
-            self._topic.start(None)
+            self._topic.start(None, self._options.run.force)
             return spool
         if state["topic_id"] != self._topic.id:
             raise topic.replaced_topic(self._topic.url)

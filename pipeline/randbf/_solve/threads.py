@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from randbf._spec.options import usable_cores
+from randbf_core._internal import allowed_threads
 
 Outcome = TypeVar("Outcome")
 
@@ -13,7 +14,7 @@ def in_threads(
     function: Callable[[Any], Outcome], items: Iterable[Any], threads: int | None = None
 ) -> list[Outcome]:
     """Like `map`, with a thread for each core. Raises the error of the first item that has one."""
-    pool, waits = ThreadPoolExecutor(threads or usable_cores()), True
+    pool, waits = ThreadPoolExecutor(threads or allowed_threads(usable_cores())), True
     try:
         return list(pool.map(function, items))
     except KeyboardInterrupt:
