@@ -49,7 +49,8 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 edges, output = Path(folder, "edges.csv.gz"), Path(folder, "out")
                 write(edges, line, arguments.count)
-                job = cost("run", edges, "--output", output)
+                flags = ["--on-bad-row=drop-row"] * line.startswith(",")  # Else the job stops.
+                job = cost("run", edges, "--output", output, *flags)
                 print(f"| {name} | {job} | {cost('verify', output)} |", flush=True)
 
 

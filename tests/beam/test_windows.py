@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import time
 from datetime import UTC, datetime
 
@@ -16,7 +17,7 @@ from apache_beam.transforms import trigger, window
 from job_servers import HANGS_UP, JobServer
 from randbf import InputError, ShortestPaths, WriteResults, solve_table
 from randbf._beam import write_results
-from support import COLUMNS, ROWS, answers, files, prism, table, tuples
+from support import COLUMNS, ROWS, answers, files, prism, read, table, tuples
 
 FIRST, SECOND = (
     "window=19700101T000000Z-19700101T000100Z",
@@ -100,6 +101,29 @@ def test_a_restart_leaves_a_finished_window_alone(out):
     assert answers(out / SECOND) == answers(out / FIRST)
     solve(Stream().add_elements(as_blocks(1, ROWS[:2])), out, overwrite=True)
     assert answers(out / FIRST) == answers(solve_table(table(ROWS[:2])))
+
+
+def test_a_replay_with_a_mistyped_source_leaves_a_finished_window_alone(out, caplog):
+    solve(Stream().add_elements(as_blocks(1, ROWS)), out)
+    before = files(out / FIRST)
+    solve(Stream().add_elements(as_blocks(1, ROWS)), out, overwrite=True, source=999)
+    assert (files(out / FIRST), "would be lost" in caplog.text) == (before, True)
+
+
+def test_a_stray_row_of_a_stream_is_only_rejected(out):
+    solve(Stream().add_elements(as_rows(1, [*ROWS, (None, 0, 1, 1)])), out)
+    assert answers(out / FIRST) == answers(solve_table(table()))
+    assert tuples(read(out / FIRST, "rejected_rows"), "reason") == [("graph_id is null",)]
+
+
+def test_only_rows_count_as_late(out, caplog):
+    def at(second, rows):
+        timed = table(rows).append_column("ts", [[second] * len(rows)])
+        return [window.TimestampedValue(timed, second)]
+
+    stream = Stream().add_elements(at(1, ROWS[:1])).advance_watermark_to(70)
+    solve(stream.add_elements(at(10, LATE)), out, lateness=600)
+    assert sum(map(int, re.findall(r"without (\d+) late", caplog.text))) == len(LATE)
 
 
 def before_a_savepoint(out, monkeypatch, tmp_path, commits, **options):

@@ -168,6 +168,25 @@ def test_offsets_that_are_dropped_during_a_read_are_an_error(topic, monkeypatch)
     reader.close()
 
 
+def test_a_direction_that_first_comes_in_a_later_message(topic, cli, out):
+    edge = {"graph_id": 1, "src": "a", "dst": "b", "weight": 4}
+    job = ["watch", topic.url, "-o", out, "--once", "--source=c"]
+    topic.send([json.dumps(edge | {"src": "c"}).encode()])
+    assert cli(*job).status == 0
+    before = answers(out)
+    topic.send([json.dumps(edge | {"two_way": True}).encode()])
+    status, *said = cli(*job)
+    assert (bool(status), "--undirected-where" in "".join(said)) == (True, True)
+    assert answers(out) == before
+    for flag, distance in (
+        ("--ignore-column=two_way", None),
+        ("--undirected-where=two_way=true", 8),
+    ):
+        assert (outcome := cli(*job, flag)).status == 0, outcome
+        assert ("a", distance) in tuples(read(out, "distances"), "vertex", "distance")
+        assert cli("verify", out).status == 0
+
+
 def test_a_result_belongs_to_its_topic_and_its_columns(broker, topic, cli, out, edges, tmp_path):
     assert cli("watch", topic.url, "-o", out, "--once").status == 0
     assert len(read(out, "distances")) == 0

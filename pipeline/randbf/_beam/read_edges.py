@@ -37,7 +37,7 @@ class ReadEdges(beam.PTransform):
         Tables of up to about two million rows. A graph's rows may be in any of them.
 
     Warns:
-        UserWarning: For each doubt about the input, such as a skipped line that could be an edge.
+        UserWarning: For each oddity in the input, such as a skipped total.
 
     Raises:
         InputError: The input cannot be read, an option belongs to `ShortestPaths`, or on Dask

@@ -138,7 +138,7 @@ def _split_edges(edges: beam.PCollection, chain: Chain, has_roles: bool) -> beam
     """The head of the chain. With `has_roles`, the columns are already named for their roles."""
     if not has_roles:
         edges = edges | "Batch rows" >> beam.ParDo(BatchRows())
-    split = beam.ParDo(_Split(chain, has_roles), memory_guard(edges.pipeline))
+    split = beam.ParDo(_Split(chain, has_roles, edges.is_bounded), memory_guard(edges.pipeline))
     return edges | "Split edges" >> split.with_output_types(Keyed)
 
 
@@ -151,11 +151,13 @@ def _read_sources(pipeline: beam.Pipeline, chain: Chain, plan: Plan) -> beam.PCo
 
 
 class _Split(beam.DoFn):
-    def __init__(self, chain: Chain, has_roles: bool) -> None:
-        self._chain, self._has_roles = chain, has_roles
+    def __init__(self, chain: Chain, has_roles: bool, is_bounded: bool) -> None:
+        self._chain, self._has_roles, self._is_bounded = chain, has_roles, is_bounded
 
     def process(self, element: Any, guard: Callable[[], None]) -> Iterator[Keyed]:
         table = element if self._has_roles else self._named(element)
+        if not self._is_bounded:
+            table = BlockMetadata.of(table)._replace(is_from_stream=True).attach_to(table)
         # The types of rows are read off their values, so 1 and 1.5 may come in two batches.
         sent = self._chain.split(table, announces=isinstance(element, RowColumns))
         guard()

@@ -9,11 +9,13 @@ from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
+import pyarrow.compute as pc
 from apache_beam.transforms import trigger
 from apache_beam.transforms.window import GlobalWindows
 
 from randbf import _storage as storage
 from randbf._beam.builder import is_on_dask
+from randbf._edges.normalise import BAD_EDGE
 from randbf._results.commit import commit, discard, is_published, run_of
 from randbf._results.manifest import Job, is_finished
 from randbf._results.parquet import write_file
@@ -74,7 +76,7 @@ def late_results(
 
     They go on to `WriteResults` inside `Results` whose public tables are all empty.
     """
-    for block in filter(None, blocks):
+    for block in filter(None, map(_without_notes, blocks)):
         beam.metrics.Metrics.counter("randbf", "late_edges").inc(len(block))
         _LOG.warning("%s: solved without %d late rows", window_folder(window), len(block))
         if "src" in block.schema.names:
@@ -87,6 +89,13 @@ def late_results(
                 for name, kind in zip(schema.names, schema.types, strict=True)
             ]
             yield Results({LATE: [pa.table(columns, schema=schema)]}, layout, Part())
+
+
+def _without_notes(block: pa.RecordBatch) -> pa.RecordBatch:
+    """Of a table of faults, only the bad rows are rows of the input that come in no other block."""
+    if "fault" not in block.schema.names:
+        return block
+    return block.filter(pc.equal(block["fault"], BAD_EDGE))
 
 
 def write_late_edges(results: Results, output: str, window: Any) -> None:

@@ -19,9 +19,11 @@ from randbf._beam.windows import (
 from randbf._job.solving import decode_receipts, encode_receipts, stage_part
 from randbf._results.claim import check_output, check_overlap
 from randbf._results.commit import commit
+from randbf._results.gate import GateError, check_commit
 from randbf._results.manifest import Job, read_manifest
-from randbf._results.staging import Receipt, Stage, finished
+from randbf._results.staging import Receipt, Stage, finished, parts_among
 from randbf._results.summary import result_warnings
+from randbf._results.tally import sum_counts
 from randbf._shuffle.addresses import END
 from randbf._shuffle.transport import pack, unpack
 from randbf._solve.results import Results
@@ -45,6 +47,8 @@ class WriteResults(beam.PTransform):
     Args:
         output: The folder for the result, on disk or in an object store.
         overwrite: Replace a finished result, once the new one is ready.
+        force: Do so even if the new one has no usable row, or no source in any graph. Otherwise
+            the pipeline fails then, or a finished window stays as it is.
 
     Emits:
         The folder, or each window's folder, once it is finished.
@@ -54,9 +58,11 @@ class WriteResults(beam.PTransform):
             and `overwrite` is off.
     """
 
-    def __init__(self, output: storage.Location, *, overwrite: bool = False) -> None:
+    def __init__(
+        self, output: storage.Location, *, overwrite: bool = False, force: bool = False
+    ) -> None:
         super().__init__()
-        self._output, self._overwrite = storage.absolute(output), overwrite
+        self._output, self._overwrite, self._force = storage.absolute(output), overwrite, force
 
     def expand(self, results: beam.PCollection) -> beam.PCollection:
         if not may_hold_results(results):
@@ -74,7 +80,7 @@ class WriteResults(beam.PTransform):
             # With the ticket, there is a commit even if there is nothing to stage.
             start = results.pipeline | "Start" >> beam.Create([output], reshuffle=False)
             staged = (staged, start | "Ticket" >> beam.Map(_ticket)) | beam.Flatten()
-        ending = _Commit(output, self._overwrite, expected, in_windows)
+        ending = _Commit(output, self._overwrite, self._force, expected, in_windows)
         return staged | beam.GroupByKey() | "Commit" >> beam.ParDo(ending)
 
 
@@ -111,9 +117,14 @@ class _Stage(beam.DoFn):
 
 class _Commit(beam.DoFn):
     def __init__(
-        self, output: str, overwrite: bool, expected: ResultSpec | None, in_windows: bool
+        self,
+        output: str,
+        overwrite: bool,
+        force: bool,
+        expected: ResultSpec | None,
+        in_windows: bool,
     ) -> None:
-        self._output, self._overwrite = output, overwrite
+        self._output, self._overwrite, self._force = output, overwrite, force
         self._expected, self._in_windows = expected, in_windows
 
     def process(self, group: Any, window: Any = beam.DoFn.WindowParam) -> list[str]:
@@ -122,8 +133,16 @@ class _Commit(beam.DoFn):
             return []
         receipts = decode_receipts(encoded for _, _, encoded in staged)
         job = self._job(self._spec(staged), receipts)
+        counts = sum_counts(finished(parts_among(receipts)))
         if self._in_windows:
-            return commit_window(self._output, window, job, receipts, self._overwrite)
+            overwrite = self._overwrite
+            try:
+                check_commit(f"{self._output}/{window_folder(window)}", counts, self._force)
+            except GateError as stop:  # A streaming runner would repeat a failed step for ever.
+                _LOG.warning("%s", stop)
+                overwrite = False
+            return commit_window(self._output, window, job, receipts, overwrite)
+        check_commit(self._output, counts, self._force)
         commit(Stage(self._output), job, receipts, self._overwrite)
         # ShortestPaths has warned of each bucket, but only the commit sees the whole result.
         if manifest := read_manifest(self._output):
@@ -158,5 +177,5 @@ class _Commit(beam.DoFn):
 
 
 def _rows_solved(receipts: list[Receipt]) -> int:
-    parts = finished(receipt for receipt in receipts if "bucket" in receipt)
+    parts = finished(parts_among(receipts))
     return sum(part["counts"].get(n, 0) for part in parts for n in ("good", "rejected", "left_out"))
