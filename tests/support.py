@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 import oracle
 
@@ -146,3 +147,8 @@ def config(name):
 
 def prism():
     return f"--prism_location={Path(os.environ['RANDBF_PRISM']).absolute()}"
+
+
+def expects(*phrases):
+    """Mark a test whose input earns the warnings that hold these phrases. Any other fails it."""
+    return pytest.mark.filterwarnings(*(f"ignore:.*{phrase}:UserWarning" for phrase in phrases))

@@ -11,7 +11,7 @@ import pytest
 
 import randbf
 from randbf._shuffle import buckets
-from support import answers, random_rows, table, write
+from support import answers, expects, random_rows, table, write
 
 IDS = {
     "integer": lambda i: 7 * i - 20,
@@ -66,6 +66,7 @@ def draw(rng):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("RANDBF_SEEDS", 16))))
+@expects("rejected", "unsolved", "has no vertex", "is not a vertex")
 def test_all_ways_in_and_out_agree(seed, tmp_path, out, cli, small_buckets, monkeypatch):
     monkeypatch.setattr(buckets, "_WORTH_KEEPING", 0)
     format, edges, options = draw(random.Random(seed))

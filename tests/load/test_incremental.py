@@ -12,7 +12,7 @@ from randbf import RunError
 from randbf._load import history
 from randbf._load.loader import Loader
 from randbf._results.gate import Consent
-from support import table, write
+from support import expects, table, write
 
 # Lakes take long for each table, so most of these tests load only two.
 TABLES = ["distances", "rejected_rows"]
@@ -109,6 +109,7 @@ def test_old_records_of_one_result_are_forgotten(target, collection, monkeypatch
 
 @pytest.mark.service
 @pytest.mark.parametrize("target", ["postgresql", "delta"], indirect=True)
+@expects("rejected", "unsolved")
 def test_random_histories_end_with_the_rows_of_the_last_run(target, collection):
     """Loads are skipped, cut short, limited to one table, or follow another result's."""
     rng, weights, other, seen = random.Random(1), {0: 0}, fresh({99: 1}), Counter()

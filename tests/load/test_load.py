@@ -15,7 +15,7 @@ import randbf
 from load.targets import assert_holds, assert_holds_results, everything
 from postgres import sql
 from randbf import InputError
-from support import ROWS, graph, table, write
+from support import ROWS, expects, graph, table, write
 
 
 def solved(text, graph_id=1, **options):
@@ -27,6 +27,7 @@ def stored(folder, data, **options):
     return randbf.open_results(folder / "out")
 
 
+@expects("is not a vertex")
 def test_every_table_loads_and_a_second_load_changes_nothing(target, cli, edges, out):
     randbf.run(
         edges,
@@ -92,6 +93,7 @@ def test_many_scattered_graphs_are_replaced(target):
     assert_holds(target, "distances", even.distances, graphs(range(1, 600, 2), 1).distances)
 
 
+@expects("rejected", "unsolved")
 def test_rejected_rows_with_no_graph_are_replaced_with_their_file(target, tmp_path):
     def load(folder, rows):
         results = stored(tmp_path / folder, table(rows), on_bad_row="drop-row")
@@ -212,6 +214,7 @@ def test_a_table_may_have_another_order_and_narrower_types_that_hold_the_values(
     assert_holds(target, "predecessors", small.predecessors)
 
 
+@expects("nothing was solved")
 def test_a_result_with_no_graphs_neither_blocks_nor_disturbs_others(target):
     nothing = randbf.solve_table(table(ROWS)[:0])
     named = randbf.solve_table(table([("monday", "a", "b", 0.5)]))

@@ -25,7 +25,7 @@ class _ListTopic:
     def __init__(self, messages):
         self._messages, self.warnings = messages, []
 
-    def start(self, offsets):
+    def start(self, offsets, force=False):
         self.offsets = dict(offsets or {0: 0})
 
     def read(self, most, seconds):

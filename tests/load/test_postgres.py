@@ -111,13 +111,10 @@ def test_tables_that_are_published(is_published_first, postgres, update, out):
         update(postgres, rows)
 
 
-def test_a_key_that_is_too_long_for_an_index(postgres, edges, out):
-    long = random.Random(0).randbytes(1000).hex()
-    for rows in ([("a", 0, 1, 1)], [("a", 0, 1, 1), (long, 0, 1, 1)], [(long, 0, 1, 2)]):
-        write(edges, table([(row[0], *row) for row in rows], ("a", "b", "src", "dst", "weight")))
-        options = {"graph_columns": "a,b", "load": postgres, "removed_graphs": "delete"}
-        randbf.run(edges, out, incremental=True, **options)
-        assert_holds_results(Sql("postgresql", postgres), randbf.open_results(out))
+def test_the_longest_id_fits_in_an_index(postgres, update):
+    long = random.Random(0).randbytes(1024).hex()
+    for weight in (1, 2):
+        update(postgres, [("a", 0, 1, 1), (long, 0, 1, weight)])
 
 
 @pytest.mark.parametrize(("name", "says"), [("é" * 32, "63 bytes"), ("xmin", "reserves")])

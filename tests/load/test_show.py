@@ -15,7 +15,7 @@ import pytest
 
 import randbf
 from randbf._values.texts import aligned_lines, as_text
-from support import ROWS, graph, read, start, table, write
+from support import ROWS, expects, graph, read, start, table, write
 
 
 @pytest.fixture
@@ -50,6 +50,7 @@ def test_the_terminal_gets_the_first_rows_aligned(show):
     ]
 
 
+@expects("is not a vertex")
 def test_every_table_is_printed_whole_in_each_form(show, out, small_buckets):
     printed = show(
         table(ROWS),
@@ -69,6 +70,7 @@ def test_every_table_is_printed_whole_in_each_form(show, out, small_buckets):
     assert len(objects(printed("--jsonl", "--limit", 7))) == 7
 
 
+@expects("unsolved", "is not a vertex")
 def test_rows_are_chosen_by_graph_and_source(show, cli, out, small_buckets):
     rows = [(day, line, *edge) for line in "ab" for day, *edge in ROWS]
     data = table(rows, ("day", "line", "src", "dst", "weight"))

@@ -16,6 +16,7 @@ import pytest
 
 import randbf
 from released.test_names import names
+from support import expects
 
 PINNED = Path(__file__).with_name("b6c65ba")
 
@@ -110,6 +111,7 @@ def lines_of(job, folder):
 
 
 @pytest.mark.parametrize("job", JOBS)
+@expects("rejected", "unsolved", "is not a vertex", "with no edges")
 def test_rows(job, tmp_path):
     assert lines_of(job, tmp_path) == (PINNED / "rows" / f"{job}.txt").read_text().splitlines()
 

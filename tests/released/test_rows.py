@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import randbf
+from support import expects
 
 TABLES = ("distances", "predecessors", "negative_cycles", "graph_stats", "iterations")
 FAMILIES = ("random", "grid", "path", "dense", "deep-dag", "planted-cycle", "exchange-rates")
@@ -67,6 +68,7 @@ def pinned(key):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", COLLECTIONS)
+@expects("unsolved", "is not a vertex")
 def test_a_table(name, method):
     *makers, options = COLLECTIONS[name]
     results = randbf.solve_table(collection(*makers), trace=True, **options, **METHODS[method])
@@ -74,6 +76,7 @@ def test_a_table(name, method):
 
 
 @pytest.mark.parametrize("name", COLLECTIONS)
+@expects("unsolved", "is not a vertex")
 def test_the_job(name, tmp_path, out):
     *makers, options = COLLECTIONS[name]
     pq.write_table(collection(*makers), tmp_path / "edges.parquet")

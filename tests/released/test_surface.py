@@ -8,6 +8,7 @@ import pytest
 
 import randbf
 import randbf_core
+from support import expects
 
 DEFAULTS = {
     "graph_column": None,
@@ -121,6 +122,7 @@ def test_the_other_choices(words, edges, out, cli):
     assert cli("run", edges, "--output", out, *words.split()).status == 0
 
 
+@expects("unsolved", "is not a vertex")
 def test_the_other_commands(edges, out, cli):
     randbf.run(edges, out, source=[0, 2])
     assert cli("verify", out, "--scratch-dir=scratch").status == 0

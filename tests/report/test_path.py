@@ -7,7 +7,7 @@ import pytest
 
 import randbf
 from randbf import _storage as storage
-from support import ROWS, graph, table, write
+from support import ROWS, expects, graph, table, write
 
 
 @pytest.fixture
@@ -71,6 +71,7 @@ def test_with_several_cycles_it_claims_only_what_it_knows(path):
         ("--graph x --to 3", {}, 2, "cannot be an id"),
     ],
 )
+@expects("unsolved", "is not a vertex")
 def test_other_answers(flags, options, status, says, path):
     found, lines = path(flags, **options)
     assert found == status
@@ -97,6 +98,7 @@ def test_json(path):
     assert record("--to 1", graph("0>1:0.10", Decimal))["distance"] == "0.1"
 
 
+@expects("is not a vertex", "have no slack")
 def test_the_slack_of_a_task(path):
     options = {"weight_transform": "negate", "target": 3, "slack": True, "where": "src != 7"}
     assert path("--graph 1 --to 2", **options)[1][-1] == "On the way to 3, 2 has a slack of 2."

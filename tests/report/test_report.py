@@ -7,7 +7,7 @@ import pytest
 
 import randbf
 from randbf._report.plot import ticks
-from support import COLUMNS, ROWS, graph, table, write
+from support import COLUMNS, ROWS, expects, graph, table, write
 
 
 class Page(HTMLParser):
@@ -42,6 +42,7 @@ def report(tmp_path, out, cli):
     return call
 
 
+@expects("rejected")
 def test_the_page_ranks_across_parts(report, small_buckets):
     loops = [(g, 0, 0, -g) for g in range(10, 40)]
     long = [(5, v, v + 1, 1) for v in range(99)]
@@ -104,6 +105,7 @@ def test_an_axis_always_has_numbers(low, high, numbers):
     assert ticks(low, high) == numbers
 
 
+@expects("rejected", "unsolved", "is not a vertex")
 def test_a_failed_graph_is_explained(report):
     page = report(table([*ROWS, (8, 0, 1, None), (9, 5, 6, 1)]), source=0)
     assert "No answer for 2 graphs" in page["found"]
@@ -117,6 +119,7 @@ def test_ids_stay_text(report):
     assert {"<b>[red]{{7*7}}", "<script>"} <= set(page.texts["cycles"])
 
 
+@expects("nothing was solved")
 def test_a_result_with_no_graphs(report):
     assert set(report(table().slice(0, 0)).texts) == {None, "found"}
 

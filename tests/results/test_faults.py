@@ -47,6 +47,7 @@ def test_kill(moment, job, large, tmp_path, out):
         assert not any((tmp_path / "scratch").iterdir())
     else:
         assert moment == "publishing"
+        shutil.rmtree(out / "_randbf_staging", ignore_errors=True)  # It was about to be removed.
     assert same_tables(out, large[1])
     assert files(out).keys() == files(large[1]).keys()
 

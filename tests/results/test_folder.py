@@ -19,6 +19,7 @@ from support import (
     ANSWERS,
     ROWS,
     answers,
+    expects,
     files,
     manifest,
     random_rows,
@@ -45,6 +46,7 @@ SCHEMAS = {
 
 @pytest.mark.parametrize("rows", [0, 5, len(ROWS)])
 @pytest.mark.parametrize("ids", [pa.uint8(), pa.string()], ids=str)
+@expects("nothing was solved")
 def test_warehouse_readers_load_every_table(rows, ids, tmp_path, out, small_buckets):
     edges = table(graph_id=ids, src=ids, dst=ids, weight=pa.decimal128(30, 2)).slice(0, rows)
     randbf.run(write(tmp_path / "a", edges), out, trace=True)

@@ -16,7 +16,7 @@ from randbf import _storage as storage
 from randbf._job.update import run as update_run
 from randbf._results.stored import Stored
 from results.test_faults import fail_from
-from support import ROOT, ROWS, answers, files, graph, manifest, read, table, tuples, write
+from support import ROOT, ROWS, answers, expects, files, graph, manifest, read, table, tuples, write
 
 MORE = [*graph("0>3:1"), *graph("5>6:1", graph_id=4)]
 
@@ -282,6 +282,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("name", FORMS)
+@expects("rejected", "unsolved")
 def test_no_format_is_opened_again(name, tmp_path, out, opened):
     path = tmp_path / "in" / name
     path.parent.mkdir(parents=True)
@@ -322,6 +323,7 @@ def test_a_table_is_emptied_and_filled_again(tmp_path, out, cli):
     assert cli("verify", out).status == 0
 
 
+@expects("unsolved", "nothing was solved")
 def test_files_with_no_rows_and_a_weight_that_does_not_fit(edges, out, cli):
     assert update(write(edges, table().slice(0, 0)).parent, out) == {}
     huge = table(graph("0>1:1 1>2:1"), weight=pa.uint64())

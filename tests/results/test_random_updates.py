@@ -26,7 +26,7 @@ from randbf._results.stored import Stored
 from randbf._solve import bucket
 from randbf._spec.options import Options
 from randbf._verify.folder import verify
-from support import manifest, read, tuples, write
+from support import expects, manifest, read, tuples, write
 
 STEPS = 6
 GRAPH_IDS = {
@@ -228,6 +228,7 @@ def small_limits(monkeypatch, small_buckets):
 @pytest.mark.parametrize(
     "case", [one if one in QUICK else pytest.param(one, marks=pytest.mark.service) for one in CASES]
 )
+@expects("Delete operation")
 def test_an_updated_result_equals_a_fresh_one(case, seed, tmp_path, out, small_limits, request):
     kind, settings, options = CASES[case]
     rng = random.Random(f"{case} {seed}")

@@ -10,7 +10,7 @@ import pytest
 
 import oracle
 import randbf
-from support import graph, manifest, table, tuples, write
+from support import expects, graph, manifest, table, tuples, write
 
 
 def least_mean(edges, most):
@@ -27,6 +27,7 @@ def least_mean(edges, most):
 
 @pytest.mark.parametrize("number", [int, lambda w: w / 4, lambda w: Decimal(w) / 1000])
 @pytest.mark.parametrize("most", [None, 2, 3])
+@expects("unsolved", "is not a vertex")
 def test_against_brute_force(number, most, tmp_path, out, cli, small_buckets):
     rng = random.Random(3)
     graphs = [[(u, v, number(w)) for u, v, w in oracle.random_graph(rng, 6)] for _ in range(80)]
@@ -64,6 +65,7 @@ def test_the_gain_is_in_the_table_and_in_the_summary(tmp_path, out, cli):
     assert manifest(out)["format_version"] == 3
 
 
+@expects("rejected", "unsolved")
 def test_a_graph_that_is_invalid_or_too_costly_has_no_cycle_and_says_so(tmp_path, out, cli):
     dense = [(2, u, v, 9 if v != (u + 1) % 12 else 1) for u, v in permutations(range(12), 2)]
     rows = [*graph("0>1:1 1>0:1"), (1, 0, 2, None), *dense, (3, 0, 0, 5)]

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from randbf import solve_table
-from support import check_with_oracle, column, graph, table, tuples
+from support import check_with_oracle, column, expects, graph, table, tuples
 
 
 def solve(text, number=int, **options):
@@ -94,6 +94,7 @@ def test_a_rate_raised_by_a_thousandth_of_a_percent_is_arbitrage():
 
 
 @pytest.mark.parametrize("weight", [2**62, -(2**62) - 1, 1e308])
+@expects("unsolved")
 def test_overflow_leaves_other_graphs_solved(weight):
     rows = [(1, 0, 1, weight), (1, 1, 2, weight), (2, 0, 1, weight)]
     results = solve_table(table(rows))

@@ -7,7 +7,17 @@ import pytest
 import oracle
 import randbf
 from randbf._solve import bucket, queries
-from support import ROWS, answers, check_with_oracle, graph, manifest, random_rows, table, write
+from support import (
+    ROWS,
+    answers,
+    check_with_oracle,
+    expects,
+    graph,
+    manifest,
+    random_rows,
+    table,
+    write,
+)
 
 
 @pytest.fixture
@@ -61,6 +71,7 @@ def test_the_rows_to_come_are_announced(edges, out, cli):
     )
 
 
+@expects("rejected", "unsolved")
 def test_a_graph_with_too_many_pairs_gets_limit(tmp_path, out, cli):
     long = [(9, v, v + 1, 1) for v in range(int(queries.MOST_PAIRS**0.5))]
     rows = [*ROWS, *long, *graph("0>1:1", graph_id=10), (10, 1, 2, None)]

@@ -6,7 +6,7 @@ import pytest
 
 import randbf
 from randbf import InputError, solve_table
-from support import column, graph, manifest, table, tuples, write
+from support import column, expects, graph, manifest, table, tuples, write
 
 TOP = {"top_cycles": 2, "max_cycle_edges": 3}
 PAIRS = table([(1, 0, 1)], ("graph_id", "source", "target"))
@@ -24,6 +24,7 @@ def test_the_nearest_depot_and_the_way_to_it():
         results.path(2, source=0)
 
 
+@expects("unsolved", "is not a vertex")
 def test_a_graph_with_none_of_its_sources():
     results = solve_table(table(graph("0>1:1")), source=[7, 8], nearest=True)
     expected = [("source_missing", "none of the sources is a vertex of this graph")]
@@ -40,6 +41,7 @@ def test_a_walk_within_a_hop_limit_may_go_round_a_negative_cycle():
         _ = results.predecessors
 
 
+@expects("have no slack")
 def test_the_slack_of_a_plan():
     tasks = table(graph("0>1:0 0>2:0 1>3:5 2>3:2 3>4:1 0>9:1"))
     results = solve_table(tasks, weight_transform="negate", target=4, slack=True)
@@ -57,6 +59,7 @@ def test_the_summary_has_the_top_cycle_of_all_graphs(tmp_path, out, small_bucket
     assert float(summary.top_cycle["cycle_weight"]) == pytest.approx(-math.log(17))
 
 
+@expects("unsolved")
 def test_a_search_that_would_explode_ends_with_limit():
     edges = table([(1, u, v, (u * v) % 7) for u in range(25) for v in range(25) if u != v])
     results = solve_table(edges, top_cycles=10**6, max_cycle_edges=20, max_relaxations=20_000)

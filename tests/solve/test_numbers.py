@@ -7,7 +7,7 @@ import pytest
 
 import randbf
 from randbf import solve_table
-from support import column, graph, table, tuples, write
+from support import column, expects, graph, table, tuples, write
 
 HALF = 2**62
 CYCLES = {
@@ -44,6 +44,7 @@ def test_a_cycle_of_floats_is_summed_exactly(name, edges, total):
     ],
 )
 @pytest.mark.parametrize("number", [float, str])
+@expects("rejected", "unsolved", "nothing was solved")
 def test_only_an_infinitely_bad_edge_is_no_edge(transform, weight, reason, number):
     results = solve_table(table([(1, 0, 1, number(weight))]), weight_transform=transform)
     assert results.rejected_rows["reason"].to_pylist() == [reason] * bool(reason)

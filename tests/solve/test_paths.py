@@ -13,7 +13,7 @@ import randbf
 from randbf import InputError, open_results, solve_table
 from randbf._solve import bucket
 from randbf._solve.analyses import paths
-from support import ANSWERS, COLUMNS, ROWS, answers, graph, manifest, table, tuples, write
+from support import ANSWERS, COLUMNS, ROWS, answers, expects, graph, manifest, table, tuples, write
 
 
 def dense_rows(seed, graphs=40, number=int):
@@ -54,6 +54,7 @@ def check_paths(rows, found, asked):
 
 @pytest.mark.parametrize("number", [int, lambda w: w / 4, lambda w: Decimal(w) / 8])
 @pytest.mark.parametrize("source", [0, None])
+@expects("is not a vertex")
 def test_targets_against_the_oracle(number, source, monkeypatch):
     monkeypatch.setattr(paths, "PIECE_ROWS", 7)
     rows = dense_rows(0, number=number)
@@ -62,6 +63,7 @@ def test_targets_against_the_oracle(number, source, monkeypatch):
     check_paths(rows, found, [(g, source, target) for g in range(40) for target in (0, 2, 5)])
 
 
+@expects("has no vertex", "is not a vertex")
 def test_pairs_through_the_job(tmp_path, out, cli, small_buckets, monkeypatch):
     monkeypatch.setattr(bucket, "PART_ROWS", 30)
     rows, rng = dense_rows(1), random.Random(1)
@@ -93,6 +95,7 @@ def test_the_smallest_id_of_the_lightest_edges_counts(make):
 @pytest.mark.parametrize(
     "tables", ["paths", "distances", "predecessors,paths", "negative_cycles", "graph_stats"]
 )
+@expects("is not a vertex")
 def test_only_the_named_tables_are_written(tables, edges, out, cli):
     assert cli("run", edges, "-o", out, "--target=3", "--tables", tables).status == 0
     written = {*tables.split(","), "graph_stats", "rejected_rows"}
@@ -113,6 +116,7 @@ def test_a_table_that_was_left_out_is_not_taken_for_empty():
         solve_table(table(), tables=["paths"])
 
 
+@expects("has no vertex", "is not a vertex")
 def test_results_in_memory_and_in_a_folder_are_alike(edges, out):
     randbf.run(edges, out)
     stored, held = open_results(out), solve_table(table())

@@ -16,7 +16,7 @@ import randbf
 from brute_force import UNBOUNDED, UNREACHABLE
 from randbf._solve import bucket, parallel
 from randbf._solve.analyses import paths, slack
-from support import answers, table, write
+from support import answers, expects, table, write
 
 SEEDS = int(os.environ.get("RANDBF_SEEDS", 60))
 GRAPHS, VERTICES = 5, 6
@@ -263,6 +263,7 @@ def check_lookups(case, results):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
+@expects("unsolved", "has no vertex", "is not a vertex", "have no slack")
 def test_against_brute_force(seed, monkeypatch):
     if seed % 4 == 0:  # Cut everything into many pieces.
         monkeypatch.setattr(parallel, "SOLVE_TABLE_BUCKET_ROWS", 16)
@@ -282,6 +283,7 @@ def test_against_brute_force(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 12))
+@expects("unsolved", "is not a vertex", "have no slack")
 def test_a_job_gives_the_same_rows_and_they_are_proven(seed, tmp_path, out, cli, small_buckets):
     case = Case(seed)
     direct = randbf.solve_table(case.table, **case.options)

@@ -12,7 +12,17 @@ import pytest
 import oracle
 from randbf import InputError, solve_table
 from randbf._solve import bucket as solve
-from support import ROWS, answers, check_with_oracle, column, graph, random_rows, table, tuples
+from support import (
+    ROWS,
+    answers,
+    check_with_oracle,
+    column,
+    expects,
+    graph,
+    random_rows,
+    table,
+    tuples,
+)
 
 
 @pytest.mark.parametrize("method", oracle.SURE_METHODS, ids=lambda m: "-".join(m.values()))
@@ -33,6 +43,7 @@ def test_each_row_of_a_sources_table_is_a_query_however_the_parts_are_cut(monkey
     assert answers(solve_table(table(rows), sources=sources, trace=True)) == answers(whole)
 
 
+@expects("unsolved", "is not a vertex")
 def test_sources_may_be_any_collection():
     listed = answers(solve_table(table(), source=[0, 1]))
     for sources in (range(2), {0, 1}, pa.array([0, 1]).to_numpy(), pd.Series([1, 0])):
@@ -42,6 +53,7 @@ def test_sources_may_be_any_collection():
             solve_table(table(), source=wrong)
 
 
+@expects("unsolved", "is not a vertex", "with no edges")
 def test_no_graph_is_absent_from_graph_stats():
     sources = table([(1, 0), (1, 99), (8, 0)], ["graph_id", "source"])
     assert tuples(
@@ -90,12 +102,14 @@ def test_decimals_are_exact():
     assert check_with_oracle(rows, results) == 81
 
 
+@expects("unsolved")
 def test_a_decimal_beyond_64_bits_overflows_only_its_own_graph():
     rows = [(1, 0, 1, Decimal("1e25")), (2, 0, 1, Decimal("1e17")), (3, 0, 1, Decimal("1e-9"))]
     results = solve_table(table(rows, weight=pa.decimal128(38, 9)))
     assert results.graph_stats["status"].to_pylist() == ["overflow", "ok", "ok"]
 
 
+@expects("unsolved")
 def test_limits_stop_only_the_graphs_past_them():
     rows = ROWS + [(4, v, v + 1, 1) for v in range(300)]
     for limit in ({"max_edges": 299}, {"max_relaxations": 200}):
@@ -121,6 +135,7 @@ def test_limits_stop_only_the_graphs_past_them():
         ((1, 0, 3, -2.0), "rate is not above 0", {"weight_transform": "neg-log"}),
     ],
 )
+@expects("rejected", "unsolved")
 def test_a_bad_row(row, reason, options):
     good = [(1, 0, 1, 2.0), (2, 0, 1, 3.0)]
     skipped = solve_table(table([*good, row]), **options)
@@ -133,6 +148,7 @@ def test_a_bad_row(row, reason, options):
         solve_table(table([*good, row]), on_bad_row="fail", **options)
 
 
+@expects("rejected", "unsolved")
 def test_text_that_is_no_plain_number_is_a_bad_row():
     texts = ["1,5", "", "nan", "1e999", "0x10", " -2.5 ", "+1e2"]
     results = solve_table(table([(g, 0, 1, text) for g, text in enumerate(texts)]))
@@ -146,6 +162,7 @@ def test_data_frames(frame):
     assert answers(solve_table(frame(named.to_pydict()))) == answers(solve_table(named))
 
 
+@expects("nothing was solved")
 def test_a_table_with_no_rows():
     results = solve_table(table().slice(0, 0))
     assert (len(results.graph_stats), results.distances.num_columns) == (0, 5)

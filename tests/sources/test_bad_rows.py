@@ -6,10 +6,11 @@ import pytest
 import randbf
 from randbf._solve import faults
 from sources.reading import save
-from support import answers, manifest, read, table, tuples, write
+from support import answers, expects, manifest, read, table, tuples, write
 
 
 @pytest.mark.parametrize("graph", ["1", "{}", ""], ids=["one graph", "many", "none"])
+@expects("rejected", "unsolved")
 def test_bad_rows_are_written_in_pieces(graph, text, solved, out, small_pieces, monkeypatch):
     monkeypatch.setattr(faults, "SORTED_ROWS", 3)
     ends = ["a,b,x", "a,b", "a,b,1"]
@@ -27,6 +28,7 @@ def test_bad_rows_are_written_in_pieces(graph, text, solved, out, small_pieces, 
     assert max(f.row_group(i).num_rows for f in files for i in range(f.num_row_groups)) <= 3
 
 
+@expects("rejected", "unsolved", "nothing was solved")
 def test_bad_rows_wait_in_little_memory(text, solved, monkeypatch):
     sizes, add = [], faults.RejectedRows.add
 
@@ -48,6 +50,7 @@ def test_bad_rows_wait_in_little_memory(text, solved, monkeypatch):
         (400_000_000, {"max_edges": 1000, "incremental": True}),
     ],
 )
+@expects("unsolved")
 def test_a_dimacs_header_past_the_limit(vertices, options, tmp_path, solved, out):
     save(tmp_path / "in" / "huge.gr", f"p sp {vertices} 1\na 1 2 3\n")
     save(tmp_path / "in" / "small.gr", "p sp 3 1\na 1 2 3\n")
@@ -61,6 +64,7 @@ def test_a_dimacs_header_past_the_limit(vertices, options, tmp_path, solved, out
         assert manifest(out)["rows"]["unsolved"] == 0
 
 
+@expects("unsolved")
 def test_a_graph_at_the_limit_is_solved(text, out):
     path = text("p sp 12 1\na 1 2 3\n")
     for limit, status in [(11, "ok"), (10, "limit"), (9, "limit")]:

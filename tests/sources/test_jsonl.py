@@ -10,7 +10,7 @@ import pytest
 import randbf
 from randbf._sources.text import pieces
 from sources.reading import ordered, read_input, refusal, save
-from support import COLUMNS, ROWS, answers, read, table, tuples
+from support import COLUMNS, ROWS, answers, expects, read, table, tuples
 
 BROKEN = "the line is not a JSON object"
 EDGE = '{"src": 1, "dst": 2, "weight": 3}\n'
@@ -73,6 +73,7 @@ def test_nested_keys_and_conditions(text):
     assert (found.rows, found.bad, found.left_out) == ([(0, 1, 2, 2)], [], 1)
 
 
+@expects("rejected")
 def test_bad_lines_are_rejected_with_their_numbers(text, solved, out):
     bad = ['{"graph_id": 2, "src": 1, "ds', "[1, 2]", "", '{"graph_id": 1', "{}"]
     bad += ['{"graph_id": 3, "src": [1], "dst": 2, "weight": 1}']

@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.csgraph import csgraph_from_masked
 
 from randbf import InputError, solve_table
-from support import COLUMNS, ROWS, answers, column, table, tuples
+from support import COLUMNS, ROWS, answers, column, expects, table, tuples
 
 
 def distances(edges, **options):
@@ -82,6 +82,7 @@ def test_graphs_with_no_edges():
 @pytest.mark.parametrize(
     "edges", [nx.Graph(), [], sparse.csr_array((0, 0))], ids=["graph", "list", "matrix"]
 )
+@expects("nothing was solved")
 def test_nothing_at_all(edges):
     assert distances(edges) == {}
 
@@ -129,6 +130,7 @@ def test_rows_and_lazy_tables_give_the_answers_of_their_table():
         assert answers(solve_table(data)) == expected, data
 
 
+@expects("unsolved")
 def test_shorter_tuples_and_tuples_of_queries():
     edges = [("a", "b", 2), ("b", "c", -1)]
     assert distances(edges) == {"a": 0, "b": 2, "c": 1}

@@ -11,7 +11,7 @@ import pytest
 
 import randbf
 from sources.reading import refusal, save
-from support import ROWS, answers, column, graph, read, table, tuples, write
+from support import ROWS, answers, column, expects, graph, read, table, tuples, write
 
 CLEAN = answers(randbf.solve_table(table()))
 
@@ -58,6 +58,7 @@ def test_a_tolerance_that_was_asked_for_holds_for_whole_numbers_too():
 
 @pytest.mark.parametrize("size", [10**30, 2**53, 2**63])
 @pytest.mark.parametrize("form", ["parquet", "csv", "table"])
+@expects("unsolved")
 def test_text_weights_too_long_for_a_double(size, form, tmp_path, out):
     edges = table(graph(f"0>1:{size} 1>0:{-size - 1}", str))
     if form == "table":

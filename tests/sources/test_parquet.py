@@ -12,7 +12,7 @@ import pytest
 
 import randbf
 from randbf._sources import read as reading
-from support import COLUMNS, ROWS, answers, column, manifest, read, table, tuples, write
+from support import COLUMNS, ROWS, answers, column, expects, manifest, read, table, tuples, write
 
 SOURCES = [(1, 0), (1, 2), (2, 0), (3, 0)]
 
@@ -82,6 +82,7 @@ IDS = {
 
 
 @pytest.mark.parametrize("name", IDS)
+@expects("unsolved", "is not a vertex")
 def test_ids_keep_their_kind(name, tmp_path, solved, out, cli, small_buckets):
     make, kind = IDS[name]
 
@@ -145,6 +146,7 @@ def test_a_writers_bookkeeping_is_passed_over(tmp_path, solved):
     assert solved() == clean()
 
 
+@expects("ids differ only")
 def test_graph_ids_in_hive_paths(tmp_path, solved, out):
     for weight, value in enumerate(["a%3D2", "01", "1", "__HIVE_DEFAULT_PARTITION__"]):
         folder = f"graph_id={value}"

@@ -105,7 +105,7 @@ def test_intervals_and_infinite_times(url):
         query = edges_sql(*rows, names="graph_id, src, dst, weight, until")
         assert read_query(url, query, where="until > 2030-01-01").rows == [(1, 0, 1, 1)]
         assert read_query(url, query, where="until < 2030-01-01").rows == [(1, 1, 2, 1)]
-        assert len(read_query(url, query, graph_column="until").bad) == 2
+        assert len(read_query(url, query, graph_column="until", on_bad_row="drop-row").bad) == 2
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 
 import randbf
 from sources.reading import read_input, refusal, save
-from support import COLUMNS, ROWS, answers, manifest, read, table, tuples, write
+from support import COLUMNS, ROWS, answers, expects, manifest, read, table, tuples, write
 
 SIGNS = {
     "=": operator.eq,
@@ -63,12 +63,14 @@ def test_row_groups_and_partitions_are_not_read(tmp_path, solved, out):
     assert (manifest(out)["rows"]["left_out"], manifest(out)["files_left_out"]) == (5, 1)
 
 
+@expects("rejected", "unsolved")
 def test_a_bad_row_keeps_its_number_and_one_left_out_is_not_bad(tmp_path, solved, out):
     write(tmp_path / "in", table([(1, 0, 1, None), (2, 0, 1, 1), (2, 1, 2, None)]))
     solved(where="graph_id != 1")
     assert tuples(read(out, "rejected_rows"), "row", "graph_id") == [(2, 2)]
 
 
+@expects("nothing was solved")
 def test_no_row_is_left(edges, solved, out):
     assert not any(solved(where="graph_id > 99").values())
     assert read(out, "distances").schema.field("vertex").type == pa.int64()

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import randbf
-from support import answers, manifest
+from support import answers, expects, manifest
 
 
 @pytest.fixture(params=["answers", "ranges"])
@@ -20,6 +20,7 @@ def stored(request, tmp_path, monkeypatch):
     return randbf.open_results("result")
 
 
+@expects("has no vertex")
 def test_the_result_opens(stored, cli):
     assert cli("verify", "result").status == 0
     assert cli("report", "result", "--html", "page.html").status == 0

@@ -9,7 +9,7 @@ import pytest
 
 import randbf
 from load.targets import Sql, assert_holds
-from support import answers, manifest, tuples
+from support import answers, expects, manifest, tuples
 
 
 @pytest.fixture
@@ -23,6 +23,7 @@ def stored(tmp_path, monkeypatch):
     return randbf.open_results("result")
 
 
+@expects("has no vertex")
 def test_the_result_opens(stored, cli):
     assert cli("verify", "result").status == 0
     assert cli("report", "result", "--html", "page.html").status == 0

@@ -14,7 +14,7 @@ import randbf
 from damage import copy, delete, edit, update
 from randbf._solve import bucket as solve
 from randbf._verify import entries
-from support import ROWS, graph, manifest, random_rows, table, write
+from support import ROWS, expects, graph, manifest, random_rows, table, write
 
 
 def at(graph_id, vertex=None):
@@ -110,7 +110,8 @@ DAMAGE = {
 def good(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("verify")
     edges = table([*EDGES, (5, 0, 1, None)], weight=request.param)
-    randbf.run(write(folder / "in", edges), folder / "out", trace=True)
+    with pytest.warns(UserWarning, match="rejected|unsolved"):
+        randbf.run(write(folder / "in", edges), folder / "out", trace=True)
     return folder / "out"
 
 
@@ -221,6 +222,7 @@ def test_a_missing_input(tmp_path, edges, cli):
         (lambda w: math.exp(-w / 7), {"weight_transform": "neg-log", "virtual_source": True}),
     ],
 )
+@expects("rejected", "unsolved", "is not a vertex")
 def test_no_false_alarm(weight, options, tmp_path, cli, small_buckets, monkeypatch):
     monkeypatch.setattr(solve, "PART_ROWS", 2000)
     monkeypatch.setattr(entries, "_EDGES_AT_ONCE", 777)

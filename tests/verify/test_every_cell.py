@@ -15,7 +15,7 @@ import pytest
 
 import randbf
 from randbf._spec.options import TABLES
-from support import ROWS, graph, manifest, table, write
+from support import ROWS, expects, graph, manifest, table, write
 
 # Graph 4 has two negative cycles, graph 5 a bad row, graph 6 no vertex 0, graph 7 too many rows.
 EDGES = [
@@ -99,6 +99,7 @@ def run(job, tmp_path, out):
 
 
 @pytest.mark.parametrize("job", JOBS)
+@expects("rejected", "unsolved", "is not a vertex")
 def test_every_column(job, tmp_path, out, cli):
     run(job, tmp_path, out)
     listed, outcome = manifest(out), cli("verify", out)
@@ -124,6 +125,7 @@ def test_every_column(job, tmp_path, out, cli):
     assert passed == []
 
 
+@expects("rejected", "unsolved", "is not a vertex")
 def test_every_count_of_the_manifest(tmp_path, out, cli):
     run("rates", tmp_path, out)
     original, passed = manifest(out), []
@@ -143,6 +145,7 @@ def test_every_count_of_the_manifest(tmp_path, out, cli):
     assert passed == []
 
 
+@expects("zero bytes")
 def test_a_guess_in_reading_is_repeated(tmp_path, edges, out, cli):
     edges.with_name("empty.parquet").touch()
     (warning,) = randbf.run(edges.parent, out).warnings

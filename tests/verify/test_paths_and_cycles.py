@@ -76,7 +76,8 @@ def good(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("verify")
     ids = pa.array(f"e{number:02}" for number in range(len(EDGES)))
     edges = write(folder / "in", table(EDGES, weight=request.param).append_column("id", ids))
-    randbf.run(edges, folder / "out", target=[3, 7], best_cycle=True, edge_id_column="id")
+    with pytest.warns(UserWarning, match="is not a vertex"):
+        randbf.run(edges, folder / "out", target=[3, 7], best_cycle=True, edge_id_column="id")
     return folder / "out"
 
 

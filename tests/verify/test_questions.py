@@ -12,7 +12,7 @@ from randbf._solve import bucket as solve
 from randbf._spec.options import TABLES, QueryOptions
 from randbf._verify import folder
 from randbf._verify.checks import CHECKS, slack
-from support import COLUMNS, graph, random_rows, table, write
+from support import COLUMNS, expects, graph, random_rows, table, write
 
 D, P, T, S, C = "distances", "predecessors", "paths", "slack", "top_cycles"
 # Two ways from 0 to 3, a vertex that leads nowhere, and cycles of the weights 3, 4, 5, 6 and 8.
@@ -206,6 +206,7 @@ QUESTIONS = [
     # Each question with two kinds of number, and each kind with three questions.
     [(name, one) for i, one in enumerate(QUESTIONS) for name in list(NUMBERS)[i % 2 :: 2]],
 )
+@expects("unsolved", "is not a vertex", "has no rows for")
 def test_no_false_alarm(number, options, tmp_path, out, cli, monkeypatch):
     monkeypatch.setattr(solve, "PART_ROWS", 500)
     monkeypatch.setattr(slack, "_ENTRIES_AT_ONCE", 200)
@@ -231,6 +232,7 @@ def test_a_job_that_the_command_ran(tmp_path, out, cli):
     assert "1 answer proven" in cli("verify", out).out
 
 
+@expects("has no rows for")
 def test_slack_whose_search_gives_up(tmp_path, out, cli):
     rows = [(1, 0, 1, 1), *((1, v + 1, v, -1) for v in range(1, 60))]
     summary = randbf.run(

@@ -71,7 +71,6 @@ class _PostgreSql(SqlDestination):
     """
     _LONGEST_NAME = 63  # bytes; PostgreSQL cuts a longer name short, with no error
     _SYSTEM_COLUMNS = ("tableoid", "xmin", "cmin", "xmax", "cmax", "ctid")
-    _LONGEST_INDEXED = 2000  # bytes in one row; an index has room for about 2,700
 
     def begin(self) -> None:
         # At a stricter level, this load would not see the rows of the load that it waited for.
@@ -97,7 +96,7 @@ class _PostgreSql(SqlDestination):
             raise InputError(f"{self._database}: PostgreSQL reserves the column name {name}")
 
     def index(self, table: str, columns: Sequence[str]) -> None:
-        """The index only saves time. We may not own the table, or an id may be too long for it."""
+        """The index only saves time. We may not own the table, or an id may be too long."""
         self._unless_refused(self._create_index(table, columns))
 
     def _allow_deletes(self, table: str) -> None:
@@ -110,12 +109,6 @@ class _PostgreSql(SqlDestination):
                     f"{self._database}: the table {name} is published, so no row can be deleted "
                     f"until its owner runs ALTER TABLE {name} REPLICA IDENTITY FULL"
                 ) from None
-
-    def _append(self, table: str, rows: pa.Table) -> None:
-        texts = [one for one in rows.columns if one.type in (pa.string(), pa.binary())]
-        if sum(pc.max(pc.binary_length(one)).as_py() or 0 for one in texts) > self._LONGEST_INDEXED:
-            self._unless_refused(f"DROP INDEX IF EXISTS {self._index_name(table)}")
-        super()._append(table, rows)
 
     def _run_among(self, start: str, values: pa.Table) -> list[pa.Table]:
         """The values go as arrays, since a role may lack the right to make temporary tables."""

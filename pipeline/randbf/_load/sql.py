@@ -108,13 +108,10 @@ class SqlDestination(Destination):
         test, parameters = ("IS NULL", []) if text is None else ("= $1", [text])
         return f"{quoted(table)} WHERE {quoted(column)} {test}", parameters
 
-    @staticmethod
-    def _index_name(table: str) -> str:
-        """A name that held the table's own could be too long."""
-        return f"randbf_{hashlib.sha256(table.encode()).hexdigest()[:16]}"
-
     def _create_index(self, table: str, columns: Sequence[str]) -> str:
-        name, listed = self._index_name(table), ", ".join(map(quoted, columns))
+        # A name that held the table's own could be too long.
+        name = f"randbf_{hashlib.sha256(table.encode()).hexdigest()[:16]}"
+        listed = ", ".join(map(quoted, columns))
         return f"CREATE INDEX IF NOT EXISTS {name} ON {quoted(table)} ({listed})"
 
     def _allow_deletes(self, table: str) -> None:
