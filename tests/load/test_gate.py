@@ -1,6 +1,7 @@
 """No commit and no load destroys answers unless the user has said so."""
 
 import json
+import shutil
 from datetime import datetime
 
 import pyarrow as pa
@@ -180,6 +181,51 @@ def test_weight_transforms_are_not_mixed(job, target):
         assert (status, "would mix" in said) == (2, True)
     assert job({1: 1, 2: 1}, "--weight-transform=negate", "--overwrite").status == 0
     assert_holds_results(target, solved({1: 1, 2: 1}, weight_transform="negate"))
+
+
+def test_units_of_time_are_not_mixed(target):
+    def lasting(graph, unit):
+        return randbf.solve_table(table([(graph, 0, 1, 60)], weight=pa.duration(unit)))
+
+    randbf.load(lasting(1, "s"), target.url)
+    with pytest.raises(randbf.InputError, match="mix weights in s and ms"):
+        randbf.load(lasting(2, "ms"), target.url)
+
+
+@pytest.mark.parametrize("mode", ["--overwrite", "--incremental"])
+def test_force_later_deletes_the_answers_that_were_kept(mode, job, target, cli, tmp_path):
+    job({1: 1, 2: 1}, mode)
+    assert "kept the earlier answers" in job({1: 1, 2: None}, mode).err
+    if mode == "--incremental":
+        assert job(None, mode, "--force").status == 0
+    else:
+        assert cli("load", tmp_path / "out", target.url, "--force").status == 0
+    assert set(target.rows("distances", ["graph_id"])) == {(1,)}
+
+
+def test_loading_another_table_first_does_not_open_the_gate(job, target, cli, tmp_path):
+    job({1: 1}, "--source=0")
+    before = target.rows("distances")
+    assert job(None, "--source=1", folder="other").status == 2
+    assert cli("load", tmp_path / "other", target.url, "--tables=rejected_rows").status == 0
+    assert cli("load", tmp_path / "other", target.url).status == 2
+    assert target.rows("distances") == before
+
+
+def test_a_copy_of_a_folder_is_another_folder(job, tmp_path):
+    job({1: 1}, "--source=0", "--incremental")
+    shutil.copytree(tmp_path / "out", tmp_path / "copy")
+    assert job(None, "--source=1", "--incremental", folder="copy").status == 2
+    assert job({1: 2}, "--source=0", "--incremental", folder="copy").status == 0
+
+
+def test_a_file_that_has_lost_its_bytes_since_another_folder_was_loaded(job, tmp_path):
+    more = write(tmp_path / "in" / "more.parquet", table([(1, 0, 2, -5)]))
+    job({1: 1}, folder="monday")
+    more.write_bytes(b"")
+    status, _, said = job(None, folder="tuesday")
+    assert (status, "now has no bytes" in said) == (2, True)
+    assert job(None, "--force", folder="tuesday").status == 0
 
 
 def test_new_types_do_not_cost_the_answers_that_are_kept(job, target):

@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 import shutil
 import signal
 import time
@@ -99,6 +100,20 @@ def test_text_whose_writer_paused_is_solved_and_loaded_again(inbox, out, once, m
             (43,),
         ]
     assert once() == (0, "", "")
+
+
+def test_only_other_content_has_a_delivery_solved_again(inbox, out, once):
+    delivery = write(inbox / "a", table([(1, 0, 1, 4)]))
+    once()
+    delivery.chmod(0o640)
+    os.utime(delivery, (1, 1))
+    assert once() == (0, "", "")
+    write(inbox / "b", table([(1, 0, 1, 4)]))
+    old = (inbox / "b").stat()
+    once()
+    assert write(inbox / "b", table([(1, 0, 1, 5)])).stat().st_size == old.st_size
+    os.utime(inbox / "b", ns=(old.st_atime_ns, old.st_mtime_ns))
+    assert "solved b" in once().out
 
 
 def test_a_delivery_that_is_emptied_keeps_its_answers(inbox, out, once):

@@ -80,6 +80,10 @@ STOPS = [
     ({"directed": [1.0, 0.0]}, {}, "undirected=True"),
     ({"direction": [1, 0]}, {}, "undirected_where='direction = 0'"),
     ({"direction": [0, -1]}, {"undirected_where": "direction = 0"}, "from dst to src"),
+    ({"direction": ["both", "Both"]}, {"undirected_where": "direction = both"}, "spell each"),
+    ({"oneway": ["no", "False"]}, {"undirected_where": "oneway = no"}, "spell each"),
+    ({"oneway": ["yes", "-1"]}, {"undirected_where": "oneway != yes"}, "from dst to src"),
+    ({"bidir_flag": ["N", "2-way"]}, {}, "goes both ways"),
     ({"Type": ["Directed", "Undirected"]}, {}, "undirected_where='Type = Undirected'"),
     ({"Type": ["Directed", "Undirected"]}, {"undirected": True}, "is one-way"),
     ({"reverse_cost": [None, 2]}, {}, "back_weight_column='reverse_cost'"),
@@ -132,6 +136,8 @@ def test_some_rows_go_both_ways(solve):
     for name, values, condition in [
         ("is_bidirectional", [0, 1], "= 1"),
         ("oneway", ["yes", None], "!= yes"),
+        ("oneway", [None, "no"], "= no"),
+        ("direction", [2, -1], "= -1"),
         ("lanes", [1, 2], "> 1"),
     ]:
         assert solve({name: values}, undirected_where=f"{name} {condition}", source="c") == expected
@@ -155,14 +161,29 @@ def test_two_ticks_of_one_quote(solve):
     ticks = {"src": ["a", "a"], "dst": ["b", "b"], "weight": [100, 100], "ask": [101, 111]}
     options = NEG_LOG | {"ask_column": "ask"}
     times = [{"time": ["09:00", "09:05"]}, {"createdAt": [1, 2]}]
-    if solve.format not in ("csv", "jsonl", "sqlite"):  # These have no type for times.
-        times += [{"seen": [date(2030, 1, 1)] * 2}, {"when": [datetime(2030, 1, 1)] * 2}]
+    times += [{"seen": [date(2030, 1, 1)] * 2}, {"when": [datetime(2030, 1, 1)] * 2}]
+    times += [{name: [1, 2]} for name in ("Date_Time", "TRADEDATE", "last_update")]
     for time in times:
         with pytest.raises(randbf.InputError, match=f"from a to b.*'{next(iter(time))},graph_id'"):
             solve(ticks | time, **options)
     same = solve(ticks | {"ask": [101, 101]} | times[0], **options)
     assert solve(ticks | times[0], ignore_column="time", **options) == same
     assert solve(ticks | times[0] | {"id": [1, 2]}, edge_id_column="id", **options) == same
+
+
+def test_a_fee_that_the_options_give_in_another_unit(solve):
+    for fee in ({"fee": ["0.1%"] * 2}, {"fee_bps": [10, 10]}):
+        assert solve(RATES | fee, fee=0.001, **NEG_LOG) == solve(RATES, fee=0.001, **NEG_LOG)
+
+
+def test_the_attributes_of_a_networkx_graph():
+    for more in ({"oneway": False}, {"reverse_cost": 2}):
+        with pytest.raises(randbf.InputError, match=f"the column '{next(iter(more))}'"):
+            randbf.solve_table(nx.DiGraph([("a", "b", {"weight": 5} | more)]))
+    two_way = {"weight": 5, "oneway": False}
+    roads = [("a", "b", two_way), ("b", "a", two_way), ("b", "c", {"weight": 1, "oneway": True})]
+    found = randbf.solve_table(nx.MultiDiGraph(roads), source="b").distance_by_vertex()
+    assert found == {"a": 5, "b": 0, "c": 1}
 
 
 def test_an_empty_cell_is_not_the_value(solve):

@@ -211,9 +211,15 @@ def _with_ways(
     if selection.checked:
         is_edge = np.asarray(table["dst"].is_valid())
         weights = table["weight"] if "weight" in roles else None
-        edges = Edges(is_edge if keep is None else is_edge & keep, weights, both_ways)
+        edges = Edges(
+            is_edge if keep is None else is_edge & keep,
+            weights,
+            both_ways,
+            selection.null_weights or (),
+        )
         for name in selection.checked:
-            found = doubts_about(name, columns[name], edges, name in selection.used)
+            comparison = condition.function if condition and condition.column == name else None
+            found = doubts_about(name, columns[name], edges, comparison)
             doubts += [doubt._replace(place=metadata.place_of(doubt.row)) for doubt in found]
     time_column = selection.time_column or metadata.time_column
     return table, metadata._replace(doubts=doubts, time_column=time_column)

@@ -37,8 +37,8 @@ def _saying(direction: int, words: str) -> dict[str, int]:
 
 _TRUE, _FALSE = "true,t,yes,y,1", "false,f,no,n,0,"  # An empty cell is a flag that is not set.
 _LABELS = {
-    **_saying(FORWARD, "directed,oneway,unidirectional"),
-    **_saying(BOTH_WAYS, "undirected,mutual,bidirectional,twoway,bothways"),
+    **_saying(FORWARD, "directed,oneway,1way,unidirectional"),
+    **_saying(BOTH_WAYS, "undirected,mutual,bidirectional,twoway,2way,bothway,bothways"),
 }
 _DIRECTIONS = {
     **_LABELS,
@@ -64,9 +64,9 @@ class Rule(NamedTuple):
 _COST = "(cost|weight|length|distance|dist|duration|minutes|seconds)"
 _BACK = "(reversed?|rev|back|backwards?|inverse)"
 RULES = (
-    Rule("(is)?(oneway|directed)", "undirected", _ONE_WAY, UNCLEAR),
+    Rule("(is)?(oneway|directed)(flag)?", "undirected", _ONE_WAY, UNCLEAR),
     Rule(
-        "(is)?(twoway|bothways|bidirect(ional|ed)|undirected|symmetric)",
+        "(is)?(twoway|bothways?|bidir(ect(ional|ed))?|undirected|symmetric)(flag)?",
         *("undirected", _TWO_WAY, UNCLEAR),
     ),
     Rule("(edge|link|travel|traffic)?dir(ection)?", "undirected", _CODES),
@@ -81,16 +81,19 @@ RULES = (
     Rule("max(imum|imal)?(time)?lag.{0,7}|lagmax", "max_lag_column"),
     Rule("max(imum|imal)?(time)?(gap|delay|wait).{0,7}", "max_lag_column", transform="negate"),
     Rule(
-        "(taker|maker|trading|trade|transaction|swap)?(fees?|commission)(rate|bps|pct|percent)?",
+        "(taker|maker|trading|trade|transaction|tx|swap|pool|exchange)?(fees?|commission)"
+        "(rate|bps?|pct|percent(age)?|tier)?",
         "fee",
         transform="neg-log",
     ),
 )
+# A pattern for the name of a time, in lower case and with its words joined by underscores.
 _TIME = re.compile(
-    r"(?i:_?(ts|time|date|day|as[_ ]?of|updated|modified|valid_from)(_(utc|[mun]s))?"
-    r"|.*(timestamp|datetime).*|.*[_ ](at|ts|date|updated|modified)"
-    r"|(event|update|quote|trade|tick|snapshot)[_ ]?time)|.*[a-z](At|Date)"
+    r"(ts|dt|ds|time|date|day|as_?of|valid_from)(_(utc|[mun]s))?|.*(time_?stamp|date_?time).*"
+    r"|.+_(at|ts|dt|date)|(.+_)?(last_?update|updated|modified|created)(_on)?"
+    r"|(event|update|quote|trade|tick|snapshot|open|close)_?(time|date)"
 )
+_ISO_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
 _WHAT_IT_WOULD_BE = {
     "back_weight_column": "the weight of the way back",
     "ask_column": "the price of the trade back",
@@ -122,7 +125,13 @@ def is_surely_of_an_edge(name: str) -> bool:
 
 
 def is_named_as_time(name: str) -> bool:
-    return _TIME.fullmatch(name.strip().rpartition(".")[2]) is not None
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", "_", name.rpartition(".")[2])
+    return _TIME.fullmatch(words.strip("_").casefold()) is not None
+
+
+def is_written_as_time(value: Any) -> bool:
+    """Text has no types, so there a date in ISO form marks its column as a time."""
+    return isinstance(value, str) and _ISO_DATE.fullmatch(value) is not None
 
 
 def is_time_type(arrow: pa.DataType) -> bool:
@@ -152,10 +161,14 @@ class Edges(NamedTuple):
     is_edge: Mask  # false for a row that only declares a vertex
     weights: Any  # None if all are 1
     goes_both_ways: Mask | None  # under `undirected_where`
+    null_weights: tuple[float, ...]  # the markers for no edge
 
 
-def doubts_about(name: str, column: Any, edges: Edges, is_used: bool) -> Iterator[Doubt]:
-    """Look at all values of a column that has a rule. `is_used`: `undirected_where` names it."""
+def doubts_about(name: str, column: Any, edges: Edges, comparison: str | None) -> Iterator[Doubt]:
+    """Look at all values of a column that has a rule.
+
+    If `undirected_where` names the column, `comparison` is Arrow's name for what it does with it.
+    """
     rule, chosen = rule_for(name), edges.goes_both_ways
     assert rule is not None
     # The rows that go both ways, for each value that the option `undirected` may have.
@@ -170,18 +183,21 @@ def doubts_about(name: str, column: Any, edges: Edges, is_used: bool) -> Iterato
             yield Doubt(name, None if value is None else str(value), row, *details)
 
     if rule.words:
+        if comparison:  # The user has said what codes and empty cells mean, but words may vary.
+            codes = ("", "0", "1", "2", "3") if rule.words is _CODES else ("",)
+            rule = rule._replace(
+                words=rule.words | dict.fromkeys(codes, NOTHING), others_say=NOTHING
+            )
         says = _directions(column, rule)
         for undirected, is_two_way in ways.items() if says.any() else ():
-            # A condition can make a row go both ways, but it cannot turn the row round.
-            wrong = {BACKWARD: ~is_two_way}
-            if not is_used:
-                wrong = {BACKWARD: np.True_, UNCLEAR: np.True_}
-                wrong |= {BOTH_WAYS: ~is_two_way, FORWARD: is_two_way}
+            wrong = {BACKWARD: np.True_, UNCLEAR: np.True_}
+            wrong |= {BOTH_WAYS: ~is_two_way, FORWARD: is_two_way}
+            is_open = ~is_two_way if comparison == "equal" else np.True_  # It names that value.
             for direction, is_wrong in wrong.items():
-                yield from first((says == direction) & is_wrong, undirected, direction)
-    elif not is_used:
+                yield from first((says == direction) & is_wrong & is_open, undirected, direction)
+    elif not comparison:
         values = numbers_in(column)
-        counts = np.isfinite(values)
+        counts = np.isfinite(values) & ~np.isin(values, edges.null_weights)
         if rule.option == "fee":  # One fee for all rows may be the one that the options give.
             yield from first(counts)
             yield from first(counts & (values != values[(counts & edges.is_edge).argmax()]))
@@ -202,15 +218,21 @@ def check_doubts(doubts: Iterable[Doubt], options: ReadOptions) -> None:
             continue
         if rule.transform not in (None, options.weight_transform):
             continue
-        if rule.option == "fee" and numbers_in(pa.array([doubt.value]))[0] == (options.fee or 0):
+        fees = (options.fee or 0) * np.array([1, 100, 10_000])  # Also in percent, or basis points.
+        if (
+            rule.option == "fee"
+            and np.isclose(numbers_in(pa.array([doubt.value])), fees, atol=0).any()
+        ):
             continue
         holds = "is empty" if doubt.value is None else f"holds {doubt.value!r:.80}"
         raise InputError(
-            f"{doubt.place}, the column {name!r} {holds}", _advice(doubt, rule), to_ignore(name)
+            f"{doubt.place}, the column {name!r} {holds}",
+            _advice(doubt, rule, options),
+            to_ignore(name),
         )
 
 
-def _advice(doubt: Doubt, rule: Rule) -> Message:
+def _advice(doubt: Doubt, rule: Rule, options: ReadOptions) -> Message:
     name, every_row = doubt.column, Flag("undirected", True)
     if rule.option == "fee":
         return Message(
@@ -225,6 +247,11 @@ def _advice(doubt: Doubt, rule: Rule) -> Message:
             ", which may say that the edge goes from dst to src. Swap the ends of such rows first, "
             "as a ",
             *(Flag("query"), " can"),
+        )
+    if options.undirected_where:
+        return Message(
+            *(", which may say another direction than ", Flag("undirected_where"), " gives the "),
+            "row. Mend the condition, or spell each direction in one way",
         )
     if doubt.says == FORWARD:
         return Message(

@@ -66,6 +66,8 @@ def run_job(
                 inputs = spool_streams(inputs, as_given, spool, report)
             plan = make_plan(inputs, options, remembered, first_pass=first_pass)
             check_overlap(output, plan.places)
+        for folder in loader.loaded_folders() if loader and plan.empty_files else ():
+            gate.check_input(folder, plan.empty_files, options.run.force)
         if loader and plan.rows:
             kinds = transformed(plan.kinds, options.read.weight_transform)
             loader.check_types(ResultLayout.of(kinds, options))

@@ -10,6 +10,7 @@ import hashlib
 import json
 import time
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -29,6 +30,8 @@ from randbf._spec.options import Options
 from randbf._storage import Entry
 
 FAILED = "_failed"
+# In a delivery's output: what tells a change of the delivery from a `touch` or a `chmod`.
+_CHECKSUM = ".randbf-checksum"
 # Plain text has no end mark. It is taken once it has stayed the same for this many seconds.
 QUIET_SECONDS = 5.0
 # A job that fails is tried again after a pause, which doubles each time up to the longest.
@@ -116,6 +119,7 @@ class Watcher:
             record = json.loads(storage.read_bytes(failure))
             if record["state"] == state and not record["retry"]:
                 return Event(name, "failed", reason=record["reason"])
+        checksum = _checksum(entry, files)
         try:
             summary, _ = run_job(entry.location, output, options, self._runner)
         except (InputError, RunError) as error:
@@ -133,6 +137,8 @@ class Watcher:
             storage.write_bytes(failure, json.dumps(record, indent=1).encode())
             return Event.failure(name, error)
         storage.remove(failure)
+        if checksum:
+            storage.write_bytes(f"{output}/{_CHECKSUM}", checksum)
         return Event(name, "solved", summary)
 
     def _is_whole(self, name: str, entry: Entry, files: list[Entry], state: str) -> bool:
@@ -157,22 +163,28 @@ class Watcher:
         if (manifest := read_manifest(self._output(name))) is None:
             return False
 
+        recorded = f"{self._output(name)}/{_CHECKSUM}"
+        has_checksum = storage.is_local(entry.location) and bool(storage.look(recorded))
+
         def states(records: Any) -> list[tuple[int, int, str]]:
             return sorted(
-                (one["bytes"], one["modified"], one["version"] * storage.is_local(one["path"]))
+                (one["bytes"], one["modified"], one["version"] * has_checksum)
                 for one in records or ()
             )
 
-        now = [(f.size, f.modified, version) for f, version in versions(visible(entry, files))]
+        now = [(f.size, f.modified, v * has_checksum) for f, v in versions(visible(entry, files))]
         if sorted(now) == states(manifest["inputs"]) and "snapshots" not in manifest:
             return False
         # A lake table or a filter reads only some of the files, so compare with a new plan.
-        try:
+        with suppress(InputError):
             record = make_plan(entry.location, Options.of(**manifest["options"])).record()
-        except InputError:
-            return True
-        tables = [[one["version"] for one in m.get("snapshots", ())] for m in (record, manifest)]
-        return states(record["inputs"]) != states(manifest["inputs"]) or tables[0] != tables[1]
+            new, old = (
+                (states(one["inputs"]), [table["version"] for table in one.get("snapshots", ())])
+                for one in (record, manifest)
+            )
+            if new == old:
+                return False
+        return not has_checksum or storage.read_bytes(recorded) != _checksum(entry, files)
 
     def _output(self, name: str) -> str:
         return f"{self.output}/delivery={_escaped(name)}"
@@ -210,6 +222,17 @@ def versions(files: list[Entry]) -> list[tuple[Entry, str]]:
         )
         for file in files
     ]
+
+
+def _checksum(entry: Entry, files: list[Entry]) -> bytes:
+    """A digest of a local delivery's content. In a store, only an upload changes a file's time."""
+    if not storage.is_local(entry.location):
+        return b""
+    sums = sorted(
+        (file.location.removeprefix(entry.location), file.size, storage.checksum(file.location))
+        for file in files
+    )
+    return hashlib.sha256(repr(sums).encode()).hexdigest().encode()
 
 
 def _other_options(output: str, options: Options) -> str | None:

@@ -78,16 +78,25 @@ class Effects:
         return self._plan.count(tables[0], self._result.layout.key_names, keys and Match(keys))
 
     def _other_transform(self) -> Message | None:
-        """Say so if a table would hold weights under two transforms."""
-        plan, own = self._plan, self._result.question["weight_transform"]
+        """Say so if a table would hold weights under two transforms, or durations in two units."""
+        plan, transform = self._plan, self._result.question["weight_transform"]
+        own = transform, self._result.layout.kinds.unit
         for table in set(self._answers) & set(plan.tables):
             filled = [record for record in self._history.of_table(table) if record.tables[table]]
-            other = _question_of(filled[-1]).get("weight_transform", own) if filled else own
+            if not filled:
+                continue
+            other = (
+                _question_of(filled[-1]).get("weight_transform", transform),
+                filled[-1].kinds.unit,
+            )
             if other != own and self._result.row_count(table):
                 gone = self._result.keys(without(plan.written, plan.kept))
                 deleted = [gone, *([] if self._consent.keeps_removed else plan.removed)]
                 if self._count([table], None) > sum(self._count([table], k) for k in deleted):
-                    flags = (Flag("weight_transform", one) for one in (other, own))
+                    if other[0] == transform:
+                        units = " and ".join(unit or "plain numbers" for _, unit in (other, own))
+                        return Message(f"its tables would mix weights in {units}")
+                    flags = (Flag("weight_transform", one) for one, _ in (other, own))
                     return Message("its tables would mix the weights of ", joined(" and ", flags))
         return None
 
@@ -99,15 +108,18 @@ class Effects:
             for owner, record in self._history.last_by_owner().items()
             if owner != result.owner and (record.result is None or record.result != result.output)
         }
+        own = self._history.last_by_owner().get(result.owner)
+        if own and own.result != result.output and own.question not in ({}, result.question):
+            yield Message(f"{own.result}, which this result is a copy of, asked another question")
         names_tables = result.question["sources"] or result.question["pairs"]
         if all(one.question == result.question for one in foreign.values()) and not names_tables:
             return
-        for owner, graphs in self._plan.by_owner().items() if foreign else ():
+        for owner, graphs in self._plan.by_owner.items() if foreign else ():
             record = foreign.get(owner)
             if owner is None:  # A load that noted no owner wrote these graphs, if any did.
                 earlier = (one for one in foreign.values() if not (one.question or one.lineage))
                 record = max(earlier, key=lambda one: one.load, default=None)
-            if record is None or record.tables.keys().isdisjoint(self._answers):
+            if record is None or not self._answers or self._plan.spares(record):
                 continue
             asked = _question_of(record)
             flags = [Flag(name) for name in asked if asked[name] != result.question.get(name)]

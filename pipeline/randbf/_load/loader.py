@@ -14,7 +14,7 @@ from randbf import _storage as storage
 from randbf._load.columns import Misfit, check_names, check_retypable
 from randbf._load.destination import Conflict, Destination
 from randbf._load.effects import Effects
-from randbf._load.history import LOADS, OWNERS, History
+from randbf._load.history import LOADS, OWNERS, History, Record
 from randbf._load.plan import LoadPlan
 from randbf._load.result import LoadableResult
 from randbf._load.targets import parse_target
@@ -167,12 +167,19 @@ class Loader:
                 if (found := destination.schema(name)) and set(found.names) == set(wanted.names):
                     check_retypable(name, wanted, found, destination)
 
+    def loaded_folders(self) -> set[str]:
+        """The results whose answers the target may hold."""
+        return {record.result for record in self._records() if record.result}
+
     def last_loads(self) -> dict[str, int]:
         """For each run that the target has on record, the number of its last load."""
+        return {record.run: record.load for record in self._records()}
+
+    def _records(self) -> list[Record]:
         if self._target.path and not os.path.exists(self._target.path):
-            return {}
+            return []
         with self._opened() as destination:
-            return {one.run: one.load for one in History(destination, self._prefix).records}
+            return History(destination, self._prefix).records
 
     def load(self, result: storage.Location | Results, status: Status | None = None) -> LoadReport:
         """Load an output folder, or results in memory. See `randbf.load` for the errors."""
@@ -262,8 +269,8 @@ class Loader:
         history.migrate_owners()
         plan = LoadPlan(result, destination, history, self._prefix, self._tables, self._consent)
         is_on_record = plan.is_on_record
-        # `replace` loads even a run that is on record, to undo any changes that others have made.
-        if is_on_record and not self._consent.replace:
+        # A run that is on record is loaded again to undo others' changes, or to drop kept answers.
+        if is_on_record and not (self._consent.replace or (self._consent.force and plan.failed)):
             return LoadReport(self._target.name)
         effects = Effects(plan, result, history, self._consent)
         check_load(self._target.name, effects.stakes(), self._consent)

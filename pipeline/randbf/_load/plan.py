@@ -14,7 +14,7 @@ Several results may be loaded into the same tables. These words keep them apart:
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -84,8 +84,12 @@ class LoadPlan:
         else:
             self.written = result.graphs
 
+        if self.mode == "changes" and consent.force and result.has_failures:
+            # Earlier loads may have kept the answers of graphs that have not changed since.
+            every = result.queries(None)
+            self.written = union(self.written, result.graphs_in([every.filter(_has_failed(every))]))
         queries = result.queries(self.written if self.mode == "changes" else None)
-        has_failed = pc.is_in(queries["status"], pa.array(FAILED))
+        has_failed = _has_failed(queries)
         self.failed = result.graphs_in([queries.filter(has_failed)])
         has_no_edges = pc.and_(pc.equal(queries["vertices"], 0), pc.invert(has_failed))
         self.edgeless = result.graphs_in([queries.filter(has_no_edges)])
@@ -105,8 +109,14 @@ class LoadPlan:
         """The tables that this load changes, and that the target has already."""
         return [name for name in self._schemas if self._destination.schema(self._prefix + name)]
 
+    def spares(self, record: Record) -> bool:
+        """Whether an earlier load wrote answers, and this one changes none of their tables."""
+        answers = record.tables.keys() - {OWNERS, *ABOUT_THE_RUN}
+        return bool(answers) and answers.isdisjoint(self._schemas)
+
+    @cached_property
     def by_owner(self) -> dict[str | None, pa.Array]:
-        """The graphs that this load claims, by the id of the result that owns them, if one does."""
+        """The graphs that the result does not own, by the id of the one that does, if any."""
         owners = self._owners.of(self._result.encode(self._unowned)).dictionary_encode("encode")
         codes = owners.indices.to_numpy()
         names = owners.dictionary.to_pylist()
@@ -143,7 +153,7 @@ class LoadPlan:
         """
         result, owners = self._result, self._owners
         files = result.files_without_graph - {None}
-        yield owners.claim(result.encode(self._unowned), files - owners.files)
+        yield owners.claim(result.encode(self._claimed()), files - owners.files)
         yield from map(self._change, self._schemas)
         # A table that this load leaves alone may still have rows of the removed graphs.
         is_complete = self._ever_loaded() <= self._schemas.keys()
@@ -165,6 +175,14 @@ class LoadPlan:
             types=result.types,
             question=result.question,
         )
+
+    def _claimed(self) -> pa.Array:
+        """A graph stays another result's as long as that result's answers for it stay."""
+        claimed = self._unowned
+        for owner, record in self._history.last_by_owner().items():
+            if owner != self._result.owner and self.spares(record) and owner in self.by_owner:
+                claimed = without(claimed, self.by_owner[owner])
+        return claimed
 
     def _change(self, table: str) -> Change:
         result, schema = self._result, self._schemas[table]
@@ -320,3 +338,7 @@ class LoadPlan:
     def _has_same_key(self, record: Record) -> bool:
         earlier = self._result.layout._replace(kinds=record.kinds)
         return earlier.key_names == self._result.layout.key_names
+
+
+def _has_failed(queries: pa.Table) -> pa.ChunkedArray:
+    return pc.is_in(queries["status"], pa.array(FAILED))

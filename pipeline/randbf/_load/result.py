@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._load.graph_keys import encode
-from randbf._results.gate import ANSWERED
+from randbf._results.gate import ANSWERED, FAILED
 from randbf._results.placement import graph_ids
 from randbf._results.stored import Stored
 from randbf._solve.results import Results
@@ -111,6 +111,10 @@ class LoadableResult:
     def has_answers(self) -> bool:
         statuses = self._results._statuses()
         return any(statuses.get(status) for status in ANSWERED)
+
+    @property
+    def has_failures(self) -> bool:
+        return any(map(self._results._statuses().get, FAILED))
 
     def changes(self, *change_types: str) -> pa.Array:
         """The graphs that the last update lists as one of these: added, changed or removed."""

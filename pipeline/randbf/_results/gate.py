@@ -51,8 +51,8 @@ def check_input(output: str, empty_files: Collection[str], force: bool) -> None:
     for file in (*(standing["inputs"] or ()), *standing["sources"]) if standing else ():
         if file["rows"] and file["path"] in empty_files:
             raise GateError(
-                f"{file['path']}: had {counted(file['rows'], 'row')}, and now has no bytes, so the "
-                f"result in {output} stays",
+                f"{file['path']}: had {counted(file['rows'], 'row')}, and now has no bytes, so "
+                f"answers of {output} would be lost",
                 _IF_MEANT,
             )
 

@@ -78,8 +78,12 @@ def several_times(
 
 
 def _advice(names: list[str], options: ReadOptions) -> Message:
-    key = options.graph_columns or [options.graph_column or "graph_id"]
-    if options.single_graph or options.graph_per_file:
-        key = []
+    if options.graph_per_file:  # No option adds a column to a file's name.
+        return Message(". Choose one with ", Flag("where"), to_ignore(names[0]))
+    key = options.graph_columns or [options.graph_column or "graph_id"] * (not options.single_graph)
     flag = Flag("graph_columns", ",".join([*names, *key]))
-    return Message(". To solve each on its own, pass ", flag, to_ignore(names[0]))
+    return Message(
+        ". To solve each on its own, make it a part of the graph's key, as in ",
+        flag,
+        to_ignore(names[0]),
+    )

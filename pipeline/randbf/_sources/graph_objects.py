@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from randbf._edges.columns import conditions_of
+from randbf._edges.unused import columns_to_check, rule_for
 from randbf._spec.errors import Flag, InputError, Message, counted
 from randbf._spec.options import ReadOptions
 
@@ -50,6 +51,8 @@ def from_networkx(graph: Any, options: ReadOptions) -> Converted:
     weight = options.weight_column or "weight"
     attributes = [edge[2] for edge in edges]
     columns = {name: _attribute(graph, attributes, name) for name in _other_attributes(options)}
+    if graph.is_directed():
+        columns = _unused_attributes(graph, edges, options) | columns
     warnings: tuple[Message, ...] = ()
     if not options.unweighted:
         columns[weight], warnings = _weights(attributes, weight, options)
@@ -126,6 +129,24 @@ def _other_attributes(options: ReadOptions) -> list[str]:
     named += options.way_back.values()
     weight = None if options.unweighted else options.weight_column or "weight"
     return [*filter(None, named), *(n for n in filtered if n not in ("src", "dst", weight))]
+
+
+def _unused_attributes(graph: Any, edges: list[Any], options: ReadOptions) -> dict[str, list[Any]]:
+    """The attributes that may tell of a way back, or of a fee.
+
+    An edge whose way back is in the graph, as OSMnx has it, needs no attribute to say so.
+    """
+    names = {name for *_, own in edges for name in own if isinstance(name, str)}
+    columns = {}
+    for name in columns_to_check(sorted(names), options):
+        is_direction = getattr(rule_for(name), "words", None) is not None
+        columns[name] = [
+            "directed"
+            if is_direction and (graph.has_edge(v, u) or name not in own)
+            else own.get(name)
+            for u, v, own in edges
+        ]
+    return columns
 
 
 def _attribute(graph: Any, attributes: list[dict[Any, Any]], name: str) -> list[Any]:

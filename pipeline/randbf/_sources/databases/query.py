@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._edges.columns import Names, Selection, edge_columns, paths
-from randbf._edges.unused import is_time_type
 from randbf._sources.databases import sqlite
 from randbf._sources.databases.values import as_file_column, check_uhugeint, uhugeint_columns
 from randbf._spec.errors import InputError
@@ -63,7 +62,7 @@ class Query:
             if self.database.kind == "sqlite":
                 cursor = stack.enter_context(closing(connection.native.cursor()))
                 names = sqlite.define_query(cursor, sql)
-                selection = self._select(Names(tuple(names)))
+                selection = self._select(Names(tuple(names), times=sqlite.time_columns(cursor)))
                 batches, notes = sqlite.typed_batches(cursor, names, selection, self._label)
                 self.notes += notes
             else:
@@ -102,8 +101,8 @@ class Query:
             with suppress(InputError, KeyError):  # An unused column may have any type.
                 values = pc.struct_field(batch[top], inner) if inner else batch[top]
                 columns[name] = as_file_column(values, field, None, name)
-        if (time := selection.time_column) in found and is_time_type(found[time][1].type):
-            columns[time] = pa.nulls(len(batch), found[time][1].type)
+        if selection.time_column:  # Only its type is needed.
+            columns[selection.time_column] = pa.nulls(len(batch), pa.date32())
         # A type that its role cannot have is refused now, and not after the last row.
         kinds_of({role: columns[name].type for role, name in selection.roles}, self._label)
         return pa.table(columns)

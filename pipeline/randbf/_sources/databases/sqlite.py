@@ -45,6 +45,12 @@ def define_query(cursor: Any, sql: str) -> list[str]:
     return [base if base in names else name for name, base in zip(names, bases, strict=True)]
 
 
+def time_columns(cursor: Any) -> tuple[str, ...]:
+    """The columns of the query that their tables declare as dates or times."""
+    declared = cursor.execute("SELECT name, type FROM pragma_table_info('randbf view')")
+    return tuple(name for name, kind in declared if re.search("(?i)DATE|TIME", kind))
+
+
 def typed_batches(
     cursor: Any, names: list[str], selection: Selection, label: str
 ) -> tuple[Iterator[pa.RecordBatch], list[str]]:

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from randbf._edges.columns import Names
+from randbf._edges.unused import is_written_as_time
 from randbf._sources.files import (
     FileDescription,
     FileLayout,
@@ -67,7 +68,7 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
         if not sample:
             error = InputError(f"{location}: has no rows")
             return FileDescription(FileLayout("jsonl"), (), error=error)
-        syntax, columns, census = _survey(file, coding, _paths(sample), found, request)
+        syntax, columns, census = _survey(file, coding, sample, found, request)
         mark = options.decimal_mark or decimal_mark(census, ",")
     layout = text_layout("jsonl", syntax, columns, census, options, mark)
     warnings = list(remarks.id_warnings(columns, census, layout.settings))
@@ -84,15 +85,18 @@ def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator
 
 
 def _survey(
-    file: pa.NativeFile, coding: Coding, paths: list[Path], found: FoundFile, request: ReadRequest
+    file: pa.NativeFile, coding: Coding, sample: list[str], found: FoundFile, request: ReadRequest
 ) -> tuple[JsonLines, TextColumns, Census]:
     """Choose the columns and take the census. The keys of the first lines may not be all."""
+    paths = _paths(sample)
+    times = tuple(".".join(path) for path, value in _values(sample) if is_written_as_time(value))
 
     def columns_among(paths: list[Path]) -> TextColumns:
         names = [".".join(path) for path in paths]
         top = tuple(name for name, path in zip(names, paths, strict=True) if len(path) == 1)
         inner = tuple(name for name in names if name not in top)
-        selection = request.select(Names(top, inner, tuple(found.partition)), found.entry.location)
+        known = Names(top, inner, tuple(found.partition), times)
+        selection = request.select(known, found.entry.location)
         return TextColumns.of(selection, names)
 
     def census_of(paths: list[Path], columns: TextColumns) -> tuple[JsonLines, TextColumns, Census]:
@@ -133,12 +137,15 @@ def _all_paths(file: pa.NativeFile, coding: Coding, paths: list[Path]) -> list[P
 
 
 def _paths(lines: Iterable[str]) -> list[Path]:
-    """The keys on some lines, and those of the objects within, in the order in which they come."""
+    return list(dict.fromkeys(path for path, _ in _values(lines)))
 
-    def within(value: Any, path: Path) -> Iterator[Path]:
+
+def _values(lines: Iterable[str]) -> Iterator[tuple[Path, Any]]:
+    """Each key on some lines with its value, also those of the objects within, in their order."""
+
+    def within(value: Any, path: Path) -> Iterator[tuple[Path, Any]]:
         for key in value if isinstance(value, dict) and len(path) < 8 else ():
-            yield (*path, key)
+            yield (*path, key), value[key]
             yield from within(value[key], (*path, key))
 
-    found = (path for line in lines for path in within(parse_object(line.lstrip("\ufeff")), ()))
-    return list(dict.fromkeys(found))
+    return (found for line in lines for found in within(parse_object(line.lstrip("\ufeff")), ()))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from randbf._edges.columns import Names, Selection, named_columns, usual_names
+from randbf._edges.unused import is_written_as_time
 from randbf._sources.files import FoundFile, ReadRequest
 from randbf._sources.text.dialect import BLANKS, USUAL_COMMENT_MARKS
 from randbf._sources.text.errors import TextError
@@ -50,7 +51,9 @@ class EdgeList:
 
     def selection(self, reading: Reading) -> Selection:
         """The columns to read. Raises InputError or TextError, which says how the file was read."""
-        selection = self._select(reading.names, bool(reading.header))
+        cells = (one for row in reading.rows for one in zip(reading.names, row.cells, strict=False))
+        times = tuple({name for name, cell in cells if is_written_as_time(cell)})
+        selection = self._select(reading.names, bool(reading.header), times)
         if isinstance(selection, InputError):
             raise InputError(selection, ". ", self._how_read(reading))
         if not _has_weights(reading, selection):
@@ -110,7 +113,9 @@ class EdgeList:
             return Message(how, header, " (see ", Flag("header", not reading.header), ")")
         return Message(how, header)
 
-    def _select(self, names: tuple[str, ...], has_header: bool) -> Selection | InputError:
+    def _select(
+        self, names: tuple[str, ...], has_header: bool, times: tuple[str, ...] = ()
+    ) -> Selection | InputError:
         request = self.request
         if not has_header and request.is_query:
             if selection := self._queries_by_position(names):
@@ -119,7 +124,7 @@ class EdgeList:
             request, names = self._edges_by_position(names)
         try:
             keys = tuple(self.found.partition)
-            return request.select(Names(names, (), keys), self.found.entry.location)
+            return request.select(Names(names, (), keys, times), self.found.entry.location)
         except InputError as error:
             return error
 
