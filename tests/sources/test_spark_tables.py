@@ -46,12 +46,12 @@ def as_spark_reads(lake, reading, tmp_path):
     if reading.where:
         rows = rows.filter(rows[reading.where])
     edges = pa.table([rows[name] for name in reading[1:5]], COLUMNS)
-    return read_input(write(tmp_path / f"{reading.table}.parquet", edges))
+    return read_input(write(tmp_path / f"{reading.table}.parquet", edges), on_bad_row="drop-row")
 
 
 def as_we_read(tables, reading):
     names = ("graph_column", "src_column", "dst_column", "weight_column", "where")
-    return read_input(tables, **dict(zip(names, reading[1:], strict=True)))
+    return read_input(tables, **dict(zip(names, reading[1:], strict=True)), on_bad_row="drop-row")
 
 
 @pytest.mark.parametrize("reading", READINGS, ids=lambda one: " ".join(filter(None, one)))

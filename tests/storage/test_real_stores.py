@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from concurrent import futures
 from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
@@ -59,10 +60,18 @@ def test_a_second_run_is_refused_until_the_first_is_killed(root, cli):
         leases = [one for one in storage.listing(f"{root}/out") if LEASE in one.location]
         return any(b'"is_holder": 1' in storage.read_bytes(one.location) for one in leases)
 
-    with start(*job) as first:
+    def is_frozen():
+        """Google's emulator serves one request at a time, so none of the run's may be half sent."""
+        first.send_signal(signal.SIGSTOP)
+        if futures.wait([pool.submit(is_held)], timeout=2).not_done:
+            first.send_signal(signal.SIGCONT)
+            return False
+        return True
+
+    with start(*job) as first, ThreadPoolExecutor() as pool:
         try:
             wait_for(is_held, first)
-            first.send_signal(signal.SIGSTOP)
+            wait_for(is_frozen, first)
             second = cli(*job, "--overwrite")
         finally:
             first.kill()

@@ -1,7 +1,7 @@
 """Join a bucket's blocks into arrays, in which graphs, vertices and edge ids are numbers."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +57,8 @@ class Bucket:
     weight: NDArray[Any]
     is_edge: Mask  # A row that is not an edge only declares its vertices.
     edge_id: Ints | None
+    # If rows have an unused time: raises InputError if two rows of one edge differ in weight.
+    check_times: Callable[[], None] | None
 
     # For each source that was asked for, by option or in a table:
     source_graph: Ints
@@ -77,7 +79,7 @@ class Bucket:
         """Free the largest arrays, once graphs have been built from them."""
         for name in ("graph", "src", "dst", "weight", "is_edge"):
             setattr(self, name, getattr(self, name)[:0].copy())
-        self.edge_id = None
+        self.edge_id = self.check_times = None
 
 
 def search_method(options: Options, kinds: Kinds) -> Method:
@@ -96,7 +98,7 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
     """Join blocks of clean edges, of sources and of faults, which may come in any order.
 
     `blocks` is iterated up to three times, so that a graph past `max_edges` is never held.
-    Raises InputError if an unused partition key or time tells rows of one graph apart.
+    Raises InputError if an unused partition key tells rows of one graph apart.
     """
     loaded, oversized, faults = _load(blocks, options.search.max_edges)
     is_large = sum(map(len, loaded)) > _LARGE_BUCKET
@@ -107,7 +109,7 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
     )
     faulty, row_count = faults.graph_ids(storage_type(kinds.graph)), sum(map(len, forward))
     edges = _Columns([*forward, *filter(None, map(_edges_back, forward))], is_large)
-    timed = None
+    timed: Any = None
     if faults.unused and forward:
         noted = pa.concat_tables(faults.unused, promote_options="permissive")
         check_partitions(noted, kinds, options.read)
@@ -138,7 +140,8 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
     edge_id = edge_ids = None
     if options.read.edge_id_column is not None:
         edge_id, edge_ids = _number_edge_ids(edges.pop("edge_id"), kinds.edge)
-    if timed:
+
+    def check_times() -> None:
         edge = [one[:row_count] for one in (graph, src, dst, edge_id) if one is not None]
         is_timed = flags(pc.is_in(graph_ids, timed["graph_id"].combine_chunks()))
         if (row := repeated_edge(edge, row_weights, is_timed[edge[0]])) >= 0:
@@ -146,6 +149,7 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
             name = timed["column"].filter(pc.equal(timed["graph_id"], own[0]))[0].as_py()
             ends = ends if vertex_ids is None else vertex_ids.take(ends)
             raise several_times(name, own, ends, kinds, options.read)
+
     weight, is_edge, places = _weights(edges.pop("weight"), kinds, graph, huge_weight)
     edges.release()
     return Bucket(
@@ -159,6 +163,7 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
         weight=weight,
         is_edge=is_edge,
         edge_id=edge_id,
+        check_times=check_times if timed else None,
         source_graph=source_graph,
         source=source,
         target=target,

@@ -34,6 +34,7 @@ class BucketGraphs:
         self.bucket, self.is_reverse = bucket, options.query.reverse
         ends = (bucket.dst, bucket.src) if self.is_reverse else (bucket.src, bucket.dst)
         rows, edge_id = Rows(bucket.graph, *ends, bucket.weight, bucket.is_edge), bucket.edge_id
+        check_times = bucket.check_times
         del ends
         bucket.release_rows()
         if options.read.undirected:
@@ -42,6 +43,8 @@ class BucketGraphs:
         self.searched: Graphs = core.build_graphs(rows, len(bucket.graph_ids), edge_id)
         self.vertex_counts: Ints = np.diff(self.searched.first_vertex)
         self.edge_counts: Ints = np.diff(self.searched.first_edge[self.searched.first_vertex])
+        if check_times and self.edge_counts.sum() < len(rows.graph):  # Some rows were merged.
+            check_times()
         # Each graph's status from its rows alone. Only a graph that is OK can be searched.
         self.status: Ints = np.select(
             [
