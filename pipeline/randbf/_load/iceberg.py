@@ -4,7 +4,7 @@ import operator
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial, reduce
 from typing import Any
 
@@ -114,11 +114,14 @@ class _Iceberg(Lake):
 
     def _create(self, change: Change) -> Any:
         """The table starts empty, as not every catalog can create it along with its first rows."""
-        from pyiceberg.exceptions import NamespaceAlreadyExistsError, TableAlreadyExistsError
+        from pyiceberg.exceptions import TableAlreadyExistsError
 
         if not self._catalog.namespace_exists(self._namespace):
-            with suppress(NamespaceAlreadyExistsError):
+            try:
                 self._catalog.create_namespace(self._namespace)
+            except Exception:  # Each catalog has its own error for losing a race to create it.
+                if not self._catalog.namespace_exists(self._namespace):
+                    raise
         identifier = (*self._namespace, change.table)
         try:  # The property tells a later load that no run's rows are here yet.
             return self._catalog.create_table(identifier, change.schema, properties={RUN_KEY: "-"})
