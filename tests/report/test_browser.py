@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import randbf
-from support import COLUMNS, ROOT, table, write
+from support import COLUMNS, ROOT, expects, table, write
 
 pytestmark = pytest.mark.browser
 
@@ -49,6 +49,7 @@ def rings():
 
 
 @pytest.mark.parametrize("width", [360, 1280])
+@expects("rejected", "unsolved", "is not a vertex")
 def test_the_page_fits_and_runs_nothing(width, browser, tmp_path, out, cli):
     edges = write(tmp_path / "in", table(list(rings()), (*COLUMNS, "pool")))
     options = {"best_cycle": True, "target": f"{MARKUP[3]}3", "max_hops": 9}
