@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._load.graph_keys import encode
-from randbf._results.gate import ANSWERED, FAILED
+from randbf._results.gate import FAILED, has_answers
 from randbf._results.placement import graph_ids
 from randbf._results.stored import Stored
 from randbf._solve.results import Results
@@ -109,8 +109,7 @@ class LoadableResult:
 
     @property
     def has_answers(self) -> bool:
-        statuses = self._results._statuses()
-        return any(statuses.get(status) for status in ANSWERED)
+        return has_answers(self._results._statuses())
 
     @property
     def has_failures(self) -> bool:

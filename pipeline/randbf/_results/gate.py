@@ -13,7 +13,6 @@ from randbf._results.summary import result_warnings
 from randbf._spec.errors import Flag, InputError, Message, counted
 from randbf_core._internal import SOURCE_MISSING, STATUSES
 
-ANSWERED = STATUSES[:SOURCE_MISSING]
 # With one of these statuses a query has no answer, though its graph and its source may be fine.
 FAILED = STATUSES[SOURCE_MISSING + 1 :]
 _IF_MEANT = Message("; if that is meant, pass ", Flag("force", True))
@@ -45,6 +44,11 @@ class Consent(NamedTuple):
         return not (self.strict and any(one.is_unanswered for one in result_warnings(manifest)))
 
 
+def has_answers(counts: Mapping[str, int]) -> bool:
+    """Whether some query got an answer, by the number of queries with each status."""
+    return any(counts.get(status) for status in STATUSES[:SOURCE_MISSING])
+
+
 def check_input(output: str, empty_files: Collection[str], force: bool) -> None:
     """Raise GateError if a file of no bytes had rows in the result that is to be replaced."""
     standing = None if force or not empty_files else _standing(output)
@@ -62,7 +66,7 @@ def check_commit(output: str, counts: Mapping[str, int], force: bool) -> None:
 
     `counts` are the run's, as `tally.sum_counts` gives them.
     """
-    if force or any(counts.get(status) for status in ANSWERED):
+    if force or has_answers(counts):
         return
     if counts.get("good"):
         cause = Message("none of the sources is in a usable graph")
@@ -71,10 +75,8 @@ def check_commit(output: str, counts: Mapping[str, int], force: bool) -> None:
     else:
         cause = Message("the input has no usable row")
     is_accident = not counts.get("good") or counts.get(STATUSES[SOURCE_MISSING])
-    if is_accident and (standing := _standing(output)):
-        statuses = standing["statuses"]
-        if any(statuses.get(status) for status in ANSWERED):
-            raise GateError(cause, f", so the answers in {output} would be lost", _IF_MEANT)
+    if is_accident and (standing := _standing(output)) and has_answers(standing["statuses"]):
+        raise GateError(cause, f", so the answers in {output} would be lost", _IF_MEANT)
 
 
 def _standing(output: str) -> Manifest | None:
