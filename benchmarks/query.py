@@ -25,10 +25,10 @@ with connect(sys.argv[1]) as connection, connection.cursor() as cursor:
 """
 SPOOL = """
 import sys
-from randbf._sources.plan import make_plan
-from randbf._sources.spool import Spool
-from randbf._sources.streams import spool_streams
-from randbf._spec.options import Options
+from randbf._read.plan import make_plan
+from randbf._read.spool import Spool
+from randbf._read.streams import spool_streams
+from randbf._options import Options
 options = Options.of(query=sys.argv[2])
 make_plan(spool_streams(sys.argv[1], options.read, Spool(sys.argv[3])), options)
 """

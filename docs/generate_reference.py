@@ -6,15 +6,15 @@ declarations. A test fails if either file is out of date.
 
 from pathlib import Path
 
-from randbf._spec.errors import Flag
-from randbf._spec.options import GROUPS, Kind, Option
+from randbf._options import GROUPS, Kind, Option
+from randbf._options.errors import Flag
 
 ROOT = Path(__file__).parent.parent
 
 _PAGE_OPENING = """\
 # Options
 
-<!-- Written by `make reference` from pipeline/randbf/_spec/options/. Edit the declarations. -->
+<!-- Written by `make reference` from pipeline/randbf/_options/. Edit the declarations. -->
 
 Every option can be given in three ways, with one meaning:
 
@@ -82,7 +82,7 @@ def _annotation(option: Option) -> str:
     return accepted + (" | None" if option.default is None else "")
 
 
-GENERATED = {"docs/options.md": page, "pipeline/randbf/_spec/options/keywords.py": keywords}
+GENERATED = {"docs/options.md": page, "pipeline/randbf/_options/keywords.py": keywords}
 
 if __name__ == "__main__":
     for path, text in GENERATED.items():

@@ -12,8 +12,8 @@ from object_stores import GoogleEmulator, SeaweedFS, s3_environment, use_environ
 from randbf._beam.runners import BeamRunner
 from randbf._cli.main import main
 from randbf._generate.write import edge_table
-from randbf._job.threads import ThreadRunner
-from randbf._sources import plan
+from randbf._read import plan
+from randbf._run.workers import ThreadRunner
 from support import write
 
 ABOUT_NO_RUNNER = ("load", "report", "solve", "sources", "storage", "verify")
@@ -44,14 +44,14 @@ def without_beam(monkeypatch):
     To build and start a pipeline takes several times as long as a tiny job. The steps are still
     pickled, as a runner would pickle them.
     """
-    on_beam = BeamRunner.execute
+    for name in ("solve", "map"):
 
-    def execute(runner, steps, start):
-        if not runner.is_local:
-            return on_beam(runner, steps, start)
-        return ThreadRunner(1).execute(pickle.loads(pickle.dumps(steps)), start)
+        def in_threads(runner, *arguments, name=name, on_beam=getattr(BeamRunner, name)):  # noqa: B008
+            if not runner.is_local:
+                return on_beam(runner, *arguments)
+            return getattr(ThreadRunner(1), name)(*pickle.loads(pickle.dumps(arguments)))
 
-    monkeypatch.setattr(BeamRunner, "execute", execute)
+        monkeypatch.setattr(BeamRunner, name, in_threads)
 
 
 def pytest_collection_modifyitems(items):

@@ -68,7 +68,7 @@ def draw(rng):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("RANDBF_SEEDS", 16))))
 @expects("rejected", "unsolved", "has no vertex", "is not a vertex")
 def test_all_ways_in_and_out_agree(seed, tmp_path, out, cli, small_buckets, monkeypatch):
-    monkeypatch.setattr(buckets, "_WORTH_KEEPING", 0)
+    monkeypatch.setattr(buckets, "_WORTH_SAVING", 0)
     format, edges, options = draw(random.Random(seed))
     if format == "parquet":
         write(tmp_path / "in", edges, row_group_size=9)

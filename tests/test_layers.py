@@ -16,7 +16,7 @@ from support import ROOT
 PACKAGE = ROOT / "pipeline" / "randbf"
 # From the bottom up. Files beside the folders lie below them all.
 LAYERS = (
-    "_spec _storage _values _generate _edges _sources _shuffle _solve _results _load _job "
+    "_options _storage _columns _generate _read _shuffle _solve _results _load _run _incremental "
     "_verify _report _beam _cli"
 )
 RANK = {name: rank for rank, name in enumerate([*LAYERS.split(), "__init__.py", "__main__.py"], 1)}
@@ -69,7 +69,7 @@ def test_what_a_command_leaves_unloaded(words, absent, tmp_path, edges, out):
     command += [word.format(tmp_path) for word in words.split()]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
-    assert "randbf._spec.options" in loaded
+    assert "randbf._options" in loaded
     assert loaded.isdisjoint(absent.split())
 
 

@@ -12,8 +12,8 @@ import sys
 import pytest
 
 import randbf
-from randbf._spec.errors import Flag, for_command
-from randbf._spec.options import GROUPS, declared_in
+from randbf._options import GROUPS, declared_in
+from randbf._options.errors import Flag, for_command
 from support import ROOT, table
 
 

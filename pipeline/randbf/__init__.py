@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from randbf._spec.errors import InputError, RunError
+from randbf._options.errors import InputError, RunError
 from randbf._version import VERSION as __version__
 from randbf_core._internal import lazy_exports
 

@@ -5,12 +5,10 @@ from contextlib import nullcontext
 import pytest
 
 from randbf._beam.runners import choose_runner
-from randbf._job.chain import Step
-from randbf._job.failures import Failures
-from randbf._job.workers import Workers
-from randbf._shuffle.addresses import END, To
-from randbf._spec.errors import Flag, InputError, RunError, StoreError, for_command
-from randbf._spec.options import Options
+from randbf._options import Options
+from randbf._options.errors import Flag, InputError, RunError, StoreError, for_command
+from randbf._run.failures import Failures
+from randbf._run.workers import Workers
 
 BAD_ROW = InputError("a\nb [while running 'c']; pass ", Flag("on_bad_row", "drop-row"))
 
@@ -22,7 +20,7 @@ def fail_elsewhere(failures, error):
         raise error
 
     with nullcontext() if isinstance(error, InputError) else pytest.raises(type(error)):
-        list(failures.recording(Step("Fail", To.END, fail))((END, [])))
+        list(failures.recorded(fail, None))
 
 
 @pytest.mark.parametrize("errors", [[BAD_ROW], [StoreError("busy"), MemoryError(), BAD_ROW]])
@@ -31,8 +29,7 @@ def test_an_input_error_from_another_process(errors, tmp_path):
     for error in errors:
         fail_elsewhere(failures, error)
     with pytest.raises(InputError) as raised, failures.raising():
-        later = failures.recording(Step("Later", To.END, lambda group: [group]))
-        emitted = list(later((END, [])))
+        emitted = list(failures.recorded(list, "a later stage"))
     assert emitted == []
     assert raised.value.message == BAD_ROW.message
     assert for_command(raised.value).endswith("pass --on-bad-row drop-row")
@@ -53,7 +50,7 @@ def test_results_and_errors_come_back_from_beam(tmp_path):
         return 1 / number
 
     workers = Workers(choose_runner([], Options()), str(tmp_path), "out")
-    assert workers.map(invert, [4, 1, 2]) == [0.25, 1, 0.5]
+    assert workers.map("Invert", invert, [4, 1, 2]) == [0.25, 1, 0.5]
     with pytest.raises(InputError) as raised:
-        workers.map(invert, [1, 0])
+        workers.map("Invert", invert, [1, 0])
     assert raised.value.message == BAD_ROW.message

@@ -12,8 +12,10 @@ from support import table, write
 
 
 def is_shown():
-    make = logging.getLogRecordFactory()
-    return make("x", logging.ERROR, beam.__file__, 1, "text", (), None).levelno == logging.ERROR
+    record = logging.LogRecord("root", logging.ERROR, beam.__file__, 1, "text", (), None)
+    by_root = bool(logging.root.filter(record))
+    assert by_root == logging.getLogger("apache_beam.io").isEnabledFor(logging.ERROR)
+    return by_root
 
 
 def test_two_jobs_that_end_in_the_order_of_their_starts(tmp_path, monkeypatch):
@@ -32,7 +34,7 @@ def test_two_jobs_that_end_in_the_order_of_their_starts(tmp_path, monkeypatch):
 
     monkeypatch.delenv("RANDBF_LOG", raising=False)
     monkeypatch.setattr(BucketSolver, "solve", solve_in_step)
-    edges, before = write(tmp_path / "in", table()), logging.getLogRecordFactory()
+    edges = write(tmp_path / "in", table())
     with ThreadPoolExecutor() as pool:
         first = pool.submit(randbf.run, edges, tmp_path / "first")
         assert first_runs.wait(60)
@@ -42,4 +44,3 @@ def test_two_jobs_that_end_in_the_order_of_their_starts(tmp_path, monkeypatch):
         second.result()
     assert shown_meanwhile == [False]
     assert is_shown()
-    assert logging.getLogRecordFactory() is before

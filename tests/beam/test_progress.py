@@ -2,16 +2,16 @@ import pytest
 
 import randbf
 from randbf._beam.runners import choose_runner
-from randbf._job import run
-from randbf._job.progress import READ, SOLVED, Marks, Progress
+from randbf._options import Options
+from randbf._run import run
+from randbf._run.progress import READ, SOLVED, Marks, Progress
 from randbf._shuffle.sorter import Sorter
 from randbf._solve.bucket import BucketSolver
-from randbf._spec.options import Options
 
 
 def test_the_share_that_is_done_and_the_time_left(tmp_path, monkeypatch):
     clock = iter([0, 30, 60, 360])
-    monkeypatch.setattr("randbf._job.progress.time", type("T", (), {"monotonic": clock.__next__}))
+    monkeypatch.setattr("randbf._run.progress.time", type("T", (), {"monotonic": clock.__next__}))
     marks = Marks(str(tmp_path))
     progress = Progress(marks, 4000)
     for _ in range(2):
@@ -40,6 +40,6 @@ def test_each_stage_is_named_while_it_runs(options, edges, out, monkeypatch):
             return real(*args)
 
         monkeypatch.setattr(owner, name, spy)
-    run.run_job(edges, out, Options.of(**options), choose_runner([], Options()), show)
+    run.run_job(edges, out, Options.of(**options), choose_runner([], Options()), show=show)
     assert seen == ["Reading edges", "Solving", "Publishing the result"]
     assert len(randbf.open_results(out).graph_stats) >= 3

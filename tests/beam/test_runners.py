@@ -44,7 +44,7 @@ def check(job, out, *flags):
 
 def test_dask(job, out, dask):
     check(job, out, *dask.flags)
-    assert all(dask.client.run(lambda: "randbf._job.chain" in sys.modules).values())
+    assert all(dask.client.run(lambda: "randbf._run.stages" in sys.modules).values())
 
 
 def test_a_workers_refusal_comes_back_with_its_cause(tmp_path, out, dask):

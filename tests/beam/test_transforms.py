@@ -76,8 +76,8 @@ def test_one_pipeline_run_twice_on_an_input_that_grew(tmp_path, out):
 
 def test_every_new_answer_and_several_rounds(tmp_path, out, cli, small_buckets, monkeypatch):
     monkeypatch.setattr(buckets, "MOST_PIECES", 2)
-    monkeypatch.setattr(bucket, "SHARE_WORK", 1)
-    monkeypatch.setattr(bucket, "_SHARE_FACTOR", 1)
+    monkeypatch.setattr(bucket, "SHARD_WORK", 1)
+    monkeypatch.setattr(bucket, "_SHARD_FACTOR", 1)
     data = table(random_rows(random.Random(0), 30))
     data = data.append_column("id", pa.array(range(len(data))))
     edges = write(tmp_path / "in", data, row_group_size=40)

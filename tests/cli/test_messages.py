@@ -9,7 +9,7 @@ import pytest
 import randbf
 from randbf._beam.runners import choose_runner
 from randbf._cli.parser import parse
-from randbf._spec.options import Options
+from randbf._options import Options
 from support import ROOT, ROWS, manifest, spawn, table, write
 
 

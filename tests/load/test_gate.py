@@ -62,7 +62,7 @@ def test_a_run_with_nothing_to_say_changes_nothing(job, target, tmp_path, mode):
 @pytest.mark.parametrize("target", ["sqlite"], indirect=True)
 @pytest.mark.parametrize("words", ["run --overwrite", "run --incremental", "watch --incremental"])
 def test_a_file_that_had_rows_has_no_bytes(job, target, tmp_path, words, monkeypatch):
-    monkeypatch.setattr("randbf._job.watch.QUIET_SECONDS", 0.01)
+    monkeypatch.setattr("randbf._incremental.watch.QUIET_SECONDS", 0.01)
     command, *flags = (words + " --once" * ("watch" in words)).split()
     other = write(tmp_path / "in" / "other.parquet", table([(1, 0, 2, -5)]))
     assert job({1: 1}, *flags, command=command).status == 0

@@ -11,7 +11,7 @@ from postgres import PASSWORD, closed_port, sql
 from randbf._load import backlog
 from randbf._load import database as database_module
 from randbf._load.loader import Loader
-from randbf._spec.errors import StoreError
+from randbf._options.errors import StoreError
 from randbf._storage.databases import Database
 from support import files, table, write
 

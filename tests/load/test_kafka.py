@@ -13,7 +13,7 @@ from kafka_broker import PASSWORD, USER, Kafka
 from load.targets import Sql, assert_holds_results
 from load.topics import arrow_stream, as_json, sent
 from postgres import closed_port
-from randbf._sources.kafka import topic as topic_module
+from randbf._read.kafka import topic as topic_module
 from support import ROWS, answers, files, manifest, read, start, table, tuples, wait_for
 
 pytestmark = [pytest.mark.service, pytest.mark.engine]

@@ -11,7 +11,7 @@ import pytest
 
 import randbf
 from load.topics import arrow_stream, as_json, sent
-from randbf._sources.kafka import json_lines, spool, topic
+from randbf._read.kafka import json_lines, spool, topic
 from support import ROWS, answers, manifest, read, table, tuples
 
 URL = "kafka://127.0.0.1:1/edges"  # Nothing connects to it.

@@ -9,7 +9,7 @@ import pytest
 import randbf
 from load.targets import Sql, assert_holds_results
 from postgres import PASSWORD, Postgres, sql
-from randbf._spec.errors import InputError, StoreError
+from randbf._options.errors import InputError, StoreError
 from randbf._storage.databases import Database
 from support import ROWS, files, table, write
 

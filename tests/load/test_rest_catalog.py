@@ -9,7 +9,7 @@ import requests
 import randbf
 from load.targets import Iceberg, assert_holds_results
 from randbf._load import iceberg
-from randbf._spec.errors import InputError, StoreError
+from randbf._options.errors import InputError, StoreError
 from support import ROWS, graph, table
 
 pytestmark = pytest.mark.engine

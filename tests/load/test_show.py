@@ -14,7 +14,7 @@ import pyarrow as pa
 import pytest
 
 import randbf
-from randbf._values.texts import aligned_lines, as_text
+from randbf._columns.texts import aligned_lines, as_text
 from support import ROWS, expects, graph, read, start, table, write
 
 

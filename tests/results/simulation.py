@@ -14,6 +14,7 @@ from contextlib import suppress
 
 import randbf
 from randbf import _storage as storage
+from randbf._options import Options
 from randbf._results import commit as committing
 from randbf._results import staging
 from randbf._results.commit import commit
@@ -21,7 +22,6 @@ from randbf._results.manifest import Job
 from randbf._results.staging import Stage
 from randbf._shuffle.buckets import Division
 from randbf._solve.results import Part
-from randbf._spec.options import Options
 from randbf._storage import files
 from support import table
 
@@ -224,7 +224,7 @@ class World:
 
     def run_alone(self, run):
         stage = Stage(self.place.output)
-        commit(stage, self.job, [stage.ticket(), *map(stage.write, self.parts[run])], True)
+        commit(stage, self.job, [stage.fence(), *map(stage.write, self.parts[run])], True)
 
     def play(self, seed):
         """Returns the runs that stood under _SUCCESS, in turn."""
@@ -258,7 +258,7 @@ class World:
         for run, other in ((0, 1), (1, 0)):
             # A run that was under way when another began its commit never replaces that one.
             order = [
-                self.events.index(e) for e in [("ticket", other), ("try", run)] if e in self.events
+                self.events.index(e) for e in [("fence", other), ("try", run)] if e in self.events
             ]
             if (
                 ("done", run) in self.events
@@ -303,8 +303,8 @@ class World:
         def begin():
             if is_launched:
                 stage.take_over()
-            keep("ticket", stage.ticket())
-            self.events.append(("ticket", run))
+            keep("fence", stage.fence())
+            self.events.append(("fence", run))
             for number, results in enumerate(self.parts[run]):
                 spawn(lambda n=number, r=results: keep(n, stage.write(r)))
 
@@ -321,4 +321,4 @@ def commit_part(output, run):
     """Publish a result whose only graph is numbered 10 times `run`."""
     stage, results = Stage(output), part(run, 0)
     job = Job(OPTIONS.record(), results._layout, Division(1), NO_FILES)
-    commit(stage, job, [stage.ticket(), stage.write(results)], True)
+    commit(stage, job, [stage.fence(), stage.write(results)], True)

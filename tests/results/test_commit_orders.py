@@ -70,12 +70,12 @@ class UpdatedWorld(World):
         base, could_build = read_manifest(output), is_finished(output)
         stage = Stage(output, uuid.uuid4().hex)
         stage.take_over()
-        ticket = stage.ticket()
+        fence = stage.fence()
         could_build = could_build and "update" in base and is_published(output, base["run"])
-        run = run_of([ticket])
+        run = run_of([fence])
         folders = ["graph_stats", "graph_stats", "changes", "_index"]
         staged = {
-            f"{folder}/{part_name(number, 0, run)}": stage.staged(ticket["name"], str(number))
+            f"{folder}/{part_name(number, 0, run)}": stage.staged(fence["name"], str(number))
             for number, folder in enumerate(folders)
         }
         for path, location in staged.items():
@@ -84,7 +84,7 @@ class UpdatedWorld(World):
         files += [{"path": path} for path in staged]
         manifest = make_manifest(self.job, run, Counter(), {"name": name}, [])
         manifest["update"] = {"previous_run": base and base["run"], "files": files}
-        return lambda: publish_recoverably(stage, [ticket], Publication(manifest, staged))
+        return lambda: publish_recoverably(stage, [fence], Publication(manifest, staged))
 
     def start_update(self, name, rng):
         # A try may be cut short, and further tries may come very late.

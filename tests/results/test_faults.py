@@ -13,8 +13,8 @@ import pytest
 
 import randbf
 from randbf import _storage as storage
-from randbf._job import run
 from randbf._results.staging import Stage
+from randbf._run import run
 from randbf._shuffle import sorter
 from support import ROWS, answers, files, same_tables, spawn, start, table, wait_for, write
 

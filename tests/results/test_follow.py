@@ -7,9 +7,9 @@ import pytest
 
 import randbf
 from randbf._beam.runners import choose_runner
-from randbf._job import follow, watch
-from randbf._job.update import run as update_run
-from randbf._spec.options import Options
+from randbf._incremental import follow, watch
+from randbf._incremental import update as update_run
+from randbf._options import Options
 from support import ROWS, answers, files, graph, manifest, read, table, tuples, write
 
 

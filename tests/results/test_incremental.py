@@ -13,7 +13,7 @@ import pytest
 
 import randbf
 from randbf import _storage as storage
-from randbf._job.update import run as update_run
+from randbf._incremental import update as update_run
 from randbf._results.stored import Stored
 from results.test_faults import fail_from
 from support import ROOT, ROWS, answers, expects, files, graph, manifest, read, table, tuples, write

@@ -18,13 +18,13 @@ import pytest
 
 import randbf
 from load.targets import Sql, assert_holds_results
-from randbf._job.run import run_job
-from randbf._job.threads import ThreadRunner
-from randbf._job.update import compare, index, merging
-from randbf._job.update import run as update_run
+from randbf._incremental import compare, index, merging
+from randbf._incremental import update as update_run
+from randbf._options import Options
 from randbf._results.stored import Stored
+from randbf._run.run import run_job
+from randbf._run.workers import ThreadRunner
 from randbf._solve import bucket
-from randbf._spec.options import Options
 from randbf._verify.folder import verify
 from support import expects, manifest, read, tuples, write
 
@@ -250,7 +250,9 @@ def test_an_updated_result_equals_a_fresh_one(case, seed, tmp_path, out, small_l
             change_queries(queries, edges, options[query_table], is_due=step % 2 == 0)
             graphs = {g: (graphs.get(g), queries.get(g)) for g in graphs | queries}
         given = Options.of(**options, **edges.options, force=True)
-        summary, _ = run_job(edges.place, out, given.replace(incremental=True), ThreadRunner())
+        summary, _ = run_job(
+            edges.place, out, given.replace(incremental=True), ThreadRunner(), update_run.Updater
+        )
         expected, fresh = run_job(
             edges.place, tmp_path / "fresh", given.replace(overwrite=True), ThreadRunner()
         )

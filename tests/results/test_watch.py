@@ -11,8 +11,8 @@ import pytest
 
 import randbf
 from randbf._beam.runners import choose_runner
-from randbf._job import watch
-from randbf._spec.options import Options
+from randbf._incremental import watch
+from randbf._options import Options
 from support import ROWS, answers, files, read, same_tables, start, table, tuples, wait_for, write
 
 

@@ -21,8 +21,8 @@ from support import (
 
 
 @pytest.fixture
-def small_shares(monkeypatch):
-    for name, value in {"SHARE_WORK": 5000, "_SHARE_FACTOR": 1, "PART_ROWS": 500}.items():
+def small_shards(monkeypatch):
+    for name, value in {"SHARD_WORK": 5000, "_SHARD_FACTOR": 1, "PART_ROWS": 500}.items():
         monkeypatch.setattr(bucket, name, value)
 
 
@@ -43,7 +43,7 @@ def test_shares_change_no_row(algorithm, tmp_path, out, cli, request):
     options = {"all_sources": True, "algorithm": algorithm, "best_cycle": True, "trace": True}
     tables = ("distances", "predecessors", "graph_stats", "best_cycles", "iterations")
     whole = answers(randbf.solve_table(edges, **options), tables)
-    request.getfixturevalue("small_shares")
+    request.getfixturevalue("small_shards")
     summary = randbf.run(write(tmp_path / "in", edges), out, **options)
     assert answers(out, tables) == whole
     sizes = [file["rows"] for file in manifest(out)["files"] if "distances" in file["path"]]
@@ -53,10 +53,10 @@ def test_shares_change_no_row(algorithm, tmp_path, out, cli, request):
     assert "from 60 to 61" in cli("path", out, "--graph=9", "--source=60", "--to=61").out
 
 
-def test_a_bucket_with_a_share_missing_is_solved_again(tmp_path, out, small_shares, monkeypatch):
+def test_a_bucket_with_a_share_missing_is_solved_again(tmp_path, out, small_shards, monkeypatch):
     edges = table([(1, v, v + 1, 1) for v in range(99)])
     with monkeypatch.context() as patch:
-        patch.setattr("randbf._job.run.commit", lambda *_: 1 / 0)
+        patch.setattr("randbf._run.run.commit", lambda *_: 1 / 0)
         with pytest.raises(randbf.RunError):
             randbf.run(write(tmp_path / "in", edges), out, all_sources=True)
     next(out.rglob("*.json")).unlink()

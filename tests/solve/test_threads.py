@@ -42,8 +42,8 @@ def test_any_division_gives_the_same_tables(seed, monkeypatch):
     whole = outcome(table(rows, NAMES), options)
     monkeypatch.setattr(parallel, "SOLVE_TABLE_BUCKET_ROWS", 23)
     monkeypatch.setattr(parallel, "usable_cores", lambda: 3)
-    monkeypatch.setattr(bucket, "SHARE_WORK", 1)
-    monkeypatch.setattr(bucket, "_SHARE_FACTOR", 1)
+    monkeypatch.setattr(bucket, "SHARD_WORK", 1)
+    monkeypatch.setattr(bucket, "_SHARD_FACTOR", 1)
     assert outcome(table(rows, NAMES), options) == whole
 
 

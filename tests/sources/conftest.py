@@ -1,7 +1,7 @@
 import pytest
 
 import randbf
-from randbf._sources.text import pieces
+from randbf._read.text import pieces
 from sources.reading import save
 from support import answers
 

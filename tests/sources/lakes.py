@@ -13,8 +13,8 @@ from pyiceberg.table.update.snapshot import _FastAppendFiles
 from pyroaring import BitMap
 
 from randbf import _storage as storage
-from randbf._sources.files import unpack_mask
-from randbf._sources.formats import delta
+from randbf._read.files import unpack_mask
+from randbf._read.lakes import delta
 
 
 def roaring(positions):

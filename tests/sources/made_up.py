@@ -2,10 +2,10 @@
 
 import random
 
-from randbf._edges.columns import Selection
-from randbf._sources.files import FileLayout, InputFile, Segment
-from randbf._sources.plan import Plan
-from randbf._spec.schemas import Kinds
+from randbf._columns.selection import Selection
+from randbf._options.schemas import Kinds
+from randbf._read.files import FileLayout, InputFile, Segment
+from randbf._read.plan import Plan
 
 ROLES = ("graph_id", "src", "dst", "weight")
 GROUP_ROWS = 1 << 20

@@ -6,10 +6,10 @@ import pytest
 
 import randbf
 from postgres import sql
-from randbf._sources.spool import Spool
-from randbf._sources.streams import spool_streams
-from randbf._spec.errors import for_command
-from randbf._spec.options import Options
+from randbf._options import Options
+from randbf._options.errors import for_command
+from randbf._read.spool import Spool
+from randbf._read.streams import spool_streams
 from sources.reading import read_input
 from support import ROWS
 

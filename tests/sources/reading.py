@@ -7,13 +7,13 @@ import pyarrow as pa
 import pytest
 
 import randbf
-from randbf._edges.normalise import HUGE_WEIGHT, LEFT_OUT, normalise
-from randbf._sources.plan import Plan, make_plan, reopen_plan
-from randbf._sources.read import read_blocks, read_tasks
-from randbf._spec.errors import for_command
-from randbf._spec.options import Options
-from randbf._values.casts import plain
-from randbf._values.keys import unpack
+from randbf._columns.casts import plain
+from randbf._columns.keys import unpack
+from randbf._columns.normalise import HUGE_WEIGHT, LEFT_OUT, normalise
+from randbf._options import Options
+from randbf._options.errors import for_command
+from randbf._read.plan import Plan, make_plan, reopen_plan
+from randbf._read.tasks import read_blocks, read_tasks
 
 
 class Read(NamedTuple):

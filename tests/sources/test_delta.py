@@ -10,8 +10,8 @@ from deltalake import DeltaTable, write_deltalake
 
 import randbf
 from randbf import _storage as storage
-from randbf._sources.plan import reopen_plan
-from randbf._spec.options import Options
+from randbf._options import Options
+from randbf._read.plan import reopen_plan
 from sources.lakes import delta_actions, delta_commit, delta_delete
 from sources.reading import ordered, read_input, read_plan, refusal
 from support import ROWS, table, write

@@ -5,8 +5,8 @@ import base64
 import pytest
 from deltalake import DeltaTable, write_deltalake
 
-from randbf._sources.formats import delta, delta_log
-from randbf._spec.errors import InputError
+from randbf._options.errors import InputError
+from randbf._read.lakes import delta, delta_log
 from sources.lakes import delta_actions, delta_commit, delta_delete, roaring, same_listing
 from support import table
 

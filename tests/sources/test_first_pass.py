@@ -6,12 +6,12 @@ import random
 import pytest
 
 import randbf
-from randbf._job import first_pass as lending
-from randbf._job.run import run_job
-from randbf._job.threads import ThreadRunner
-from randbf._sources.plan import make_plan
-from randbf._sources.text import census, first_pass, parsed, pieces, rows
-from randbf._spec.options import Options
+from randbf._options import Options
+from randbf._read.plan import make_plan
+from randbf._read.text import census, first_pass, parsed, pieces, rows
+from randbf._run import converting as lending
+from randbf._run.run import run_job
+from randbf._run.workers import ThreadRunner
 from sources.reading import read_plan, save
 from support import answers, files, table
 

@@ -13,8 +13,8 @@ import pytest
 from pyiceberg.catalog.sql import SqlCatalog
 from pyiceberg.transforms import BucketTransform
 
-from randbf._sources.plan import reopen_plan
-from randbf._spec.options import Options
+from randbf._options import Options
+from randbf._read.plan import reopen_plan
 from sources.lakes import iceberg_add, position_deletes, puffin
 from sources.reading import ordered, read_input, read_plan, refusal
 from support import ROWS, table, write

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import randbf
-from randbf._sources.text import pieces
+from randbf._read.text import pieces
 from sources.reading import ordered, read_input, refusal, save
 from support import COLUMNS, ROWS, answers, expects, read, table, tuples
 

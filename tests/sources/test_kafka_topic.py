@@ -11,8 +11,8 @@ from confluent_kafka import KafkaError, admin
 import randbf
 from kafka_broker import Kafka
 from load.topics import as_json
-from randbf._sources.kafka import topic as topic_module
-from randbf._sources.kafka.topic import Topic
+from randbf._read.kafka import topic as topic_module
+from randbf._read.kafka.topic import Topic
 from support import ROWS, answers, table, wait_for
 
 pytestmark = pytest.mark.service

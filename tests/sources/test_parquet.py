@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import randbf
-from randbf._sources import read as reading
+from randbf._read import tasks as reading
 from support import COLUMNS, ROWS, answers, column, expects, manifest, read, table, tuples, write
 
 SOURCES = [(1, 0), (1, 2), (2, 0), (3, 0)]

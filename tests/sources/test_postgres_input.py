@@ -9,7 +9,7 @@ import pytest
 
 import randbf
 from postgres import PASSWORD, closed_port, sql
-from randbf._sources import spool
+from randbf._read import spool
 from sources.queries import edges_sql, query_refusal, read_query
 from support import column, files, read
 

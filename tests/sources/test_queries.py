@@ -8,8 +8,8 @@ import duckdb
 import pytest
 
 import randbf
-from randbf._sources import spool
-from randbf._sources.databases import sqlite
+from randbf._read import spool
+from randbf._read.sql import sqlite
 from sources.queries import ALL, edges_database, edges_sql, query_refusal, read_query
 from sources.reading import ordered, refusal
 from support import ROWS

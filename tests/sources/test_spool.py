@@ -15,11 +15,11 @@ import pytest
 import randbf
 from postgres import sql
 from randbf._beam.runners import BeamRunner
-from randbf._job import run
-from randbf._sources import spool
-from randbf._sources.spool import Spool
-from randbf._sources.streams import spool_streams
-from randbf._spec.options import ReadOptions
+from randbf._options import ReadOptions
+from randbf._read import spool
+from randbf._read.spool import Spool
+from randbf._read.streams import spool_streams
+from randbf._run import run
 from sources.queries import ALL, edges_database
 from sources.reading import ordered, read_input
 from support import ROWS, answers, files, manifest, read, table, tuples, write
@@ -148,13 +148,13 @@ SECRET_QUERY = f"CREATE SECRET s (TYPE http, BEARER_TOKEN 'hunter2'); {ALL}"
 
 @pytest.mark.parametrize("incremental", [False, True])
 def test_a_query_is_neither_stored_nor_sent_to_workers(incremental, tmp_path, out, monkeypatch):
-    sent, execute = [], BeamRunner.execute
+    sent, execute = [], BeamRunner.solve
 
-    def spy(runner, steps, start):
-        sent.append(pickle.dumps(steps))
-        return execute(runner, steps, start)
+    def spy(runner, *arguments):
+        sent.append(pickle.dumps(arguments))
+        return execute(runner, *arguments)
 
-    monkeypatch.setattr(BeamRunner, "execute", spy)
+    monkeypatch.setattr(BeamRunner, "solve", spy)
     database = edges_database(tmp_path / "edges.duckdb")
     randbf.run(database, out, query=SECRET_QUERY, incremental=incremental)
     assert sent or incremental

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from randbf import _storage as storage
-from randbf._sources.formats import is_complete
+from randbf._read.formats import is_complete
 from sources.reading import ordered, read_input, refusal, save
 from support import ROWS, table, write
 

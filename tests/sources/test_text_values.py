@@ -8,11 +8,11 @@ from contextlib import suppress
 import pytest
 
 import randbf
-from randbf._sources.plan import make_plan
-from randbf._sources.read import read_tasks
-from randbf._sources.text import dialect, pieces
-from randbf._sources.text.pieces import LONGEST_ROW
-from randbf._spec.options import Options
+from randbf._options import Options
+from randbf._read.plan import make_plan
+from randbf._read.tasks import read_tasks
+from randbf._read.text import dialect, pieces
+from randbf._read.text.pieces import LONGEST_ROW
 from sources.reading import ordered, read_input, refusal, save
 
 HEADER = "src;dst;weight\n"
@@ -166,7 +166,7 @@ def test_a_file_that_changes_after_planning(text):
     plan = read_input(text(MANY)).plan
     text(MANY + "4;5;6\n")
     with pytest.raises(randbf.InputError, match="changed while the job ran"):
-        list(randbf._sources.read.read_blocks(read_tasks(plan.edges, plan)[0]))
+        list(randbf._read.tasks.read_blocks(read_tasks(plan.edges, plan)[0]))
 
 
 def random_file(rng):

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import randbf
-from randbf._values.numerals import decimal_places, parse_decimals
+from randbf._columns.numerals import decimal_places, parse_decimals
 from sources.reading import read_input, save
 from support import answers, table, tuples, write
 

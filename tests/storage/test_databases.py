@@ -6,8 +6,8 @@ from urllib.parse import quote
 import pytest
 
 from postgres import PASSWORD, closed_port, sql
-from randbf._spec.errors import InputError, StoreError
-from randbf._spec.secrets import hide_secrets, without_secrets
+from randbf._options.errors import InputError, StoreError
+from randbf._options.secrets import hide_secrets, without_secrets
 from randbf._storage.catalogs import open_catalog, split_catalog_url
 from randbf._storage.databases import Database
 from support import spawn

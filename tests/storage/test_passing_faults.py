@@ -12,8 +12,8 @@ from pyarrow import fs
 import randbf
 from object_stores import Proxy
 from randbf._beam.runners import choose_runner
-from randbf._job import watch
-from randbf._spec.options import Options
+from randbf._incremental import watch
+from randbf._options import Options
 from randbf._storage import stores
 from support import ROWS, answers, spawn, table, write
 
@@ -54,7 +54,7 @@ def test_an_outage_at_any_read_is_a_failure_and_no_input_error(proxy, bucket, ou
 
 
 def test_finished_work_outlives_an_outage(proxy, bucket, out, cli, small_buckets, monkeypatch):
-    monkeypatch.setattr("randbf._shuffle.buckets._WORTH_KEEPING", 0)
+    monkeypatch.setattr("randbf._shuffle.buckets._WORTH_SAVING", 0)
     data = io.BytesIO()
     pq.write_table(table([(g, 0, 1, g) for g in range(60)]), data, row_group_size=10)
     bucket.put_object(Key="in/edges.parquet", Body=data.getvalue())

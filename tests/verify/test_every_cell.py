@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import randbf
-from randbf._spec.options import TABLES
+from randbf._options import TABLES
 from support import ROWS, expects, graph, manifest, table, write
 
 # Graph 4 has two negative cycles, graph 5 a bad row, graph 6 no vertex 0, graph 7 too many rows.

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import randbf
-from randbf._edges.normalise import normalise
+from randbf._columns.normalise import normalise
+from randbf._options import Options
+from randbf._options.schemas import Kinds
 from randbf._shuffle.blocks import blocks_of
 from randbf._solve.assemble import assemble, search_method
-from randbf._spec.options import Options
-from randbf._spec.schemas import Kinds
 from randbf._verify.graphs import InputGraphs
 from randbf._verify.proofs import potentials, short_cycles
 from randbf._verify.proofs.exact import exact_graphs

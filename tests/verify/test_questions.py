@@ -8,8 +8,8 @@ import pytest
 
 import randbf
 from damage import delete, edit, update
+from randbf._options import TABLES, QueryOptions
 from randbf._solve import bucket as solve
-from randbf._spec.options import TABLES, QueryOptions
 from randbf._verify import folder
 from randbf._verify.checks import CHECKS, slack
 from support import COLUMNS, expects, graph, random_rows, table, write

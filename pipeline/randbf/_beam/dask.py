@@ -15,7 +15,7 @@ import dask.config
 import pyarrow as pa
 from distributed import Client, KilledWorker, get_worker, wait
 
-from randbf._spec.errors import Flag, InputError, Message, RunError
+from randbf._options.errors import Flag, InputError, Message, RunError
 
 # Seconds for which nothing may run: with a worker paused, and with no worker at all.
 PAUSED_PATIENCE, EMPTY_PATIENCE = 20, 600

@@ -5,14 +5,15 @@ from typing import Unpack
 
 from randbf import _storage as storage
 from randbf._beam.runners import choose_runner
-from randbf._job.run import run_job
+from randbf._incremental.update import Updater
 from randbf._load.loader import Loader
+from randbf._options import GROUPS, Options
+from randbf._options.describe import lists_options
+from randbf._options.keywords import RunKeywords
+from randbf._read.plan import Inputs
 from randbf._results.summary import Summary, result_warnings
+from randbf._run.run import FullRun, run_job
 from randbf._solve.warnings import warn_caller
-from randbf._sources.plan import Inputs
-from randbf._spec.options import GROUPS, Options
-from randbf._spec.options.describe import lists_options
-from randbf._spec.options.keywords import RunKeywords
 from randbf_core._internal import at_most_threads
 
 
@@ -49,8 +50,9 @@ def run(
     settings = Options.for_call("run", options, *GROUPS)
     loader = Loader.for_job(settings, output)
     runner = choose_runner(beam_args, settings)
+    method = Updater if settings.run.incremental else FullRun
     with at_most_threads(settings.run.workers):
-        summary, manifest = run_job(inputs, output, settings, runner, loader=loader)
+        summary, manifest = run_job(inputs, output, settings, runner, method, loader=loader)
     of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
     warn_caller([*manifest["warnings"], *of_result])
     if loader:

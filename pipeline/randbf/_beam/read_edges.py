@@ -1,22 +1,23 @@
 """`ReadEdges`: the input of a job as a PCollection of Arrow tables."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Unpack
 
 import apache_beam as beam
 import pyarrow as pa
 
-from randbf._beam.builder import is_on_dask, memory_guard, start_with
-from randbf._beam.specs import EdgeSpec, declare
-from randbf._job.chain import Reading, deal
-from randbf._shuffle.transport import unpack
+from randbf._beam.pipeline import ForEachBatch, is_on_dask
+from randbf._beam.specs import EdgeSpec, EdgeTable, declare
+from randbf._options import Options, ReadOptions
+from randbf._options.describe import lists_options
+from randbf._options.errors import Flag, InputError
+from randbf._options.keywords import ReadKeywords
+from randbf._read.plan import Inputs, Plan, make_plan
+from randbf._read.tasks import read_blocks, read_tasks
+from randbf._run.workers import in_batches
 from randbf._solve.warnings import warn_caller
-from randbf._sources.plan import Inputs, Plan, make_plan
-from randbf._sources.read import read_blocks, read_tasks
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import Options, ReadOptions
-from randbf._spec.options.describe import lists_options
-from randbf._spec.options.keywords import ReadKeywords
+from randbf._storage.spill import unpack
 
 # The reading options that apply when rows are cleaned, which ShortestPaths does.
 CLEANING_OPTIONS = ("weight_transform", "fee", "on_bad_row")
@@ -57,17 +58,23 @@ class ReadEdges(beam.PTransform):
     def expand(self, start: beam.pvalue.PBegin) -> beam.PCollection:
         plan = self._plan
         spec = EdgeSpec(plan, self._options, self._refusal)
-        readings = [Reading(*numbered) for numbered in enumerate(read_tasks(plan.edges, plan))]
+        tasks = read_tasks(plan.edges, plan)
         if is_on_dask(start.pipeline) and not self._options.where:
             from randbf._beam.dask import check_fits
 
-            check_fits(start.pipeline.options.get_all_options(), plan.rows, len(readings))
-        groups = start_with(start, deal(readings, max(len(readings), 1)))
-        element_type = declare(groups.pipeline, spec)
-        read = beam.FlatMap(_read, memory_guard(groups.pipeline))
-        tables = groups | "Read" >> read.with_output_types(element_type)
-        spec.whole_collection = id(tables)
-        return tables
+            check_fits(start.pipeline.options.get_all_options(), plan.rows, len(tasks))
+        read = partial(_read, memory_guard(start.pipeline))
+        tables = start | "Read" >> ForEachBatch(in_batches(tasks, max(len(tasks), 1)), read)
+        return declare(tables, EdgeTable, spec)
+
+
+def memory_guard(pipeline: beam.Pipeline) -> Callable[[], None]:
+    """What a step of the public transforms calls for each large element, so that no job hangs."""
+    if not is_on_dask(pipeline):
+        return lambda: None
+    from randbf._beam.dask import check_worker_memory
+
+    return check_worker_memory
 
 
 def _plan(inputs: Inputs, options: Options) -> tuple[Plan, ReadOptions, InputError | None]:
@@ -85,9 +92,8 @@ def _plan(inputs: Inputs, options: Options) -> tuple[Plan, ReadOptions, InputErr
         return make_plan(inputs, options), options.read, refusal
 
 
-def _read(group: tuple[str, Iterable[bytes]], guard: Callable[[], None]) -> Iterator[pa.Table]:
-    for value in group[1]:
-        for reading in unpack(value):
-            for table in read_blocks(reading.task):
-                guard()
-                yield table
+def _read(guard: Callable[[], None], tasks: bytes) -> Iterator[pa.Table]:
+    for task in unpack(tasks):
+        for table in read_blocks(task):
+            guard()
+            yield table

@@ -5,9 +5,9 @@ from collections.abc import Set
 import apache_beam as beam
 
 from randbf._beam.read_edges import CLEANING_OPTIONS
-from randbf._beam.specs import EdgeSpec, declared_in, spec_of
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import Options, ReadOptions
+from randbf._beam.specs import EdgeSpec, declared_in, is_as_declared, spec_of
+from randbf._options import Options, ReadOptions
+from randbf._options.errors import Flag, InputError
 
 # The column that ReadEdges emits for each option that names one.
 _EMITTED_AS = {
@@ -48,7 +48,7 @@ def agree_on_options(
         shared = spec.options.values().keys() - {*CLEANING_OPTIONS, "undirected"}
         return options.replace(**{name: getattr(spec.options, name) for name in shared}), spec
     # After a step of the user's own, the options may be meant for the emitted columns.
-    is_direct = spec.whole_collection == id(edges)
+    is_direct = is_as_declared(edges)
     for name in differing:
         is_absent = name in _EMITTED_AS and getattr(options.read, name) not in _EMITTED_AS.values()
         if is_direct or is_absent:

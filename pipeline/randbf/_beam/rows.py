@@ -14,12 +14,12 @@ from apache_beam.typehints.schemas import named_fields_from_element_type
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from randbf._edges.normalise import normalise
-from randbf._sources.frames import as_block
-from randbf._spec.errors import InputError
-from randbf._spec.options import Options
-from randbf._spec.schemas import Kinds
-from randbf._values.kinds import agree
+from randbf._columns.kinds import agree
+from randbf._columns.normalise import normalise
+from randbf._options import Options
+from randbf._options.errors import InputError
+from randbf._options.schemas import Kinds
+from randbf._read.frames.frame import as_block
 
 # A worker holds at most this many rows, of all windows together.
 BATCH_ROWS = 1 << 16

@@ -1,9 +1,9 @@
-"""Check Beam's own flags, choose the runner that they name, and run a job's steps on it."""
+"""Check Beam's own flags, choose the runner that they name, and run pipelines on it."""
 
 import argparse
 import difflib
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stderr, suppress
 from dataclasses import dataclass
 from functools import cache
@@ -14,12 +14,12 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners import PipelineRunner, create_runner
 
-from randbf._beam.builder import apply_steps, start_with
 from randbf._beam.logs import quiet_beam
-from randbf._job.chain import Step
-from randbf._shuffle.addresses import Element
-from randbf._spec.errors import Flag, InputError, unknown
-from randbf._spec.options import GROUPS, Options, declared_in, usable_cores
+from randbf._beam.pipeline import build_job, build_map
+from randbf._options import GROUPS, Options, declared_in, usable_cores
+from randbf._options.errors import Flag, InputError, unknown
+from randbf._run.stages import Stages
+from randbf._run.workers import Collect, MapFunction
 
 # Beam knows this runner only by its full name.
 DASK_RUNNER = "apache_beam.runners.dask.dask_runner.DaskRunner"
@@ -35,7 +35,7 @@ _NOT_OBEYED = (
 
 @dataclass(frozen=True)
 class BeamRunner:
-    """Runs the steps of jobs as Beam pipelines. This is the `Runner` of `_job/workers.py`."""
+    """Runs jobs as Beam pipelines. This is the `Runner` of `_run/workers.py`."""
 
     name: str  # as --runner gives it
     flags: tuple[str, ...]
@@ -52,25 +52,28 @@ class BeamRunner:
     def groups_in_memory(self) -> bool:
         return self.is_local or self.is_dask
 
-    def hands(self, tasks: int) -> int:
+    def batches(self, tasks: int) -> int:
         if not self.is_dask:
             return tasks
         from randbf._beam.dask import partitions_for
 
         return partitions_for(tasks, _values(self.flags).get("--dask_client_address"))
 
-    def pipeline(self, steps: Sequence[Step], start: Sequence[Element]) -> beam.Pipeline:
-        """The pipeline that `execute` runs."""
-        pipeline = beam.Pipeline(self.new_runner(), PipelineOptions(list(self.flags)))
-        apply_steps(start_with(pipeline, start), steps)
-        return pipeline
+    def solve(self, stages: Stages, batches: Sequence[bytes], collect: Collect) -> None:
+        self._run(build_job, stages, batches, collect)
+
+    def map(
+        self, name: str, function: MapFunction, batches: Sequence[bytes], collect: Collect
+    ) -> None:
+        self._run(build_map, name, function, batches, collect)
 
     def new_runner(self) -> PipelineRunner:
         return create_runner(DASK_RUNNER if self.is_dask else self.name)
 
-    def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
+    def _run(self, build: Callable[..., None], *arguments: Any) -> None:
         with quiet_beam(), ExitStack() as stack:
-            pipeline = self.pipeline(steps, start)
+            pipeline = beam.Pipeline(self.new_runner(), PipelineOptions(list(self.flags)))
+            build(pipeline, *arguments)
             if not self.is_local:
                 from randbf._beam.loopback import private_workers
 

@@ -1,49 +1,65 @@
-"""`ShortestPaths`: the chain of `run`, with a user's PCollection as its head and as its tail."""
+"""`ShortestPaths`: the job's middle stages, between two PCollections of a user's own pipeline."""
 
 import hashlib
 import json
 import logging
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
 import apache_beam as beam
 import pyarrow as pa
+from apache_beam.utils.windowed_value import PaneInfoTiming
 
-from randbf._beam.builder import Keyed, apply_steps, keyed, memory_guard, start_with
+from randbf._beam.pipeline import (
+    SOLVED,
+    ForEachBatch,
+    Group,
+    GroupByGraph,
+    GroupPieces,
+    SolveGraphs,
+)
+from randbf._beam.read_edges import memory_guard
 from randbf._beam.reconcile_options import agree_on_options
 from randbf._beam.rows import BatchRows, RowColumns, kinds_of_rows, likely_kinds
-from randbf._beam.specs import Origin, ResultSpec, declare, with_spec
+from randbf._beam.specs import (
+    EmittedResults,
+    Origin,
+    ResultSpec,
+    declare,
+    is_as_declared,
+    with_spec,
+)
 from randbf._beam.windows import check_windowing, is_early, is_windowed, late_results
-from randbf._edges.blocks import BlockMetadata
-from randbf._job.chain import Chain, Reading, deal
-from randbf._job.solving import Solve
+from randbf._columns.blocks import BlockMetadata
+from randbf._columns.kinds import transformed
+from randbf._options import SOLVING, Options
+from randbf._options.describe import lists_options
+from randbf._options.errors import Flag, InputError, printable
+from randbf._options.keywords import SolveKeywords
+from randbf._options.schemas import Kinds
+from randbf._read.frames.frame import as_block
+from randbf._read.plan import Plan, with_queries
+from randbf._read.tasks import read_tasks
 from randbf._results.manifest import Job
-from randbf._shuffle.addresses import Address, Element, Group, To
+from randbf._run.stages import RoutedTask, SolveBucket, Stages
+from randbf._run.workers import in_batches
 from randbf._shuffle.buckets import Division, Rounds
+from randbf._shuffle.elements import Blocks, Key, Piece, Solved
 from randbf._shuffle.sorter import Sorter
-from randbf._shuffle.transport import Fetched, pack
 from randbf._solve.analyses import check_questions
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
 from randbf._solve.warnings import part_warnings, warn_caller
-from randbf._sources.frames import as_block
-from randbf._sources.plan import Plan, with_queries
-from randbf._sources.read import read_tasks
-from randbf._spec.errors import Flag, InputError, printable
-from randbf._spec.options import SOLVING, Options
-from randbf._spec.options.describe import lists_options
-from randbf._spec.options.keywords import SolveKeywords
-from randbf._spec.schemas import Kinds
-from randbf._values.kinds import transformed
+from randbf._storage.spill import pack
 
 _LOG = logging.getLogger("randbf")
 
 # For an input of unknown size: enough for about 30 million edges.
 _DEFAULT_BUCKETS = 16
-# Here each share of a bucket's queries is a copy of the bucket's blocks in the runner's shuffle.
-_MOST_SHARES = 16
+# Here each shard of a bucket's queries is a copy of the bucket's blocks in the runner's shuffle.
+_MOST_SHARDS = 16
 
 
 class ShortestPaths(beam.PTransform):
@@ -101,22 +117,28 @@ class ShortestPaths(beam.PTransform):
         kinds = transformed(plan.kinds, options.read.weight_transform)
         rounds = Rounds(buckets, buckets if is_sized else 1)
         deliver = partial(_guarded, memory_guard(edges.pipeline))
-        has_shares = options.query.has_many_sources
-        # Results are large, so they must leave by the last step and cross no shuffle of ours.
-        solve = Solve(options, kinds, deliver, most_shares=_MOST_SHARES, always_shares=has_shares)
+        has_shards = options.query.has_many_sources
+        # Results are large, so they must leave by the last stage and cross no shuffle of ours.
+        solve = SolveBucket(
+            options, kinds, deliver, most_shards=_MOST_SHARDS, always_shards=has_shards
+        )
         sorter = Sorter(options, plan.kinds, Division(buckets), rounds)
-        chain = Chain(sorter, _UnlessEmpty(solve), shares_buckets=has_shares)
+        stages = Stages(sorter, partial(_unless_empty, solve), has_shards)
 
-        sent = _split_edges(edges, chain, has_roles=read is not None)
+        pieces = _split_edges(edges, sorter, has_roles=read is not None)
         if plan.sources:
-            sent = (sent, _read_sources(edges.pipeline, chain, plan)) | beam.Flatten()
-        solved = apply_steps(sent | beam.GroupByKey(), chain.steps_after_head(), Any)
+            pieces = (pieces, _read_sources(edges.pipeline, stages, plan)) | beam.Flatten()
+        groups = pieces | "GroupByGraph" >> GroupByGraph(stages)
+        solved = groups | "SolveGraphs" >> beam.ParDo(_SolveIfOnTime(stages))
+        if has_shards:
+            groups = solved | "GroupByShard" >> GroupPieces()
+            solved = groups | "SolveShards" >> beam.ParDo(SolveGraphs(stages))
 
         layout = ResultLayout.of(kinds, options)
         origin = Origin(
             job=Job(options.record(), layout, sorter.division, _without_edges(plan).record()),
             inputs=plan.record() if is_sized else None,
-            may_be_filtered=read is None or read.whole_collection != id(edges),
+            may_be_filtered=not is_as_declared(edges),
             places=plan.places,
         )
         described = json.dumps([solved.producer.full_label, origin.job], default=vars)
@@ -126,7 +148,7 @@ class ShortestPaths(beam.PTransform):
             layout = ResultLayout.of(likely, options)
         spec = ResultSpec(token, layout, options.read.graph_columns, pack([origin])[0])
         emit = beam.ParDo(_Emit(spec, options, kinds, edges.is_bounded))
-        return solved | "Emit" >> emit.with_output_types(declare(edges.pipeline, spec))
+        return declare(solved | "Emit" >> emit, EmittedResults, spec)
 
 
 def _without_edges(plan: Plan) -> Plan:
@@ -134,39 +156,39 @@ def _without_edges(plan: Plan) -> Plan:
     return replace(plan, edges=[], snapshots=of_queries, files_left_out=0)
 
 
-def _split_edges(edges: beam.PCollection, chain: Chain, has_roles: bool) -> beam.PCollection:
-    """The head of the chain. With `has_roles`, the columns are already named for their roles."""
+def _split_edges(edges: beam.PCollection, sorter: Sorter, has_roles: bool) -> beam.PCollection:
+    """With `has_roles`, the columns are already named for their roles."""
     if not has_roles:
-        edges = edges | "Batch rows" >> beam.ParDo(BatchRows())
-    split = beam.ParDo(_Split(chain, has_roles, edges.is_bounded), memory_guard(edges.pipeline))
-    return edges | "Split edges" >> split.with_output_types(Keyed)
+        edges = edges | "BatchRows" >> beam.ParDo(BatchRows())
+    split = _SplitEdges(sorter, has_roles, edges.is_bounded)
+    return edges | "SplitEdges" >> beam.ParDo(split, memory_guard(edges.pipeline))
 
 
-def _read_sources(pipeline: beam.Pipeline, chain: Chain, plan: Plan) -> beam.PCollection:
-    """A second head, for the table of sources or pairs."""
-    tasks, lanes = read_tasks(plan.sources, plan), chain.sorter.rounds.lanes
-    readings = [Reading(number % lanes, task) for number, task in enumerate(tasks)]
-    groups = start_with(pipeline, deal(readings, max(len(readings), 1)))
-    return apply_steps(groups, chain.steps()[:1])
+def _read_sources(pipeline: beam.Pipeline, stages: Stages, plan: Plan) -> beam.PCollection:
+    """The pieces of the table of sources or pairs."""
+    tasks, senders = read_tasks(plan.sources, plan), stages.sorter.rounds.senders
+    routed = [RoutedTask(number % senders, task) for number, task in enumerate(tasks)]
+    batches = in_batches(routed, max(len(routed), 1))
+    return pipeline | "ReadSources" >> ForEachBatch(batches, stages.read)
 
 
-class _Split(beam.DoFn):
-    def __init__(self, chain: Chain, has_roles: bool, is_bounded: bool) -> None:
-        self._chain, self._has_roles, self._is_bounded = chain, has_roles, is_bounded
+class _SplitEdges(beam.DoFn):
+    def __init__(self, sorter: Sorter, has_roles: bool, is_bounded: bool) -> None:
+        self._sorter, self._has_roles, self._is_bounded = sorter, has_roles, is_bounded
 
-    def process(self, element: Any, guard: Callable[[], None]) -> Iterator[Keyed]:
+    def process(self, element: Any, guard: Callable[[], None]) -> Iterable[Piece | Solved]:
         table = element if self._has_roles else self._named(element)
         if not self._is_bounded:
             table = BlockMetadata.of(table)._replace(is_from_stream=True).attach_to(table)
         # The types of rows are read off their values, so 1 and 1.5 may come in two batches.
-        sent = self._chain.split(table, announces=isinstance(element, RowColumns))
+        pieces = self._sorter.split(table, announces=isinstance(element, RowColumns))
         guard()
-        return keyed(sent)
+        return pieces
 
     def _named(self, element: Any) -> pa.Table:
         """The element's chosen rows, with their columns named for their roles."""
         try:
-            return as_block(element, self._chain.sorter.options.read)
+            return as_block(element, self._sorter.options.read)
         except InputError as error:
             if isinstance(element, pa.Table) and BlockMetadata.of(element).kinds != Kinds():
                 advice = ". These edges were read already: to use a column of the input, "
@@ -174,15 +196,21 @@ class _Split(beam.DoFn):
             raise
 
 
-@dataclass(frozen=True)
-class _UnlessEmpty:
-    """A tail that passes over a bucket which has only heard of other buckets' types."""
+class _SolveIfOnTime(SolveGraphs):
+    """Pieces that come after their window was solved are only parts of graphs. They pass on."""
 
-    solve: Solve
+    def process(
+        self, group: Group, pane: Any = beam.DoFn.PaneInfoParam
+    ) -> Iterator[Piece | Solved]:
+        return super().process((SOLVED, group[1]) if pane.timing == PaneInfoTiming.LATE else group)
 
-    def __call__(self, group: Group) -> Iterator[Element]:
-        if any(Fetched(group[1])):
-            yield from self.solve(group)
+
+def _unless_empty(
+    solve: SolveBucket, key: Key, pieces: Iterable[bytes]
+) -> Iterator[Piece | Solved]:
+    """Pass over a bucket which has only heard of other buckets' types."""
+    if any(Blocks(pieces)):
+        yield from solve(key, pieces)
 
 
 def _guarded(guard: Callable[[], None], results: Results) -> Results:
@@ -197,9 +225,9 @@ class _Emit(beam.DoFn):
         self._spec, self._options, self._kinds, self._is_bounded = spec, options, kinds, is_bounded
 
     def process(self, element: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Results]:
-        key, value = element
-        if Address.of_key(key).to is To.LATE:
-            for late in late_results(Fetched([value]), self._options, self._kinds, window):
+        value = element.outcome
+        if not isinstance(value, Results):
+            for late in late_results(Blocks([value]), self._options, self._kinds, window):
                 yield with_spec(late, self._spec)
             return
         results = with_spec(value, replace(self._spec, window=str(window)))

@@ -1,7 +1,7 @@
 """What one public transform tells the next, without either looking at the other.
 
-While a pipeline is built, a spec travels as the element type of a PCollection, as a Beam schema
-does. So it passes through `Reshuffle`, `Filter`, `WindowInto` and whatever else keeps the type.
+While a pipeline is built, a spec holds for a PCollection, and for those that come of it through
+`Reshuffle`, `Filter`, `WindowInto` and whatever else keeps the element type.
 While the pipeline runs, each `Results` element carries its spec as well, so it passes through any
 step.
 """
@@ -13,13 +13,13 @@ from typing import Any, TypeVar
 import apache_beam as beam
 import pyarrow as pa
 
+from randbf._options import ReadOptions
+from randbf._options.errors import InputError
+from randbf._read.plan import Plan
 from randbf._results.manifest import Job
-from randbf._shuffle.transport import unpack
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
-from randbf._sources.plan import Plan
-from randbf._spec.errors import InputError
-from randbf._spec.options import ReadOptions
+from randbf._storage.spill import unpack
 
 
 @dataclass
@@ -30,9 +30,6 @@ class EdgeSpec:
     options: ReadOptions
     # To be raised unless ShortestPaths is given `undirected`, which the input calls for.
     refusal: InputError | None = None
-    # The id() of the collection that holds all the tables. Another collection of the same type,
-    # such as the output of a `Filter`, may hold only some.
-    whole_collection: int | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +58,10 @@ class Origin:
     places: list[str]  # what the output must not overlap
 
 
+class EdgeTable(pa.Table):
+    """The element type of `ReadEdges`. It is only a type hint: each element is a plain table."""
+
+
 class EmittedResults(Results):
     """`Results` as `ShortestPaths` emits them: with their spec."""
 
@@ -84,29 +85,43 @@ def _rebuilt(reduced: tuple[Any, tuple[Any, ...]], spec: ResultSpec) -> EmittedR
 
 Spec = TypeVar("Spec", EdgeSpec, ResultSpec)
 
-# The specs that were declared in each pipeline, for a collection whose type has been lost.
-_DECLARED: weakref.WeakKeyDictionary[beam.Pipeline, list[Any]] = weakref.WeakKeyDictionary()
+# For each pipeline, the specs by the `id` of the collection that they were declared for.
+_DECLARED: weakref.WeakKeyDictionary[beam.Pipeline, dict[int, Any]] = weakref.WeakKeyDictionary()
 
 
-def declare(pipeline: beam.Pipeline, spec: EdgeSpec | ResultSpec) -> type:
-    """Return the element type for a collection that has this spec.
+def declare(
+    collection: beam.PCollection, element_type: type, spec: EdgeSpec | ResultSpec
+) -> beam.PCollection:
+    """Give a collection its element type and its spec."""
+    collection.element_type = element_type
+    _DECLARED.setdefault(collection.pipeline, {})[id(collection)] = spec
+    return collection
 
-    It is a subclass of `pa.Table` or `Results`, so it satisfies the type hints of users' steps.
-    """
-    _DECLARED.setdefault(pipeline, []).append(spec)
-    base = pa.Table if isinstance(spec, EdgeSpec) else Results
-    return type(base.__name__, (base,), {"randbf_spec": spec})
+
+def is_as_declared(collection: beam.PCollection) -> bool:
+    """False if a user's own step, such as a `Filter`, may have dropped some elements."""
+    return id(collection) in _DECLARED.get(collection.pipeline, ())
 
 
 def spec_of(collection: beam.PCollection, kind: type[Spec]) -> Spec | None:
-    """The spec in the collection's element type, if there is one of this kind."""
-    spec = getattr(collection.element_type, "randbf_spec", None)
-    return spec if isinstance(spec, kind) else None
+    """The one spec of this kind that holds for all the collection's elements, if there is one."""
+    if collection.element_type is not (EdgeTable if kind is EdgeSpec else EmittedResults):
+        return None
+    declared, found = _DECLARED.get(collection.pipeline, {}), []
+    waiting, seen = [collection], set()
+    while waiting:  # Go up the pipeline, to where the elements came from.
+        if id(one := waiting.pop()) not in seen:
+            seen.add(id(one))
+            if id(one) in declared:
+                found.append(declared[id(one)])
+            elif one.producer:
+                waiting += one.producer.inputs
+    return found[0] if len(found) == 1 and isinstance(found[0], kind) else None
 
 
 def declared_in(pipeline: beam.Pipeline, kind: type[Spec]) -> list[Spec]:
     """All the specs of this kind that the pipeline has so far."""
-    return [spec for spec in _DECLARED.get(pipeline, ()) if isinstance(spec, kind)]
+    return [spec for spec in _DECLARED.get(pipeline, {}).values() if isinstance(spec, kind)]
 
 
 def expected_spec(results: beam.PCollection) -> ResultSpec | None:

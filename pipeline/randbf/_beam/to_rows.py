@@ -12,10 +12,10 @@ from apache_beam.utils.timestamp import Timestamp
 
 from randbf._beam.specs import expected_spec
 from randbf._beam.write_results import may_hold_results
+from randbf._options import TABLES
+from randbf._options.errors import InputError, unknown
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
-from randbf._spec.errors import InputError, unknown
-from randbf._spec.options import TABLES
 
 _ROWS_AT_ONCE = 1 << 14
 _PYTHON_TYPES = (

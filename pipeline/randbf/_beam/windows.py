@@ -14,8 +14,13 @@ from apache_beam.transforms import trigger
 from apache_beam.transforms.window import GlobalWindows
 
 from randbf import _storage as storage
-from randbf._beam.builder import is_on_dask
-from randbf._edges.normalise import BAD_EDGE
+from randbf._beam.pipeline import is_on_dask
+from randbf._columns.ids import storage_type
+from randbf._columns.kinds import agree, kind_for
+from randbf._columns.normalise import BAD_EDGE
+from randbf._options import Options
+from randbf._options.errors import InputError
+from randbf._options.schemas import LATE, Kinds
 from randbf._results.commit import commit, discard, is_published, run_of
 from randbf._results.manifest import Job, is_finished
 from randbf._results.parquet import write_file
@@ -23,11 +28,6 @@ from randbf._results.staging import Receipt, Stage, parts_among
 from randbf._shuffle.blocks import kinds_in
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Part, Results
-from randbf._spec.errors import InputError
-from randbf._spec.options import Options
-from randbf._spec.schemas import LATE, Kinds
-from randbf._values.ids import storage_type
-from randbf._values.kinds import agree, kind_for
 
 PARTIAL = "_partial"
 # Seconds by which a worker's clock may lag behind the source's.

@@ -8,6 +8,7 @@ from typing import Any
 import apache_beam as beam
 
 from randbf import _storage as storage
+from randbf._beam.pipeline import SOLVED
 from randbf._beam.specs import EmittedResults, ResultSpec, expected_spec
 from randbf._beam.windows import (
     check_windowing,
@@ -16,19 +17,25 @@ from randbf._beam.windows import (
     window_folder,
     write_late_edges,
 )
-from randbf._job.solving import decode_receipts, encode_receipts, stage_part
+from randbf._options.errors import InputError, printable
+from randbf._options.schemas import LATE
 from randbf._results.claim import check_output, check_overlap
 from randbf._results.commit import commit
 from randbf._results.gate import GateError, check_commit
 from randbf._results.manifest import Job, read_manifest
-from randbf._results.staging import Receipt, Stage, finished, parts_among
+from randbf._results.staging import (
+    Receipt,
+    Stage,
+    decode_receipts,
+    encode_receipts,
+    finished,
+    parts_among,
+    stage_part,
+)
 from randbf._results.summary import result_warnings
 from randbf._results.tally import sum_counts
-from randbf._shuffle.addresses import END
-from randbf._shuffle.transport import pack, unpack
 from randbf._solve.results import Results
-from randbf._spec.errors import InputError, printable
-from randbf._spec.schemas import LATE
+from randbf._storage.spill import pack, unpack
 
 _LOG = logging.getLogger("randbf")
 _NEEDS_RESULTS = "WriteResults must come after ShortestPaths"
@@ -77,11 +84,11 @@ class WriteResults(beam.PTransform):
         staged = results | "Stage" >> stage.with_output_types(tuple[str, _Staged])
         if not in_windows:
             check_output(output, self._overwrite)
-            # With the ticket, there is a commit even if there is nothing to stage.
+            # With the fence, there is a commit even if there is nothing to stage.
             start = results.pipeline | "Start" >> beam.Create([output], reshuffle=False)
-            staged = (staged, start | "Ticket" >> beam.Map(_ticket)) | beam.Flatten()
+            staged = (staged, start | "Fence" >> beam.Map(_fence)) | beam.Flatten()
         ending = _Commit(output, self._overwrite, self._force, expected, in_windows)
-        return staged | beam.GroupByKey() | "Commit" >> beam.ParDo(ending)
+        return staged | "Gather" >> beam.GroupByKey() | "Commit" >> beam.ParDo(ending)
 
 
 def may_hold_results(collection: beam.PCollection) -> bool:
@@ -90,8 +97,8 @@ def may_hold_results(collection: beam.PCollection) -> bool:
     return not isinstance(kind, type) or kind is object or issubclass(kind, Results)
 
 
-def _ticket(output: str) -> tuple[str, _Staged]:
-    return END.as_key(), ("", b"", encode_receipts([Stage(output).ticket()]))
+def _fence(output: str) -> tuple[str, _Staged]:
+    return SOLVED, ("", b"", encode_receipts([Stage(output).fence()]))
 
 
 class _Stage(beam.DoFn):
@@ -112,7 +119,7 @@ class _Stage(beam.DoFn):
             )
         folder = f"{self._output}/{window_folder(window)}" if self._in_windows else self._output
         packed = b"" if spec.token == self._expected_token else pack([spec])[0]
-        yield END.as_key(), (spec.token, packed, stage_part(Stage(folder), results))
+        yield SOLVED, (spec.token, packed, stage_part(Stage(folder), results))
 
 
 class _Commit(beam.DoFn):

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
 from randbf._generate.names import FAMILY_NAMES
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import GROUPS, Kind, Option, RunOptions
+from randbf._options import GROUPS, Kind, Option, RunOptions
+from randbf._options.errors import Flag, InputError
 from randbf._version import VERSION
 
 # The commands that take a job's options.

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from randbf._spec.options import Options, usable_cores
+from randbf._options import Options, usable_cores
 from randbf_core import _internal as core
 
 _CSV = 'src,dst,weight\n"a ""1""",b,{}\nb,c,2\nc,"a ""1""",3\n'
@@ -42,8 +42,8 @@ def _run_quietly(task: Callable[[], None]) -> None:
 
 def _run_and_verify(job: tuple[str, dict[str, Any]]) -> None:
     from randbf._beam.runners import choose_runner
-    from randbf._job.run import run_job
     from randbf._results.stored import Stored
+    from randbf._run.run import run_job
     from randbf._verify.folder import verify
 
     text, options = job[0], Options.of(**job[1])

@@ -4,7 +4,7 @@ import argparse
 
 from randbf import _storage as storage
 from randbf._generate.write import generate
-from randbf._spec.errors import counted, printable
+from randbf._options.errors import counted, printable
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -7,8 +7,8 @@ from dataclasses import asdict
 from randbf._cli.status import status_line
 from randbf._cli.terminal import warn
 from randbf._load.loader import Loader
+from randbf._options.errors import printable
 from randbf._results.gate import Consent
-from randbf._spec.errors import printable
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -14,8 +14,8 @@ from typing import NoReturn
 from randbf._cli import process
 from randbf._cli.commands import JOB_COMMANDS
 from randbf._cli.parser import parse
-from randbf._spec.errors import InputError, RunError, for_command, printable
-from randbf._spec.secrets import hide_secrets
+from randbf._options.errors import InputError, RunError, for_command, printable
+from randbf._options.secrets import hide_secrets
 from randbf_core._internal import JitDisabledError, at_most_threads
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from randbf._cli.commands import JOB_COMMANDS, Parser
 from randbf._cli.commands import build_parsers as _build
-from randbf._spec.config import read_config
-from randbf._spec.errors import InputError, unknown
-from randbf._spec.options import GROUPS, Options, QueryOptions, ReadOptions, declared_in
+from randbf._options import GROUPS, Options, QueryOptions, ReadOptions, declared_in
+from randbf._options.config import read_config
+from randbf._options.errors import InputError, unknown
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:

@@ -11,15 +11,15 @@ from typing import Any
 
 import pyarrow as pa
 
+from randbf._columns.ids import id_texts
+from randbf._columns.keys import graph_texts, unpack
+from randbf._columns.units import Units
+from randbf._options import QueryOptions
+from randbf._options.errors import InputError, counted, printable
 from randbf._report.headlines import one_of_many
 from randbf._report.samples import units_of
 from randbf._results.stored import Stored
 from randbf._solve.path_lookup import Route, find_query, find_route, rows_with
-from randbf._spec.errors import InputError, counted, printable
-from randbf._spec.options import QueryOptions
-from randbf._values.ids import id_texts
-from randbf._values.keys import graph_texts, unpack
-from randbf._values.units import Units
 
 # For each column of a printed table: its values for JSON, and its texts for a person.
 Columns = dict[str, tuple[list[Any], list[str]]]

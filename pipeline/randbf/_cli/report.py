@@ -3,8 +3,8 @@
 import argparse
 
 from randbf import _storage as storage
+from randbf._options.errors import Flag, InputError, printable
 from randbf._results.stored import Stored
-from randbf._spec.errors import Flag, InputError, printable
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -10,13 +10,13 @@ from dataclasses import asdict, dataclass, replace
 from randbf._cli.status import status_line
 from randbf._cli.summary import next_command, summary_lines
 from randbf._cli.terminal import Display, warn
-from randbf._job.chain import Step
-from randbf._job.run import run_job
-from randbf._job.workers import Runner
+from randbf._incremental.update import Updater
 from randbf._load.loader import Loader
-from randbf._shuffle.addresses import Element
-from randbf._spec.errors import printable
-from randbf._spec.options import Options
+from randbf._options import Options
+from randbf._options.errors import printable
+from randbf._run.run import FullRun, run_job
+from randbf._run.stages import Stages
+from randbf._run.workers import Collect, MapFunction, Runner
 from randbf_core._internal import compile_notice
 
 
@@ -28,8 +28,9 @@ def main(arguments: argparse.Namespace) -> int:
         show, report = (display.following, display.report) if display else (None, None)
         may_need_no_beam = options.run.incremental and not arguments.beam_args
         runner = _LateRunner(options) if may_need_no_beam else _runner(arguments.beam_args, options)
+        method = Updater if options.run.incremental else FullRun
         summary, manifest = run_job(
-            arguments.inputs, arguments.output, options, runner, show, report, loader
+            arguments.inputs, arguments.output, options, runner, method, show, report, loader
         )
     summary = replace(summary, seconds=round(time.monotonic() - arguments.started, 3))
     if options.run.json:
@@ -64,8 +65,13 @@ class _LateRunner:
     is_local: bool = True
     groups_in_memory: bool = True
 
-    def hands(self, tasks: int) -> int:
+    def batches(self, tasks: int) -> int:
         return tasks
 
-    def execute(self, steps: Sequence[Step], start: Sequence[Element]) -> None:
-        _runner([], self.options).execute(steps, start)
+    def solve(self, stages: Stages, batches: Sequence[bytes], collect: Collect) -> None:
+        _runner([], self.options).solve(stages, batches, collect)
+
+    def map(
+        self, name: str, function: MapFunction, batches: Sequence[bytes], collect: Collect
+    ) -> None:
+        _runner([], self.options).map(name, function, batches, collect)

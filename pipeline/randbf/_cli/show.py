@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._cli.show_units import SPELLED, in_user_units
+from randbf._columns.ids import parse_ids
+from randbf._columns.keys import graph_texts, parse_graph, unpack
+from randbf._columns.texts import aligned_lines, as_text
+from randbf._options import TABLES
+from randbf._options.errors import Flag, InputError, counted, printable, unknown
 from randbf._results.stored import Stored
 from randbf._solve.path_lookup import rows_with
-from randbf._spec.errors import Flag, InputError, counted, printable, unknown
-from randbf._spec.options import TABLES
-from randbf._values.ids import parse_ids
-from randbf._values.keys import graph_texts, parse_graph, unpack
-from randbf._values.texts import aligned_lines, as_text
 
 _FIRST_ROWS = 20
 _BATCH_ROWS = 1 << 16  # formatted at a time

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from randbf._spec.errors import printable
+from randbf._options.errors import printable
 
 # Seconds between two lines, where standard error is a log and not a terminal.
 _LOG_PAUSE = 30

@@ -4,11 +4,11 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from randbf._options import QueryOptions
+from randbf._options.errors import UserError, counted
 from randbf._report.headlines import Headline, headlines
 from randbf._results.stored import Stored
 from randbf._results.summary import Summary
-from randbf._spec.errors import UserError, counted
-from randbf._spec.options import QueryOptions
 
 _ANSWERS_SHOWN = 3  # for each question
 _LABEL_WIDTH = 12

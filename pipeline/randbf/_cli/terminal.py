@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from randbf._job.progress import Progress
-from randbf._spec.errors import printable
+from randbf._options.errors import printable
+from randbf._run.progress import Progress
 
 # Seconds between looks at a job's marks, on a local disk and in a store; and between log lines.
 _NEAR_PAUSE, _FAR_PAUSE, _LOG_PAUSE = 0.25, 2, 30

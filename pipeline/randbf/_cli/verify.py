@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Iterator
 from itertools import groupby
 
+from randbf._options.errors import counted, printable
 from randbf._results.stored import Stored
 from randbf._results.summary import result_warnings
-from randbf._spec.errors import counted, printable
 from randbf._verify.folder import Verdict, verify
 
 

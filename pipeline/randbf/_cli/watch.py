@@ -14,16 +14,16 @@ from itertools import chain
 from randbf._beam.runners import choose_runner
 from randbf._cli.summary import one_line
 from randbf._cli.terminal import warn
-from randbf._job import watch
-from randbf._job.follow import Follower
-from randbf._job.follow_topic import TopicFollower
-from randbf._job.watch import Event, Watcher
+from randbf._incremental import watch
+from randbf._incremental.follow import Follower
+from randbf._incremental.follow_topic import TopicFollower
+from randbf._incremental.watch import Event, Watcher
 from randbf._load.backlog import Backlog
 from randbf._load.loader import Loader
+from randbf._options import Options
+from randbf._options.errors import Flag, InputError, RunError, for_command, printable
+from randbf._read.kafka import topic
 from randbf._results.claim import held
-from randbf._sources.kafka import topic
-from randbf._spec.errors import Flag, InputError, RunError, for_command, printable
-from randbf._spec.options import Options
 from randbf_core._internal import compile_notice
 
 AnyWatcher = Watcher | Follower | TopicFollower

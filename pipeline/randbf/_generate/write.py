@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 from randbf import _storage as storage
 from randbf._generate.draw import Draw, Ints
 from randbf._generate.families import FAMILIES
-from randbf._spec.errors import Flag, InputError, unknown
+from randbf._options.errors import Flag, InputError, unknown
 
 _GROUP_ROWS, _FILE_ROWS = 1 << 19, 1 << 24
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from randbf import _storage as storage
 from randbf._load.loader import Loader, LoadReport
+from randbf._options.errors import RunError, StoreError
 from randbf._results.manifest import SUCCESS, read_manifest
-from randbf._spec.errors import RunError, StoreError
 
 # A load that fails is tried again after a pause, which doubles each time up to the longest.
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 1.0, 60.0

@@ -6,8 +6,8 @@ from uuid import UUID
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.texts import as_text
 from randbf._load.destination import ANY_SCALE, TYPE_NAME, Destination
-from randbf._values.texts import as_text
 
 # Gives the values of one column of the result's table, in pieces.
 ColumnReader = Callable[[str], Iterable[pa.ChunkedArray]]

@@ -11,13 +11,13 @@ from typing import Any, ClassVar
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.texts import as_text
 from randbf._load.columns import FIXED_BY, check_retypable, conform
 from randbf._load.destination import TYPE_NAME, Destination, Equals, in_chunks
 from randbf._load.sql import SqlDestination
-from randbf._spec.errors import InputError, StoreError
+from randbf._options.errors import InputError, StoreError
 from randbf._storage.connections import Connection
 from randbf._storage.databases import Database, fetching, quoted
-from randbf._values.texts import as_text
 
 # How long a load waits for another process to let go of a DuckDB or SQLite file.
 LOCK_SECONDS = 60

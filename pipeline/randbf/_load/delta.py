@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf import _storage as storage
+from randbf._columns.texts import as_text
 from randbf._load.destination import Change, Conflict, Destination, in_chunks
 from randbf._load.lake import RUN_KEY, Bound, Filter, Lake
-from randbf._spec.errors import InputError, StoreError, UserError
+from randbf._options.errors import InputError, StoreError, UserError
 from randbf._storage.databases import quoted, require
 from randbf._storage.delta import is_misread, table_address
-from randbf._values.texts import as_text
 
 # How many commits to look through for the last one that a load made.
 _HISTORY = 20

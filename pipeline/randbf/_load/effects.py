@@ -12,9 +12,9 @@ from randbf._load.destination import Match
 from randbf._load.history import History, Record
 from randbf._load.plan import ABOUT_THE_RUN, LoadPlan
 from randbf._load.result import LoadableResult, union, without
+from randbf._options.errors import Flag, Message, UserError, counted, joined
 from randbf._results.gate import Consent, Stakes
 from randbf._results.manifest import read_manifest
-from randbf._spec.errors import Flag, Message, UserError, counted, joined
 
 
 class Effects:

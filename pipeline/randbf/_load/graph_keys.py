@@ -6,11 +6,11 @@ columns come in another order, or if their types widen.
 
 import pyarrow as pa
 
-from randbf._spec.schemas import Kinds
-from randbf._values.casts import plain
-from randbf._values.ids import stored_ids
-from randbf._values.keys import pack, unpack
-from randbf._values.texts import as_text
+from randbf._columns.casts import plain
+from randbf._columns.ids import stored_ids
+from randbf._columns.keys import pack, unpack
+from randbf._columns.texts import as_text
+from randbf._options.schemas import Kinds
 
 
 def encode(keys: pa.Table) -> pa.Array:

@@ -17,13 +17,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.ids import storage_type
+from randbf._columns.keys import unpack
 from randbf._load.columns import conform, fitted_schema, new_schema
 from randbf._load.destination import Change, Destination, Match
 from randbf._load.graph_keys import encode
+from randbf._options.schemas import Kinds, arrow_type
 from randbf._solve.layout import ResultLayout
-from randbf._spec.schemas import Kinds, arrow_type
-from randbf._values.ids import storage_type
-from randbf._values.keys import unpack
 
 LOADS, OWNERS = "randbf_loads", "randbf_graphs"
 

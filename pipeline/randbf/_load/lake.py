@@ -17,10 +17,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from randbf._columns.ids import stored_ids
 from randbf._load.destination import Change, Destination, Equals, Match, in_chunks
 from randbf._load.result import distinct_rows
-from randbf._spec.errors import InputError
-from randbf._values.ids import stored_ids
+from randbf._options.errors import InputError
 
 # The key under which a commit names the run that made it.
 RUN_KEY = "randbf.run"

@@ -18,15 +18,15 @@ from randbf._load.history import LOADS, OWNERS, History, Record
 from randbf._load.plan import LoadPlan
 from randbf._load.result import LoadableResult
 from randbf._load.targets import parse_target
+from randbf._options import Options, RunOptions
+from randbf._options.errors import Flag, InputError, Message, RunError, StoreError, counted, unknown
+from randbf._options.schemas import Kinds
 from randbf._results.gate import Consent, GateError, check_load
 from randbf._results.stored import Stored
 from randbf._results.summary import Summary
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
 from randbf._solve.warnings import warn_caller
-from randbf._spec.errors import Flag, InputError, Message, RunError, StoreError, counted, unknown
-from randbf._spec.options import Options, RunOptions
-from randbf._spec.schemas import Kinds
 
 # The most attempts at a load into a lake, which starts again if another writer commits first.
 _ATTEMPTS = 10

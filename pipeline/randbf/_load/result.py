@@ -10,15 +10,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.casts import plain
+from randbf._columns.ids import storage_type, stored_ids
+from randbf._columns.keys import pack, unpack
 from randbf._load.graph_keys import encode
+from randbf._options.schemas import Kinds, arrow_type
 from randbf._results.gate import FAILED, has_answers
 from randbf._results.placement import graph_ids
 from randbf._results.stored import Stored
 from randbf._solve.results import Results
-from randbf._spec.schemas import Kinds, arrow_type
-from randbf._values.casts import plain
-from randbf._values.ids import storage_type, stored_ids
-from randbf._values.keys import pack, unpack
 
 REJECTED = "rejected_rows"
 

@@ -16,7 +16,7 @@ from randbf._load.destination import (
     Match,
     in_chunks,
 )
-from randbf._spec.errors import InputError
+from randbf._options.errors import InputError
 from randbf._storage.connections import Connection
 from randbf._storage.databases import Database, fetching, quoted
 

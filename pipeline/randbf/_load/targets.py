@@ -11,8 +11,8 @@ from randbf._load.database import open_database
 from randbf._load.delta import import_deltalake, open_delta
 from randbf._load.destination import Destination
 from randbf._load.iceberg import open_iceberg
-from randbf._spec.errors import InputError
-from randbf._spec.secrets import without_secrets
+from randbf._options.errors import InputError
+from randbf._options.secrets import without_secrets
 from randbf._storage import catalogs
 from randbf._storage.databases import Database
 

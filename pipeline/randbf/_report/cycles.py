@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.ids import id_texts, stored_ids
+from randbf._columns.keys import graph_texts
+from randbf._options.errors import printable
 from randbf._report.samples import exact_sum, units_of
 from randbf._results.stored import Stored
-from randbf._spec.errors import printable
-from randbf._values.ids import id_texts, stored_ids
-from randbf._values.keys import graph_texts
 
 _CYCLES_SHOWN = 6
 _MOST_STOPS = 6  # on a ring. In a longer cycle, the last stop stands for all the rest.

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.ids import id_texts
+from randbf._options.errors import counted
 from randbf._report.samples import (
     Answer,
     ends_of,
@@ -22,8 +24,6 @@ from randbf._report.samples import (
     units_of,
 )
 from randbf._results.stored import Stored
-from randbf._spec.errors import counted
-from randbf._values.ids import id_texts
 
 _VERTICES_SHOWN = 8  # of one path or cycle
 

@@ -8,6 +8,8 @@ from importlib import resources
 
 import jinja2
 
+from randbf._options import listed
+from randbf._options.errors import counted, printable
 from randbf._report import routes
 from randbf._report.cycles import leading_cycles
 from randbf._report.headlines import is_left_out, one_of_many
@@ -16,8 +18,6 @@ from randbf._report.samples import units_of
 from randbf._report.spread import spread
 from randbf._report.survey import survey
 from randbf._results.stored import Stored
-from randbf._spec.errors import counted, printable
-from randbf._spec.options import listed
 
 _LONGEST_TEXT = 200
 

@@ -6,8 +6,8 @@ import io
 import numpy as np
 from matplotlib.figure import Figure
 
+from randbf._columns.units import Units
 from randbf._report.survey import Survey
-from randbf._values.units import Units
 
 _MOST_TICKS = 9
 

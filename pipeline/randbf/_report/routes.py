@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from randbf._columns.ids import id_texts
 from randbf._report.headlines import path_outcome
 from randbf._report.samples import Answer, ends_of, first_paths, first_slacks, units_of
 from randbf._results.stored import Stored
-from randbf._values.ids import id_texts
 
 PATHS_SHOWN, SCHEDULES_SHOWN = 6, 3
 _STEPS_AT_EACH_END = 6  # of a long path, whose middle is left out

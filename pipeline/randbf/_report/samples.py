@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from randbf._columns.ids import id_texts, stored_ids
+from randbf._columns.keys import graph_texts
+from randbf._columns.units import Units
 from randbf._results.stored import Stored
-from randbf._values.ids import id_texts, stored_ids
-from randbf._values.keys import graph_texts
-from randbf._values.units import Units
 
 
 class Answer(NamedTuple):

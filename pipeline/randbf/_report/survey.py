@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from randbf._columns.ids import id_texts
+from randbf._columns.keys import graph_texts
 from randbf._results.stored import Stored
-from randbf._values.ids import id_texts
-from randbf._values.keys import graph_texts
 
 _COSTLIEST_SHOWN, _EXAMPLES_SHOWN = 10, 3
 _CELLS_PER_DECADE = 24

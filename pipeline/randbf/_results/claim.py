@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from randbf import _storage as storage
+from randbf._options.errors import Flag, InputError
 from randbf._results.manifest import (
     MANIFEST,
     PART_PATH,
@@ -14,10 +15,9 @@ from randbf._results.manifest import (
     listed_paths,
     read_manifest,
 )
-from randbf._spec.errors import Flag, InputError
 from randbf._storage.locks import LEASE, LockedError, locked
 
-# Where input that is not a file is kept; see `_sources/spool.py`. A commit touches none of it, so
+# Where input that is not a file is kept; see `_read/spool.py`. A commit touches none of it, so
 # after a failed overwrite the old result still has the input that it was made from.
 _SPOOLS = "_input/spool-"
 
@@ -40,7 +40,7 @@ def check_output(output: str, overwrite: bool) -> None:
         entry = storage.look(output)
         if entry and not entry.is_folder:
             raise _not_a_folder(output)
-        run, paths = standing_result(output, overwrite)
+        run, paths = previous_result(output, overwrite)
         ours = {MANIFEST, SUCCESS, *paths} if run is not None else ()
         for name in _file_names(output):
             # Dot files, such as .DS_Store, are neither in the way nor ever deleted.
@@ -58,7 +58,7 @@ def check_output(output: str, overwrite: bool) -> None:
             )
 
 
-def standing_result(output: str, overwrite: bool) -> tuple[str | None, list[str]]:
+def previous_result(output: str, overwrite: bool) -> tuple[str | None, list[str]]:
     """Return the run id and the part paths of the result in a folder, finished or not.
 
     The id is None if there is no manifest. If the manifest is damaged, the id is empty and the

@@ -12,9 +12,9 @@ In an object store, old files are deleted instead of moved, and a late delete mu
 run's file. So a part's name there includes its run id. _SUCCESS holds a text that no other attempt
 writes, and is deleted on the condition that it has not been replaced.
 
-A *receipt* is a small staged file which says that a part has been written whole. A *ticket* is a
+A *receipt* is a small staged file which says that a part has been written whole. A *fence* is a
 receipt for no part, which names a run. An attempt stops if any of its receipts is gone, so deleting
-a run's ticket stops that run's commit.
+a run's fence stops that run's commit.
 """
 
 import hashlib
@@ -27,7 +27,8 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._results.claim import check_output, standing_result
+from randbf._options.errors import SHARED_FOLDER, RunError
+from randbf._results.claim import check_output, previous_result
 from randbf._results.manifest import (
     FOLDERS,
     MANIFEST,
@@ -43,9 +44,9 @@ from randbf._results.manifest import (
 from randbf._results.parquet import read_columns, write_file
 from randbf._results.staging import (
     ATTEMPT,
+    FENCE,
     RECEIPT,
     SCRATCH,
-    TICKET,
     Receipt,
     Stage,
     finished,
@@ -57,7 +58,6 @@ from randbf._solve.highlights import merge_highlights
 from randbf._solve.layout import ResultLayout
 from randbf._solve.look_alikes import look_alike_graphs
 from randbf._solve.warnings import BUCKET_WARNINGS
-from randbf._spec.errors import SHARED_FOLDER, RunError
 
 
 class Publication(NamedTuple):
@@ -70,14 +70,14 @@ class Publication(NamedTuple):
 
 
 def run_of(receipts: Sequence[Receipt]) -> str:
-    """Return the id of the run that these receipts came from: by its ticket, or by its parts."""
+    """Return the id of the run that these receipts came from: by its fence, or by its parts."""
     names = sorted({receipt["name"] for receipt in receipts})
-    tickets = [name for name in names if name.endswith(TICKET)]
-    return hashlib.sha256(" ".join(tickets or names).encode()).hexdigest()[:32]
+    fences = [name for name in names if name.endswith(FENCE)]
+    return hashlib.sha256(" ".join(fences or names).encode()).hexdigest()[:32]
 
 
 def is_published(output: str, run: str) -> bool:
-    return standing_result(output, overwrite=True)[0] == run and is_finished(output)
+    return previous_result(output, overwrite=True)[0] == run and is_finished(output)
 
 
 def commit(
@@ -190,7 +190,7 @@ class _Attempt:
         mark = b"" if storage.is_local(output) else uuid.uuid4().hex.encode()
         storage.write_bytes(f"{self.folder}/{SUCCESS}", mark)
         self._check_not_stopped()
-        if standing_result(output, overwrite)[0] != manifest["run"]:
+        if previous_result(output, overwrite)[0] != manifest["run"]:
             check_output(output, overwrite)
         self._stop_others()
         self._replace_manifest(publication, overwrite)
@@ -201,7 +201,7 @@ class _Attempt:
     def _stop_others(self) -> None:
         # Receipts go first. Another attempt that still found its receipts has made its folder
         # already, so the second step finds that folder, and the third step finds its parts.
-        self._remove_others(lambda path: path.endswith((RECEIPT, TICKET)) and ATTEMPT not in path)
+        self._remove_others(lambda path: path.endswith((RECEIPT, FENCE)) and ATTEMPT not in path)
         self._remove_others(lambda path: path.startswith(ATTEMPT) and "/" not in path)
         self._remove_others(lambda path: ATTEMPT not in path and "/" in path)
 
@@ -212,7 +212,7 @@ class _Attempt:
         that each of them is randbf's to delete.
         """
         output, manifest = self._output, publication.manifest
-        old_run, old_paths = standing_result(output, overwrite)
+        old_run, old_paths = previous_result(output, overwrite)
         # If another run has stopped this attempt, the result just read may be that run's new one.
         self._check_not_stopped()
         if old_run == manifest["run"]:

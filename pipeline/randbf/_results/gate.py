@@ -8,9 +8,9 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
+from randbf._options.errors import Flag, InputError, Message, counted
 from randbf._results.manifest import DamagedManifestError, Manifest, read_manifest
 from randbf._results.summary import result_warnings
-from randbf._spec.errors import Flag, InputError, Message, counted
 from randbf_core._internal import SOURCE_MISSING, STATUSES
 
 # With one of these statuses a query has no answer, though its graph and its source may be fine.
@@ -51,8 +51,8 @@ def has_answers(counts: Mapping[str, int]) -> bool:
 
 def check_input(output: str, empty_files: Collection[str], force: bool) -> None:
     """Raise GateError if a file of no bytes had rows in the result that is to be replaced."""
-    standing = None if force or not empty_files else _standing(output)
-    for file in (*(standing["inputs"] or ()), *standing["sources"]) if standing else ():
+    previous = None if force or not empty_files else _previous(output)
+    for file in (*(previous["inputs"] or ()), *previous["sources"]) if previous else ():
         if file["rows"] and file["path"] in empty_files:
             raise GateError(
                 f"{file['path']}: had {counted(file['rows'], 'row')}, and now has no bytes, so "
@@ -75,11 +75,11 @@ def check_commit(output: str, counts: Mapping[str, int], force: bool) -> None:
     else:
         cause = Message("the input has no usable row")
     is_accident = not counts.get("good") or counts.get(STATUSES[SOURCE_MISSING])
-    if is_accident and (standing := _standing(output)) and has_answers(standing["statuses"]):
+    if is_accident and (previous := _previous(output)) and has_answers(previous["statuses"]):
         raise GateError(cause, f", so the answers in {output} would be lost", _IF_MEANT)
 
 
-def _standing(output: str) -> Manifest | None:
+def _previous(output: str) -> Manifest | None:
     with suppress(DamagedManifestError):
         return read_manifest(output)
     return None

@@ -7,11 +7,11 @@ from functools import lru_cache
 from typing import Any, NotRequired, TypedDict
 
 from randbf import _storage as storage
+from randbf._options import TABLES
+from randbf._options.errors import Flag, InputError
+from randbf._options.secrets import query_digest
 from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import TABLES
-from randbf._spec.secrets import query_digest
 
 # Every new result has this version. All earlier versions still open.
 FORMAT_VERSION = 3

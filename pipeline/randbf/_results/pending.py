@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from randbf import _storage as storage
+from randbf._options.errors import RunError, StoreError
 from randbf._results.commit import Publication, publish
 from randbf._results.manifest import PART_PATH, is_finished, listed_paths
 from randbf._results.staging import Receipt, Stage
-from randbf._spec.errors import RunError, StoreError
 
 _LABEL = "pending"
 
@@ -21,7 +21,7 @@ _LABEL = "pending"
 def publish_recoverably(
     stage: Stage, receipts: Sequence[Receipt], publication: Publication
 ) -> None:
-    """Replace the standing result. The first of the `receipts` is the run's ticket."""
+    """Replace the previous result. The first of the `receipts` is the run's fence."""
     names = [receipt["name"] for receipt in receipts]
     # The record names staged files without their folder, so it stays true if the output is moved.
     staged = {path: location.rpartition("/")[2] for path, location in publication.staged.items()}

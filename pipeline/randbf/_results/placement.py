@@ -14,12 +14,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from randbf._columns.casts import plain
+from randbf._columns.ids import stored_ids
+from randbf._columns.keys import pack
 from randbf._results.manifest import PartRecord
 from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
-from randbf._values.casts import plain
-from randbf._values.ids import stored_ids
-from randbf._values.keys import pack
 
 
 @dataclass(frozen=True, kw_only=True)

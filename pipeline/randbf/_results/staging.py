@@ -18,8 +18,8 @@ from randbf._results.parquet import write_file
 from randbf._solve.results import Results
 from randbf._solve.threads import in_threads
 
-# The suffixes of receipts and tickets, and the prefixes of commit attempts' and scratch folders.
-RECEIPT, TICKET, ATTEMPT, SCRATCH = ".json", ".ticket", "commit-", "scratch-"
+# The suffixes of receipts and fences, and the prefixes of commit attempts' and scratch folders.
+RECEIPT, FENCE, ATTEMPT, SCRATCH = ".json", ".ticket", "commit-", "scratch-"  # as stored
 # The label of a staged table that is not a result table. It has a row for each case that a part
 # warns of, with the graph_id and the warning's claim.
 WARNED = "warned"
@@ -37,9 +37,9 @@ class PartReceipt(Receipt):
     """The receipt of a staged part. It repeats the fields of the solver's `Part`."""
 
     bucket: int
-    share: int
-    shares: int
-    turn: int
+    shard: int
+    shards: int
+    chunk: int
     is_last: bool
     counts: dict[str, int]
     answered: list[tuple[int, int]]
@@ -117,9 +117,9 @@ class Stage:
         """Whether all these receipts are still here. A commit removes them."""
         return all(storage.look(f"{self.folder}/{receipt['name']}") for receipt in receipts)
 
-    def ticket(self) -> Receipt:
+    def fence(self) -> Receipt:
         """Write a receipt for no part, which names a run. Deleting it stops that run's commit."""
-        name = uuid.uuid4().hex + TICKET
+        name = uuid.uuid4().hex + FENCE
         storage.make_folder(self.folder)
         storage.write_bytes(f"{self.folder}/{name}", b"")
         return {"name": name}
@@ -127,7 +127,7 @@ class Stage:
     def take_over(self) -> list[PartReceipt]:
         """Stop earlier runs and delete their files, but keep and return their finished buckets."""
         for entry in storage.listing(self.root, recursive=True):
-            if entry.location.endswith(TICKET):
+            if entry.location.endswith(FENCE):
                 storage.remove(entry.location)
         entries = storage.listing(self.root)
         # A commit that has begun may yet move its parts.
@@ -153,24 +153,39 @@ class Stage:
 
 
 def parts_among(receipts: Iterable[Receipt]) -> list[PartReceipt]:
-    """Return the receipts that are not tickets."""
+    """Return the receipts that are not fences."""
     return [cast(PartReceipt, receipt) for receipt in receipts if "bucket" in receipt]
 
 
 def part_index(part: PartReceipt) -> int:
     """Return a number that no other part of the same bucket has."""
-    return part["turn"] * part["shares"] + part["share"]
+    return part["chunk"] * part["shards"] + part["shard"]
 
 
 def finished(receipts: Iterable[Receipt]) -> list[PartReceipt]:
     """Return one receipt for each part of each bucket that has all its parts, in order."""
     buckets: dict[int, dict[tuple[int, int], PartReceipt]] = defaultdict(dict)
     for receipt in sorted(parts_among(receipts), key=lambda receipt: receipt["name"]):
-        buckets[receipt["bucket"]][receipt["share"], receipt["turn"]] = receipt
+        buckets[receipt["bucket"]][receipt["shard"], receipt["chunk"]] = receipt
     found = []
     for _, parts in sorted(buckets.items()):
         lasts = [receipt for receipt in parts.values() if receipt["is_last"]]
-        has_all_shares = lasts and len(lasts) == lasts[0]["shares"]
-        if has_all_shares and sum(receipt["turn"] + 1 for receipt in lasts) == len(parts):
+        has_all_shards = lasts and len(lasts) == lasts[0]["shards"]
+        if has_all_shards and sum(receipt["chunk"] + 1 for receipt in lasts) == len(parts):
             found += [parts[place] for place in sorted(parts)]
     return found
+
+
+def stage_part(stage: Stage, results: Results) -> bytes:
+    """Write one part of the results to the staging area, and return its encoded receipt."""
+    return encode_receipts([stage.write(results)])
+
+
+def encode_receipts(receipts: Iterable[Receipt]) -> bytes:
+    """Encode receipts as one value, which a worker can send to the commit."""
+    return json.dumps(list(receipts)).encode()
+
+
+def decode_receipts(values: Iterable[bytes]) -> list[Receipt]:
+    """Return all the receipts in values that `encode_receipts` made."""
+    return [receipt for value in values for receipt in json.loads(value)]

@@ -11,6 +11,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from randbf import _storage as storage
+from randbf._columns.ids import storage_type
+from randbf._options import Options
+from randbf._options.errors import Flag, InputError, RunError
+from randbf._options.schemas import Kinds
 from randbf._results.manifest import (
     CHANGES,
     INDEX,
@@ -25,10 +29,6 @@ from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
 from randbf._solve.path_lookup import Reader, rows_with
 from randbf._solve.results import Part, Results
-from randbf._spec.errors import Flag, InputError, RunError
-from randbf._spec.options import Options
-from randbf._spec.schemas import Kinds
-from randbf._values.ids import storage_type
 
 
 def open_results(folder: storage.Location) -> Results:

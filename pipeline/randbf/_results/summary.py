@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from randbf._options import SOURCE_OPTIONS, is_set
+from randbf._options.errors import counted
 from randbf._results.manifest import Manifest
 from randbf._solve.warnings import JobWarning, job_warnings
-from randbf._spec.errors import counted
-from randbf._spec.options import SOURCE_OPTIONS, is_set
 from randbf_core._internal import SOURCE_MISSING, STATUSES
 
 # Below this, `auto` would save less than a hundredth of a second.

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, cast
 
+from randbf._columns.kinds import agree
+from randbf._options.errors import InputError
+from randbf._options.schemas import Kinds
 from randbf._results.manifest import FORMAT_VERSION, Job, Manifest, TableFile
 from randbf._results.staging import PartReceipt
-from randbf._spec.errors import InputError
-from randbf._spec.schemas import Kinds
-from randbf._values.kinds import agree
 from randbf._version import VERSION
 from randbf_core._internal import STATUSES
 

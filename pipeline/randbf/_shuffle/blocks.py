@@ -15,9 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._edges.normalise import Clean
-from randbf._spec.schemas import Kinds
-from randbf._values.ids import narrowed
+from randbf._columns.ids import narrowed
+from randbf._columns.normalise import Clean
+from randbf._options.schemas import Kinds
 
 # Runners limit the size of an element; Dataflow's streaming limit of 80 MB is the tightest.
 MOST_BYTES = 64_000_000

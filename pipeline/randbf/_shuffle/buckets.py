@@ -14,18 +14,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._shuffle.addresses import Address, To
-from randbf._sources.plan import MAX_TASK_ROWS
-from randbf._sources.read import Task
-from randbf._values.ids import bucket_of
+from randbf._columns.ids import bucket_of
+from randbf._read.plan import MAX_TASK_ROWS
+from randbf._read.tasks import Task
+from randbf._shuffle.elements import Key
 
 # The graph ids above the first value and below the second. None is no bound.
 Range = tuple[Any, Any]
 
 # Below this many rows, the shuffle takes no time worth saving.
-_WORTH_KEEPING = 1 << 20
+_WORTH_SAVING = 1 << 20
 # A task with more rows than this is too large to be a bucket.
-_MOST_KEPT = 3 << 20
+_MOST_LOCAL = 3 << 20
 # A block is cut into at most this many, so that the pieces stay over 128 KB.
 MOST_PIECES = 100
 
@@ -90,11 +90,11 @@ def divide(tasks: Sequence[Task], hashed: int) -> tuple[Division, list[int | Non
     Where the input is sorted or partitioned by graph, a task has a range of graph ids that no
     other task can hold. Only the graphs that straddle two tasks are then left to shuffle.
     """
-    keeps: list[int | None] = [None] * len(tasks)
+    local: list[int | None] = [None] * len(tasks)
     rows = sum(task.rows for task in tasks)
     spans: list[Any] = [task.graphs for task in tasks]
-    if rows < _WORTH_KEEPING or None in spans:
-        return Division(hashed), keeps
+    if rows < _WORTH_SAVING or None in spans:
+        return Division(hashed), local
     order = sorted(range(len(tasks)), key=spans.__getitem__)
     aboves = [None, *accumulate((spans[i][1] for i in order[:-1]), max)]
     belows = [*(spans[i][0] for i in order[1:]), None]
@@ -104,12 +104,12 @@ def divide(tasks: Sequence[Task], hashed: int) -> tuple[Division, list[int | Non
     for i, above, below in zip(order, aboves, belows, strict=True):
         low, high = spans[i]
         is_apart = (above is None or above <= low) and (below is None or high <= below)
-        if is_apart and above != high and low != below and tasks[i].rows <= _MOST_KEPT:
-            keeps[i] = fewer + len(ranges)
+        if is_apart and above != high and low != below and tasks[i].rows <= _MOST_LOCAL:
+            local[i] = fewer + len(ranges)
             ranges.append((above, below))
-    if 2 * sum(task.rows for task, kept in zip(tasks, keeps, strict=True) if kept) < rows:
+    if 2 * sum(task.rows for task, bucket in zip(tasks, local, strict=True) if bucket) < rows:
         return Division(hashed), [None] * len(tasks)
-    return Division(fewer, tuple(ranges)), keeps
+    return Division(fewer, tuple(ranges)), local
 
 
 @dataclass(frozen=True)
@@ -118,16 +118,16 @@ class Rounds:
 
     Cutting each task's rows by bucket at once would make tasks times buckets blocks, ever smaller
     as the input grows. So past MOST_PIECES buckets, as in a radix sort, each round settles one
-    digit of the bucket's number, and joins the pieces of `fan` neighbouring lanes. A task is a
-    lane of its own at first, and after the last round the key is the bucket.
+    digit of the bucket's number, and joins the pieces of `fan` neighbouring senders. A task is a
+    sender of its own at first, and after the last round the key is the bucket.
     """
 
     buckets: int
-    lanes: int
+    senders: int
 
     @property
     def count(self) -> int:
-        if self.lanes == 1:  # There are no pieces to join.
+        if self.senders == 1:  # There are no pieces to join.
             return 1
         return next(r for r in range(1, 64) if MOST_PIECES**r >= self.buckets)
 
@@ -135,13 +135,13 @@ class Rounds:
     def fan(self) -> int:
         return math.ceil(self.buckets ** (1 / self.count))
 
-    def prefixes(self, turn: int, bucket: NDArray[Any]) -> NDArray[Any]:
-        """The digits of each row's bucket that are settled once round `turn`, from 0, is over."""
-        left = self.count - 1 - turn
+    def prefixes(self, round: int, bucket: NDArray[Any]) -> NDArray[Any]:
+        """The digits of each row's bucket that are settled once round `round`, from 0, is over."""
+        left = self.count - 1 - round
         return bucket.astype(np.int64) // self.fan**left if left else bucket
 
-    def address(self, turn: int, lane: int, prefix: int) -> Address:
-        """Where the rows of a lane that have this prefix go in round `turn`."""
-        if turn == self.count - 1:
-            return Address(To.BUCKET, prefix)
-        return Address(To.SORT, prefix, lane // self.fan)
+    def key(self, round: int, sender: int, prefix: int) -> Key:
+        """Where the rows of a sender that have this prefix go in round `round`."""
+        if round == self.count - 1:
+            return Key(prefix)
+        return Key(prefix, sender // self.fan)

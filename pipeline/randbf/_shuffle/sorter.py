@@ -1,20 +1,21 @@
 """Clean rows, and send each one towards the bucket of its graph."""
 
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from randbf._edges.normalise import Clean, normalise
-from randbf._shuffle.addresses import Address, Element, Group, To
+from randbf._columns.normalise import Clean, normalise
+from randbf._options import Options
+from randbf._options.errors import InputError
+from randbf._options.schemas import Kinds
+from randbf._read.tasks import Task, read_blocks
 from randbf._shuffle.blocks import blocks_of, cut, encode, join
 from randbf._shuffle.buckets import Division, Rounds
-from randbf._shuffle.transport import Fetched, KeptBlocks, spill
-from randbf._sources.read import Task, read_blocks
-from randbf._spec.errors import InputError
-from randbf._spec.options import Options
-from randbf._spec.schemas import Kinds
+from randbf._shuffle.elements import Blocks, Key, LocalBlocks, Piece
+from randbf._storage.spill import spill
 
 # Between two rounds, small blocks are joined up to this many rows before they are cut again.
 _JOINED_ROWS = 1 << 21
@@ -31,28 +32,56 @@ class Sorter:
     scratch: str | None = None  # the folder that blocks are spilled to, if they are spilled
     skipped: frozenset[int] = frozenset()  # buckets whose rows are dropped, as they are solved
 
-    def read(self, task: Task, lane: int, keep: int | None) -> tuple[list[Element], KeptBlocks]:
-        """Read a task. Return the rows that it sends on, and those of the bucket `keep`."""
-        sent, kept = [], KeptBlocks()
-        for clean in self.read_clean(task, lane):
+    def read(
+        self, task: Task, number: int, local_bucket: int | None
+    ) -> tuple[list[Piece], LocalBlocks]:
+        """Read a task. Return the rows that it sends on, and those of its local bucket."""
+        pieces, local = [], LocalBlocks()
+        for clean in self.read_clean(task, number):
             for block in blocks_of(clean):
-                if keep is not None:
-                    own, block = _parted(block, self.division.holds(keep, block["graph_id"]))
-                    if len(own) and keep not in self.skipped:
-                        kept.append(own)
-                sent += self.send(block, lane)
-        return sent, kept
+                if local_bucket is not None:
+                    is_local = self.division.holds(local_bucket, block["graph_id"])
+                    own, block = _parted(block, is_local)
+                    if len(own) and local_bucket not in self.skipped:
+                        local.append(own)
+                pieces += self._send(block, number)
+        return pieces, local
 
     def read_clean(self, task: Task, number: int) -> Iterator[Clean]:
         """Read and clean the rows of the task with this number. A subclass may filter them."""
         return (normalise(table, self.options.read, self.kinds) for table in read_blocks(task))
 
-    def clean(self, table: pa.Table) -> list[pa.RecordBatch]:
-        """Return a table's good rows as one block, and its bad rows as another."""
-        return blocks_of(normalise(table, self.options.read, self.kinds))
+    def split(self, table: pa.Table, announces: bool = False) -> list[Piece]:
+        """Cut a table of a user's own pipeline, whose columns are named for their roles.
 
-    def send(self, block: pa.RecordBatch, lane: int, turn: int = 0) -> list[Element]:
-        """Cut a block into pieces for round number `turn` of the shuffle, and address each."""
+        With `announces`, every bucket learns the table's kinds, even if it gets none of its rows.
+        """
+        blocks = blocks_of(normalise(table, self.options.read, self.kinds))
+        pieces = [one for block in blocks for one in self._send(block, self._sender(block))]
+        if announces and blocks:
+            others = {*map(Key, range(self.rounds.buckets))} - {piece.key for piece in pieces}
+            empty = encode(blocks[0].take(np.arange(0)))
+            pieces += self._spilled((key, empty) for key in sorted(others))
+        return pieces
+
+    def resend(self, round: int, key: Key, pieces: Iterable[bytes]) -> Iterator[Piece]:
+        """Join the pieces that the round before has brought together, and cut them again."""
+        for block in join(Blocks(pieces), _JOINED_ROWS):
+            yield from self._send(block, key.sender, round)
+
+    def _sender(self, block: pa.RecordBatch) -> int:
+        """Spread blocks evenly, by a hash of their first and last rows.
+
+        Spark may repeat a step for only some of the keys that it sent to. Rows that got another
+        key the second time would be lost or doubled.
+        """
+        if self.rounds.count == 1:  # The key is the bucket alone.
+            return 0
+        ends = "".join(column.to_string(window=10) for column in block.columns)
+        return zlib.crc32(ends.encode()) % self.rounds.senders
+
+    def _send(self, block: pa.RecordBatch, sender: int, round: int = 0) -> list[Piece]:
+        """Cut a block into pieces for one round of the shuffle."""
         bucket = self.division.bucket_of(block["graph_id"])
         if bucket.max(initial=0) >= self.rounds.buckets:
             raise InputError(
@@ -62,22 +91,11 @@ class Sorter:
         if self.skipped:
             wanted = ~np.isin(bucket, list(self.skipped))
             block, bucket = block.filter(wanted), bucket[wanted]
-        pieces = cut(block, self.rounds.prefixes(turn, bucket))
-        addressed = ((self.rounds.address(turn, lane, prefix), piece) for prefix, piece in pieces)
-        return spill(addressed, self.scratch)
+        pieces = cut(block, self.rounds.prefixes(round, bucket))
+        return self._spilled((self.rounds.key(round, sender, at), rows) for at, rows in pieces)
 
-    def announce(self, block: pa.RecordBatch, sent: list[Element]) -> list[Element]:
-        """Send an empty block to each bucket that got no rows, so that all learn its kinds."""
-        every = {Address(To.BUCKET, number) for number in range(self.rounds.buckets)}
-        others = every.difference(address for address, _ in sent)
-        empty = encode(block.take(np.arange(0)))
-        return spill(((address, empty) for address in sorted(others)), self.scratch)
-
-    def resend(self, group: Group, turn: int) -> Iterator[Element]:
-        """Join the pieces that the round before `turn` brought together, and cut them again."""
-        address, values = group
-        for block in join(Fetched(values), _JOINED_ROWS):
-            yield from self.send(block, address.lane, turn)
+    def _spilled(self, buffers: Iterable[tuple[Key, pa.Buffer]]) -> list[Piece]:
+        return list(map(Piece._make, spill(buffers, self.scratch)))
 
 
 def _parted(block: pa.RecordBatch, chosen: np.ndarray) -> tuple[pa.RecordBatch, pa.RecordBatch]:

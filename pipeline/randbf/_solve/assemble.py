@@ -10,16 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._shuffle.blocks import kinds_in
-from randbf._solve.arrays import Ints, Mask, concatenated
-from randbf._solve.faults import Faults, RejectedRows
-from randbf._solve.merged_rows import check_partitions, repeated_edge, several_times
-from randbf._spec.errors import Flag
-from randbf._spec.options import Options, listed
-from randbf._spec.schemas import Kinds, arrow_type
-from randbf._values.casts import cast_weights, flags
-from randbf._values.decimals import places_needed, to_units
-from randbf._values.ids import (
+from randbf._columns.casts import cast_weights, flags
+from randbf._columns.decimals import places_needed, to_units
+from randbf._columns.ids import (
     count_codes,
     factorize,
     factorize_integers,
@@ -27,7 +20,14 @@ from randbf._values.ids import (
     storage_type,
     stored_ids,
 )
-from randbf._values.kinds import agree
+from randbf._columns.kinds import agree
+from randbf._options import Options, listed
+from randbf._options.errors import Flag
+from randbf._options.schemas import Kinds, arrow_type
+from randbf._shuffle.blocks import kinds_in
+from randbf._solve.arrays import Ints, Mask, concatenated
+from randbf._solve.faults import Faults, RejectedRows
+from randbf._solve.merged_rows import check_partitions, repeated_edge, several_times
 from randbf_core._internal import Method, default_tolerance
 
 Blocks = list[pa.RecordBatch]

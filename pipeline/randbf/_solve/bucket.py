@@ -7,9 +7,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE, LEFT_OUT
+from randbf._columns.normalise import BAD_EDGE, BAD_SOURCE, LEFT_OUT
+from randbf._options import Options
+from randbf._options.schemas import Kinds
 from randbf._solve.analyses import ANALYSES
-from randbf._solve.analyses.base import Context, Turn
+from randbf._solve.analyses.base import Chunk, Context
 from randbf._solve.arrays import decode, offsets, slices_of_size
 from randbf._solve.assemble import assemble, search_method
 from randbf._solve.graphs import BucketGraphs
@@ -19,8 +21,6 @@ from randbf._solve.queries import Queries, list_queries
 from randbf._solve.results import Part, Results
 from randbf._solve.search import Search
 from randbf._solve.warnings import ALWAYS, BucketWarning
-from randbf._spec.options import Options
-from randbf._spec.schemas import Kinds
 from randbf_core._internal import (
     AUTO,
     AUTO_RELAXATIONS,
@@ -36,16 +36,16 @@ from randbf_core._internal import (
 PART_ROWS = 1 << 20
 # A query's record and its row of graph_stats take as much memory as this many distances.
 _LEAST_QUERY_ROWS = 16
-# Each share builds the bucket's graphs anew. To be worth that, its searches must cover this many
+# Each shard builds the bucket's graphs anew. To be worth that, its searches must cover this many
 # times as many edges as the bucket has, and at least enough for half a second's work.
-_SHARE_FACTOR, SHARE_WORK = 16, 1 << 23
+_SHARD_FACTOR, SHARD_WORK = 16, 1 << 23
 
 
 class BucketSolver:
     """A bucket's graphs, built, and the queries that are asked of them.
 
-    If a bucket has many queries, several workers each solve a *share* of them. A share is solved
-    in one or more *turns*, and each turn gives one part of the output.
+    If a bucket has many queries, several workers each solve a *shard* of them. A shard is solved
+    in one or more *chunks*, and each chunk gives one part of the output.
 
     Attributes:
         rows: The bucket's good rows of edges.
@@ -62,19 +62,19 @@ class BucketSolver:
         self._work = (records["n"] + records["m"]) * (records["status"] == OK)
         self.rows, self.distances = int(bucket.rows.sum()), int(answer_sizes(records).sum())
 
-    def shares(self, most: int) -> int:
-        """Return how many workers, up to `most`, could usefully share the queries."""
-        worth = int(self._work.sum()) // max(_SHARE_FACTOR * self.rows, SHARE_WORK)
+    def shards(self, most: int) -> int:
+        """Return how many workers, up to `most`, could usefully divide the queries."""
+        worth = int(self._work.sum()) // max(_SHARD_FACTOR * self.rows, SHARD_WORK)
         return max(1, min(worth, most, len(self._work)))
 
-    def solve(self, number: int, share: int = 0, shares: int = 1) -> Iterator[Results]:
-        """Yield the parts of one share of the bucket with this number.
+    def solve(self, number: int, shard: int = 0, shards: int = 1) -> Iterator[Results]:
+        """Yield the parts of one shard of the bucket with this number.
 
-        The first part of the first share also accounts for the bucket's input rows.
+        The first part of the first shard also accounts for the bucket's input rows.
         """
-        each = self._work.sum() // shares + 1
-        start, end = np.searchsorted(offsets(self._work), [each * share, each * (share + 1)])
-        queries = self._queries if shares == 1 else self._queries[start:end]  # A slice is a copy.
+        each = self._work.sum() // shards + 1
+        start, end = np.searchsorted(offsets(self._work), [each * shard, each * (shard + 1)])
+        queries = self._queries if shards == 1 else self._queries[start:end]  # A slice is a copy.
         opens_graph = np.diff(self._queries.records["graph"], prepend=-1)[start:end] > 0
         context, layout = Context(self._graphs, queries, self._options, self._method), self._layout
         analyses = [
@@ -85,18 +85,18 @@ class BucketSolver:
         sizes = np.maximum(answer_sizes(queries.records), _LEAST_QUERY_ROWS)
         for count, span in enumerate(slices_of_size(sizes, PART_ROWS)):
             search = Search(self._graphs, queries[span], self._options.query, self._method)
-            turn = Turn(search, opens_graph[span], opens_bucket=share == count == 0)
-            tables = {analysis.table: analysis.tables(turn) for analysis in analyses}
+            chunk = Chunk(search, opens_graph[span], opens_bucket=shard == count == 0)
+            tables = {analysis.table: analysis.tables(chunk) for analysis in analyses}
             counts, answered = self._count_queries(search.records)
-            warnings = [*_remarks(search.queries), *turn.warnings]
-            if turn.opens_bucket:
+            warnings = [*_remarks(search.queries), *chunk.warnings]
+            if chunk.opens_bucket:
                 counts |= self._count_rows()
                 for analysis in ANALYSES.values():
                     warnings += analysis.warnings(self._graphs, self._options)
             highlights = highlights_in(tables, layout.kinds, warnings)
             is_last = span.stop == len(queries)
-            part = Part(number, share, shares, count, is_last, counts, answered, highlights)
-            del search, turn
+            part = Part(number, shard, shards, count, is_last, counts, answered, highlights)
+            del search, chunk
             results = Results({table: tables[table] for table in layout.tables}, layout, part)
             results._warned = self._cases_by_graph(warnings)
             yield results

@@ -7,8 +7,8 @@ from html import escape
 import pyarrow as pa
 from pyarrow import types
 
-from randbf._spec.errors import counted, printable
-from randbf._values.texts import aligned_lines, as_text
+from randbf._columns.texts import aligned_lines, as_text
+from randbf._options.errors import counted, printable
 
 FIRST_ROWS = 6
 # These tables are only counted: they are about the search, or repeat what the others show.

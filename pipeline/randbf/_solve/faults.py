@@ -1,4 +1,4 @@
-"""What was wrong with a bucket's input rows. `_edges/normalise.py` lists these faults.
+"""What was wrong with a bucket's input rows. `_columns/normalise.py` lists these faults.
 
 A few kilobytes of gzip can hold millions of bad rows, all of one graph and so of one bucket. Only
 their counts by graph are therefore kept as arrays. The rows themselves wait compressed, in which
@@ -13,7 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._edges.normalise import (
+from randbf._columns.casts import plain
+from randbf._columns.normalise import (
     BAD_EDGE,
     BAD_SOURCE,
     HUGE_WEIGHT,
@@ -22,7 +23,6 @@ from randbf._edges.normalise import (
     UNUSED_COLUMN,
 )
 from randbf._solve.arrays import Ints, Mask
-from randbf._values.casts import plain
 
 # Up to this many bad rows come out as one table, in the order of the input.
 SORTED_ROWS = 1 << 19

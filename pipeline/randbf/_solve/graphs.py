@@ -15,14 +15,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from randbf._columns.decimals import from_units
+from randbf._columns.ids import parse_ids, stored_ids
+from randbf._columns.keys import graph_texts
+from randbf._options import Options
+from randbf._options.errors import Flag
+from randbf._options.schemas import arrow_type
 from randbf._solve.arrays import Ints, Mask, decode, to_arrow
 from randbf._solve.assemble import Bucket
-from randbf._spec.errors import Flag
-from randbf._spec.options import Options
-from randbf._spec.schemas import arrow_type
-from randbf._values.decimals import from_units
-from randbf._values.ids import parse_ids, stored_ids
-from randbf._values.keys import graph_texts
 from randbf_core import _internal as core
 from randbf_core._internal import INVALID, LIMIT, OK, OVERFLOW, Graphs, Rows
 

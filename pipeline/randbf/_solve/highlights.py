@@ -9,9 +9,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from randbf._options.schemas import Kinds
 from randbf._solve.analyses import ANALYSES
 from randbf._solve.warnings import BUCKET_WARNINGS, BucketWarning, merge_warnings
-from randbf._spec.schemas import Kinds
 
 # JSON values, by their keys in the manifest. Ids are texts, and a graph has one for each column.
 Highlights = dict[str, Any]

@@ -6,21 +6,21 @@ from typing import Any, Unpack
 
 import pyarrow as pa
 
-from randbf._edges.columns import edge_columns, query_columns, query_table_name
+from randbf._columns.kinds import agree
+from randbf._columns.selection import edge_columns, query_columns, query_table_name
+from randbf._options import SOLVING, Options
+from randbf._options.describe import lists_options
+from randbf._options.errors import Flag, InputError
+from randbf._options.keywords import SolveKeywords
+from randbf._options.schemas import Kinds
+from randbf._read.frames.frame import Frame
+from randbf._read.plan import check_ids
 from randbf._solve.analyses import check_questions
 from randbf._solve.highlights import merge_highlights
 from randbf._solve.look_alikes import look_alike_graphs
 from randbf._solve.parallel import clean_blocks, solve_blocks
 from randbf._solve.results import Part, Results
 from randbf._solve.warnings import BUCKET_WARNINGS, part_warnings, warn_caller
-from randbf._sources.frames import Frame
-from randbf._sources.plan import check_ids
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import SOLVING, Options
-from randbf._spec.options.describe import lists_options
-from randbf._spec.options.keywords import SolveKeywords
-from randbf._spec.schemas import Kinds
-from randbf._values.kinds import agree
 
 
 @lists_options(*SOLVING, has_files=False)

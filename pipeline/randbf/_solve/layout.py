@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from randbf._options import Options
+from randbf._options.schemas import LATE, FieldTypes, Kinds, arrow_type, optional, required
 from randbf._solve.analyses import ANALYSES, check_questions
-from randbf._spec.options import Options
-from randbf._spec.schemas import LATE, FieldTypes, Kinds, arrow_type, optional, required
 
 # A graph column is renamed if it would clash with a column of one of these tables, whether or not
 # that table is written. Any later table counts only if it is written, so old names stay.

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.ids import id_hashes, id_texts, stored_ids
+from randbf._columns.keys import graph_texts, pack, unpack
 from randbf._solve.arrays import Ints, run_starts
 from randbf._solve.threads import in_threads
 from randbf._solve.warnings import BucketWarning, WarningRecord
-from randbf._values.ids import id_hashes, id_texts, stored_ids
-from randbf._values.keys import graph_texts, pack, unpack
 
 if TYPE_CHECKING:
     from randbf._solve.graphs import BucketGraphs

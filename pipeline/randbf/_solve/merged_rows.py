@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._edges.unused import to_ignore
-from randbf._spec.errors import Flag, InputError, Message
-from randbf._spec.options import ReadOptions
-from randbf._spec.schemas import Kinds, arrow_type
-from randbf._values.ids import id_texts
-from randbf._values.keys import graph_texts
+from randbf._columns.ids import id_texts
+from randbf._columns.keys import graph_texts
+from randbf._columns.unused import to_ignore
+from randbf._options import ReadOptions
+from randbf._options.errors import Flag, InputError, Message
+from randbf._options.schemas import Kinds, arrow_type
 
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 

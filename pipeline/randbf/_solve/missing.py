@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
+from randbf._columns.ids import id_texts
+from randbf._columns.suggest import NO_SUGGESTION, quoted, suggest
+from randbf._options import QueryOptions, listed
+from randbf._options.schemas import arrow_type
 from randbf._solve.arrays import Ints
 from randbf._solve.warnings import ALWAYS, IF_ALL_GRAPHS, BucketWarning
-from randbf._spec.options import QueryOptions, listed
-from randbf._spec.schemas import arrow_type
-from randbf._values.ids import id_texts
-from randbf._values.suggest import NO_SUGGESTION, quoted, suggest
 from randbf_core._internal import OK
 
 if TYPE_CHECKING:

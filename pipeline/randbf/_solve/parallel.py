@@ -13,19 +13,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._edges.blocks import slice_block
-from randbf._edges.normalise import Clean, normalise
+from randbf._columns.blocks import slice_block
+from randbf._columns.ids import storage_type
+from randbf._columns.normalise import Clean, normalise
+from randbf._options import Options, ReadOptions, usable_cores
+from randbf._options.schemas import Kinds
 from randbf._shuffle.blocks import blocks_of, trim_dictionary
 from randbf._solve.arrays import Ints
 from randbf._solve.bucket import BucketSolver
 from randbf._solve.results import Results
 from randbf._solve.threads import in_threads
-from randbf._spec.options import Options, ReadOptions, usable_cores
-from randbf._spec.schemas import Kinds
-from randbf._values.ids import storage_type
 
 # The rows of a slice, and on average of a bucket, in `solve_table`. (A job sizes its buckets in
-# _sources/plan.py.) Much smaller buckets cost more in Python than they gain, and much larger ones
+# _read/plan.py.) Much smaller buckets cost more in Python than they gain, and much larger ones
 # leave a core idle at the end.
 SOLVE_TABLE_BUCKET_ROWS = 1 << 19
 # Every slice of shuffled rows is cut into a piece for each bucket, so their number is limited.
@@ -44,9 +44,9 @@ def solve_blocks(cleaned: list[Clean], options: Options, kinds: Kinds) -> list[R
     buckets = _divide(cleaned, kinds)
     cleaned.clear()
 
-    def solve_share(solver: BucketSolver, share: int, shares: int) -> list[Results]:
+    def solve_shard(solver: BucketSolver, shard: int, shards: int) -> list[Results]:
         parts = []
-        for results in solver.solve(0, share, shares):
+        for results in solver.solve(0, shard, shards):
             results._pieces = {name: list(pieces) for name, pieces in results._pieces.items()}
             parts.append(results)
         return parts
@@ -54,9 +54,9 @@ def solve_blocks(cleaned: list[Clean], options: Options, kinds: Kinds) -> list[R
     def solve_bucket(number: int) -> list[Results]:
         solver = BucketSolver(buckets[number], options, kinds)
         buckets[number] = []
-        # With few buckets and many queries, the cores share each bucket's queries.
-        shares = solver.shares(usable_cores()) if len(buckets) < usable_cores() else 1
-        each = in_threads(partial(solve_share, solver, shares=shares), range(shares))
+        # With few buckets and many queries, the cores divide each bucket's queries.
+        shards = solver.shards(usable_cores()) if len(buckets) < usable_cores() else 1
+        each = in_threads(partial(solve_shard, solver, shards=shards), range(shards))
         return [part for parts in each for part in parts]
 
     return [part for parts in in_threads(solve_bucket, range(len(buckets))) for part in parts]
@@ -80,9 +80,9 @@ def _bounds(edges: list[pa.RecordBatch], kinds: Kinds) -> pa.Array:
     if count < 2:
         return pa.array([], stored)
     # Rows at fixed steps could all fall on one graph, if the graphs' rows take turns.
-    random, share = np.random.default_rng(0), count * _SAMPLES_FOR_A_BUCKET / rows
+    random, shard = np.random.default_rng(0), count * _SAMPLES_FOR_A_BUCKET / rows
     samples = [
-        block["graph_id"].take(random.integers(len(block), size=int(len(block) * share) + 1))
+        block["graph_id"].take(random.integers(len(block), size=int(len(block) * shard) + 1))
         for block in edges
     ]
     sample = pa.concat_arrays([one.cast(stored) for one in samples]).sort()

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.ids import id_texts, parse_ids, stored_ids
+from randbf._columns.keys import graph_texts, parse_graph
+from randbf._columns.suggest import suggest
+from randbf._options.errors import Flag, InputError, RunError
 from randbf._solve.layout import ResultLayout
-from randbf._spec.errors import Flag, InputError, RunError
-from randbf._values.ids import id_texts, parse_ids, stored_ids
-from randbf._values.keys import graph_texts, parse_graph
-from randbf._values.suggest import suggest
 
 # Gives one part's rows of the named table, for one graph.
 Reader = Callable[[str], pa.Table]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from randbf._columns.ids import id_hashes
+from randbf._options import MOST_PAIRS, QueryOptions
 from randbf._solve.arrays import Ints, Mask, distinct_rows, expand, offsets, run_starts
 from randbf._solve.graphs import BucketGraphs
-from randbf._spec.options import MOST_PAIRS, QueryOptions
-from randbf._values.ids import id_hashes
 from randbf_core._internal import (
     LIMIT,
     OK,

@@ -8,6 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from randbf._columns.ids import id_texts
+from randbf._columns.keys import graph_texts, unpack
+from randbf._options.errors import Flag, InputError
 from randbf._shuffle.blocks import decode, encode
 from randbf._solve.display import FIRST_ROWS, NOT_SHOWN, Overview
 from randbf._solve.layout import ResultLayout
@@ -22,9 +25,6 @@ from randbf._solve.path_lookup import (
 )
 from randbf._solve.threads import in_threads
 from randbf._solve.warnings import warn_caller
-from randbf._spec.errors import Flag, InputError
-from randbf._values.ids import id_texts
-from randbf._values.keys import graph_texts, unpack
 
 # Asking for one of these is an error if it was not written, since no rows would read as an answer.
 _ANSWERS = ("distances", "predecessors", "negative_cycles")
@@ -34,14 +34,14 @@ _ANSWERS = ("distances", "predecessors", "negative_cycles")
 class Part:
     """Which part of a bucket's results some tables are. Most buckets have only one part.
 
-    Several workers share a bucket that has many queries, and each solves its share in turns.
+    Several workers divide a bucket that has many queries, and each solves its shard in chunks.
     """
 
     bucket: int = 0
-    share: int = 0
-    shares: int = 1
-    turn: int = 0
-    is_last: bool = True  # of its share
+    shard: int = 0
+    shards: int = 1
+    chunk: int = 0
+    is_last: bool = True  # of its shard
     counts: dict[str, int] = field(default_factory=dict)  # which add up across parts
     # (number, rows) of each answered graph that other parts may answer too.
     answered: list[tuple[int, int]] = field(default_factory=list)

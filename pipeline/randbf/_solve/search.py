@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from randbf._options import QueryOptions
 from randbf._solve.arrays import Columns, Ints, Mask, expand, to_arrow
 from randbf._solve.graphs import BucketGraphs
 from randbf._solve.queries import Queries
-from randbf._spec.options import QueryOptions
 from randbf_core import _internal as core
 from randbf_core._internal import NEGATIVE_CYCLE, Method
 

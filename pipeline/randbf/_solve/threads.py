@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from randbf._spec.options import usable_cores
+from randbf._options import usable_cores
 from randbf_core._internal import allowed_threads
 
 Outcome = TypeVar("Outcome")

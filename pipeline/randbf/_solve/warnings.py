@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from randbf._options.errors import Flag, Message, counted, printable
 from randbf._solve.arrays import Ints
-from randbf._spec.errors import Flag, Message, counted, printable
 from randbf_core._internal import SOURCE_MISSING, STATUSES
 
 BUCKET_WARNINGS = "bucket_warnings"  # their key in the highlights and in the manifest

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from randbf._spec.errors import InputError, StoreError, UserError
-from randbf._spec.secrets import hide_secrets, without_secrets
+from randbf._options.errors import InputError, StoreError, UserError
+from randbf._options.secrets import hide_secrets, without_secrets
 from randbf._storage.databases import require
 
 SCHEME = "iceberg://"

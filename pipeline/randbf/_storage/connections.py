@@ -18,8 +18,8 @@ from urllib.parse import quote
 
 import pyarrow as pa
 
-from randbf._spec.errors import InputError
-from randbf._spec.secrets import URL_PASSWORD
+from randbf._options.errors import InputError
+from randbf._options.secrets import URL_PASSWORD
 from randbf._storage.open_files import OPENING, descriptor_of
 
 # Without a limit, a host that drops packets would hold a command for minutes with no message.

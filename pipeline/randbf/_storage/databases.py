@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from randbf._spec.errors import InputError, StoreError, UserError
-from randbf._spec.secrets import hide_secrets, without_secrets
+from randbf._options.errors import InputError, StoreError, UserError
+from randbf._options.secrets import hide_secrets, without_secrets
 from randbf._storage.connections import (
     Connection,
     DuckDbConnection,

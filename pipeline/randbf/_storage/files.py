@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyarrow import fs
 
-from randbf._spec.errors import Flag, StoreError
+from randbf._options.errors import Flag, StoreError
 from randbf._storage.conditional import remove_marker
 from randbf._storage.locations import is_local
 from randbf._storage.stores import resolve

@@ -7,7 +7,7 @@ literally, with no percent escapes.
 import os
 from collections.abc import Iterator
 
-from randbf._spec.errors import InputError
+from randbf._options.errors import InputError
 
 # What a user may give as a location.
 Location = str | os.PathLike[str]

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from randbf._spec.errors import InputError
+from randbf._options.errors import InputError
 from randbf._storage.files import SCRATCH_PREFIX
 from randbf._storage.locks import LockedError, boot_id, flocked, process_exists
 

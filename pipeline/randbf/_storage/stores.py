@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pyarrow import fs
 
-from randbf._spec.errors import InputError, StoreError
+from randbf._options.errors import InputError, StoreError
 from randbf._storage.locations import is_local
 
 # S3's client tries a request this often, pausing twice as long each time: some 13 s in all.

@@ -8,8 +8,8 @@ from threading import Lock
 
 import pyarrow as pa
 
+from randbf._options import Options
 from randbf._results.stored import Stored
-from randbf._spec.options import Options
 from randbf._verify.entries import Entries
 from randbf._verify.graphs import InputGraphs
 from randbf_core._internal import Method

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._spec.options import QueryOptions
+from randbf._options import QueryOptions
 from randbf._verify.columns import codes
 from randbf._verify.edges import Edges, real_edges, real_vertices
 from randbf._verify.faults import refuse_queries, refuse_rows

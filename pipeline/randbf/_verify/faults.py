@@ -2,8 +2,8 @@
 
 import pyarrow as pa
 
-from randbf._spec.errors import Part, RunError
-from randbf._values.ids import id_texts
+from randbf._columns.ids import id_texts
+from randbf._options.errors import Part, RunError
 from randbf._verify.graphs import InputGraphs
 from randbf._verify.lookup import Ints, Mask
 

@@ -8,15 +8,17 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from randbf._job.chain import Routing
-from randbf._job.threads import for_each_bucket
+from randbf._columns.keys import graph_texts
+from randbf._options import usable_cores
+from randbf._options.errors import Flag, InputError, Message, counted
+from randbf._read.plan import Plan, reopen_plan
 from randbf._results.stored import Stored
+from randbf._run.stages import Routing, Stages
+from randbf._run.workers import ThreadRunner, in_batches
+from randbf._shuffle.elements import Blocks, Key, Solved
+from randbf._shuffle.sorter import Sorter
 from randbf._solve.assemble import assemble, search_method
-from randbf._sources.plan import Plan, reopen_plan
-from randbf._spec.errors import Flag, InputError, Message, counted
-from randbf._spec.options import usable_cores
 from randbf._storage.scratch import scratch_folder
-from randbf._values.keys import graph_texts
 from randbf._verify import manifest, updates
 from randbf._verify.check import BucketCase, Check, Findings, PartCase
 from randbf._verify.checks import CHECKS
@@ -82,8 +84,16 @@ def _checks(stored: Stored) -> list[Check]:
 def _check_buckets(stored: Stored, plan: Plan, scratch_dir: str | None, findings: Findings) -> None:
     routing = Routing.of(plan, stored.options, stored.division)
     check = partial(_check_bucket, stored, findings=findings)
+
+    def check_bucket(key: Key, pieces: Iterable[bytes]) -> list[Solved]:
+        check(key.bucket, Blocks(pieces))
+        return [Solved(key.bucket)]
+
+    checked: set[int] = set()
     with scratch_folder(scratch_dir) as scratch:
-        checked = for_each_bucket(routing, stored.options, plan.kinds, scratch, check)
+        sorter = Sorter(stored.options, plan.kinds, routing.division, routing.rounds, scratch)
+        tasks = in_batches(routing.tasks, len(routing.tasks))
+        ThreadRunner().solve(Stages(sorter, check_bucket), tasks, checked.update)
     for number in range(len(stored.division)):
         if number not in checked and stored.parts(number):  # The input has no rows for it.
             check(number, [])

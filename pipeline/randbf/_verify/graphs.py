@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from randbf._columns.decimals import to_units
+from randbf._columns.ids import stored_ids
 from randbf._solve.assemble import Bucket
-from randbf._values.decimals import to_units
-from randbf._values.ids import stored_ids
 from randbf._verify.lookup import Ints, Mask, SortedIndex, argsort, factorize, find
 from randbf_core._internal import Method
 

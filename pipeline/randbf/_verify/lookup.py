@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf._values.ids import factorize_integers
+from randbf._columns.ids import factorize_integers
 
 Ints = NDArray[Any]
 Mask = NDArray[np.bool_]

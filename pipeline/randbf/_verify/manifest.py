@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from randbf import _storage as storage
+from randbf._columns.ids import id_texts
+from randbf._columns.keys import unpack
+from randbf._options import TABLES
+from randbf._read.plan import Plan
 from randbf._results.manifest import MANIFEST
 from randbf._results.stored import Stored
-from randbf._sources.plan import Plan
-from randbf._spec.options import TABLES
-from randbf._values.ids import id_texts
-from randbf._values.keys import unpack
 from randbf._verify.faults import Fault
 
 # The manifest's groups of counts. Every count in them is checked, or named as not checked.

@@ -2,7 +2,7 @@
 
 To add a question:
 
-1. Declare its option in `_spec/options/query.py`, with the table that the option asks for.
+1. Declare its option in `_options/query.py`, with the table that the option asks for.
 2. Write a subclass of `base.Analysis` in a new module here, and list it in `ANALYSES`.
 3. Write its check in `_verify/`.
 
@@ -10,6 +10,7 @@ Opening a result imports these modules for their schemas. They therefore reach c
 through `core.NAME`, which loads Numba on first use.
 """
 
+from randbf._options import Options
 from randbf._solve.analyses.base import Analysis
 from randbf._solve.analyses.best_cycles import BestCycles
 from randbf._solve.analyses.distances import Distances
@@ -21,7 +22,6 @@ from randbf._solve.analyses.predecessors import Predecessors
 from randbf._solve.analyses.rejected_rows import RejectedRows
 from randbf._solve.analyses.slack import Slack
 from randbf._solve.analyses.top_cycles import TopCycles
-from randbf._spec.options import Options
 
 # By table, in the order in which they run. GraphStats is last, as it reports on all the others.
 ANALYSES: dict[str, type[Analysis]] = {

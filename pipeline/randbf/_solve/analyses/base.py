@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pyarrow as pa
 
+from randbf._options import Options, is_set
+from randbf._options.errors import Flag, InputError
+from randbf._options.schemas import FieldTypes, Kinds
 from randbf._solve.arrays import Columns, Mask, to_table
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import Options, is_set
-from randbf._spec.schemas import FieldTypes, Kinds
 
 if TYPE_CHECKING:
     from randbf._solve.graphs import BucketGraphs
@@ -35,7 +35,7 @@ class Context:
 
 
 @dataclass(frozen=True)
-class Turn:
+class Chunk:
     """The queries that go into one part of the output, after their search."""
 
     search: Search
@@ -50,7 +50,7 @@ class Analysis:
     """One question, and the table that answers it.
 
     An instance is made before the queries are searched. It may then change their statuses, or
-    remark on them. `tables` is called once for each turn.
+    remark on them. `tables` is called once for each chunk.
     """
 
     table: ClassVar[str]
@@ -69,13 +69,13 @@ class Analysis:
     def check_options(options: Options) -> None:
         """Raise InputError if the options of this question make no sense."""
 
-    def columns(self, turn: Turn) -> Columns:
-        """Return the turn's rows. Columns that the schema does not have are ignored."""
+    def columns(self, chunk: Chunk) -> Columns:
+        """Return the chunk's rows. Columns that the schema does not have are ignored."""
         raise NotImplementedError
 
-    def tables(self, turn: Turn) -> Iterable[pa.Table]:
-        """Return the turn's rows in pieces. A table too large to hold overrides this."""
-        return [to_table(self.columns(turn), self.schema)]
+    def tables(self, chunk: Chunk) -> Iterable[pa.Table]:
+        """Return the chunk's rows in pieces. A table too large to hold overrides this."""
+        return [to_table(self.columns(chunk), self.schema)]
 
     @staticmethod
     def warnings(graphs: BucketGraphs, options: Options) -> Iterable[BucketWarning]:

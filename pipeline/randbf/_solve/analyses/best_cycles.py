@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from randbf._options import Options
+from randbf._options.schemas import COUNT, REAL, FieldTypes, Kinds, optional, required
 from randbf._solve.analyses.base import SummaryEntry, at_least, needs
 from randbf._solve.analyses.cycles import CycleAnalysis, Cycles, describe_cycle
 from randbf._solve.arrays import Ints, offsets
-from randbf._spec.options import Options
-from randbf._spec.schemas import COUNT, REAL, FieldTypes, Kinds, optional, required
 from randbf_core import _internal as core
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._solve.analyses.base import Analysis, Context, SummaryEntry, Turn
+from randbf._columns.ids import id_texts
+from randbf._columns.keys import key_texts
+from randbf._options.schemas import Kinds
+from randbf._solve.analyses.base import Analysis, Chunk, Context, SummaryEntry
 from randbf._solve.arrays import Columns, Ints, expand, offsets, to_arrow
-from randbf._spec.schemas import Kinds
-from randbf._values.ids import id_texts
-from randbf._values.keys import key_texts
 from randbf_core._internal import LIMIT, OK, OVERFLOW, SOURCE_MISSING
 
 VERTICES_SHOWN = 8  # of a cycle in the summary
@@ -59,10 +59,10 @@ class CycleAnalysis(Analysis):
         """Search these graphs."""
         raise NotImplementedError
 
-    def columns(self, turn: Turn) -> Columns:
+    def columns(self, chunk: Chunk) -> Columns:
         cycles, graphs, forward = self._cycles, self.graphs, self.graphs.forward
         owner, rank = expand(cycles.cycle_count)
-        is_wanted = np.isin(self._searched, turn.search.records["graph"][turn.opens_graph])
+        is_wanted = np.isin(self._searched, chunk.search.records["graph"][chunk.opens_graph])
         kept = np.flatnonzero(is_wanted[owner])
         cycle, position = expand(cycles.length[kept])
         cycle = kept[cycle]

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from randbf._solve.analyses.base import Analysis, Turn, at_least, needs
+from randbf._options import Options, is_set
+from randbf._options.errors import Flag, InputError
+from randbf._options.schemas import TEXT, FieldTypes, optional, required
+from randbf._solve.analyses.base import Analysis, Chunk, at_least, needs
 from randbf._solve.arrays import Columns, decode
 from randbf._solve.missing import missing_from_option, missing_from_table, missing_graphs
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import Options, is_set
-from randbf._spec.schemas import TEXT, FieldTypes, optional, required
 from randbf_core._internal import REACHED, VERTEX_STATUSES
 
 if TYPE_CHECKING:
@@ -60,8 +60,8 @@ class Distances(Analysis):
                         ", which has a search of its own and looks for no cycles",
                     )
 
-    def columns(self, turn: Turn) -> Columns:
-        answers, entries = turn.search.answers, turn.search.select()
+    def columns(self, chunk: Chunk) -> Columns:
+        answers, entries = chunk.search.answers, chunk.search.select()
         status = entries.of(answers.status)
         return {
             **entries.query_columns(),

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from randbf._solve.analyses.base import Analysis, Turn
+from randbf._options import MOST_PAIRS, Options
+from randbf._options.schemas import COUNT, REAL, TEXT, FieldTypes, optional, required
+from randbf._solve.analyses.base import Analysis, Chunk
 from randbf._solve.arrays import Columns, Mask, decode, to_arrow
 from randbf._solve.look_alikes import look_alike_vertices
-from randbf._spec.options import MOST_PAIRS, Options
-from randbf._spec.schemas import COUNT, REAL, TEXT, FieldTypes, optional, required
 from randbf_core import _internal as core
 from randbf_core._internal import (
     ALGORITHMS,
@@ -50,8 +50,8 @@ class GraphStats(Analysis):
             *optional(expected_iterations_bound=REAL, relaxation_bound=REAL),
         ]
 
-    def columns(self, turn: Turn) -> Columns:
-        search, records, method = turn.search, turn.search.records, self.context.method
+    def columns(self, chunk: Chunk) -> Columns:
+        search, records, method = chunk.search, chunk.search.records, self.context.method
         graph = records["graph"]
         was_searched = search.has_distances | (records["iterations"] > 0)
         was_built = self.graphs.bucket.rows[graph] <= self.context.options.search.max_edges

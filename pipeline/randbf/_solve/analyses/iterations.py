@@ -2,9 +2,9 @@
 
 import pyarrow as pa
 
-from randbf._solve.analyses.base import Analysis, Turn
+from randbf._options.schemas import COUNT, FieldTypes, required
+from randbf._solve.analyses.base import Analysis, Chunk
 from randbf._solve.arrays import Columns, expand
-from randbf._spec.schemas import COUNT, FieldTypes, required
 
 
 class Iterations(Analysis):
@@ -18,11 +18,11 @@ class Iterations(Analysis):
             *required(relaxations=COUNT, improvements=COUNT),
         ]
 
-    def columns(self, turn: Turn) -> Columns:
-        query, iteration = expand(turn.search.records["iterations"])
-        scans, relaxations, improvements = turn.search.batch.trace.T
+    def columns(self, chunk: Chunk) -> Columns:
+        query, iteration = expand(chunk.search.records["iterations"])
+        scans, relaxations, improvements = chunk.search.batch.trace.T
         return {
-            **turn.search.query_columns(query),
+            **chunk.search.query_columns(query),
             "iteration": iteration + 1,
             "scanned_vertices": scans,
             "relaxations": relaxations,

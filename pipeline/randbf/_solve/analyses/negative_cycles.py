@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from randbf._solve.analyses.base import Analysis, SummaryEntry, Turn
+from randbf._options.schemas import COUNT, FieldTypes, Kinds, optional, required
+from randbf._solve.analyses.base import Analysis, Chunk, SummaryEntry
 from randbf._solve.analyses.predecessors import example_path
 from randbf._solve.arrays import Columns, expand, run_starts
-from randbf._spec.schemas import COUNT, FieldTypes, Kinds, optional, required
 
 
 class NegativeCycles(Analysis):
@@ -22,8 +22,8 @@ class NegativeCycles(Analysis):
             *optional(**types.edge_id),
         ]
 
-    def columns(self, turn: Turn) -> Columns:
-        search, answers = turn.search, turn.search.answers
+    def columns(self, chunk: Chunk) -> Columns:
+        search, answers = chunk.search, chunk.search.answers
         entries = search.select(answers.cycle >= 0)
         query, cycle = entries.by_query(np.arange(len(search.records))), entries.of(answers.cycle)
         # A reverse search went round each cycle against the direction of travel.

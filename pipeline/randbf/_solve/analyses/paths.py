@@ -11,7 +11,17 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._solve.analyses.base import Analysis, Turn
+from randbf._options import Options
+from randbf._options.schemas import (
+    COUNT,
+    PATH_STATUSES,
+    TARGET_MISSING,
+    TEXT,
+    FieldTypes,
+    optional,
+    required,
+)
+from randbf._solve.analyses.base import Analysis, Chunk
 from randbf._solve.arrays import (
     Columns,
     Ints,
@@ -23,16 +33,6 @@ from randbf._solve.arrays import (
     to_table,
 )
 from randbf._solve.missing import missing_from_option, missing_from_table
-from randbf._spec.options import Options
-from randbf._spec.schemas import (
-    COUNT,
-    PATH_STATUSES,
-    TARGET_MISSING,
-    TEXT,
-    FieldTypes,
-    optional,
-    required,
-)
 from randbf_core import _internal as core
 from randbf_core._internal import REACHED
 
@@ -79,8 +79,8 @@ class Paths(Analysis):
             *optional(**types.edge_id),
         ]
 
-    def tables(self, turn: Turn) -> Iterable[pa.Table]:
-        return LazyPieces(partial(self._pieces, turn.search))
+    def tables(self, chunk: Chunk) -> Iterable[pa.Table]:
+        return LazyPieces(partial(self._pieces, chunk.search))
 
     @staticmethod
     def warnings(graphs: BucketGraphs, options: Options) -> Iterable[BucketWarning]:

@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from randbf._solve.analyses.base import Analysis, SummaryEntry, Turn
+from randbf._columns.ids import id_texts
+from randbf._columns.keys import key_texts
+from randbf._options.schemas import COUNT, FieldTypes, Kinds, optional, required
+from randbf._solve.analyses.base import Analysis, Chunk, SummaryEntry
 from randbf._solve.arrays import Columns
-from randbf._spec.schemas import COUNT, FieldTypes, Kinds, optional, required
-from randbf._values.ids import id_texts
-from randbf._values.keys import key_texts
 
 _ROWS_SEEN = 1000
 
@@ -25,9 +25,9 @@ class Predecessors(Analysis):
             *optional(**types.edge_id),
         ]
 
-    def columns(self, turn: Turn) -> Columns:
-        hops = turn.search.answers.hops
-        entries = turn.search.select(hops > 0)
+    def columns(self, chunk: Chunk) -> Columns:
+        hops = chunk.search.answers.hops
+        entries = chunk.search.select(hops > 0)
         return entries.last_edges("predecessor", "vertex") | {"hops": entries.of(hops)}
 
     @staticmethod

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from randbf._solve.analyses.base import Analysis, Turn
+from randbf._options.schemas import COUNT, TEXT, FieldTypes, optional, required
+from randbf._solve.analyses.base import Analysis, Chunk
 from randbf._solve.faults import SORTED_ROWS
-from randbf._spec.schemas import COUNT, TEXT, FieldTypes, optional, required
 
 _TEXTS = pa.dictionary(pa.int32(), TEXT)
 
@@ -19,9 +19,9 @@ class RejectedRows(Analysis):
     def fields(types: FieldTypes) -> list[pa.Field]:
         return [*optional(file=TEXT, row=COUNT, graph_id=types.graph), *required(reason=TEXT)]
 
-    def tables(self, turn: Turn) -> Iterable[pa.Table]:
+    def tables(self, chunk: Chunk) -> Iterable[pa.Table]:
         rejected = self.graphs.bucket.rejected
-        if not (turn.opens_bucket and rejected):
+        if not (chunk.opens_bucket and rejected):
             return []
         pieces = _Pieces(rejected, self.schema)
         return pieces if len(rejected) > SORTED_ROWS else list(pieces)

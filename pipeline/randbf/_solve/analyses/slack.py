@@ -15,7 +15,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._solve.analyses.base import Analysis, Turn, needs
+from randbf._columns.ids import id_hashes
+from randbf._options import Options
+from randbf._options.errors import Flag, InputError
+from randbf._options.schemas import FieldTypes, required
+from randbf._solve.analyses.base import Analysis, Chunk, needs
 from randbf._solve.analyses.paths import LazyPieces
 from randbf._solve.arrays import (
     Columns,
@@ -28,10 +32,6 @@ from randbf._solve.arrays import (
 )
 from randbf._solve.missing import example_vertex
 from randbf._solve.warnings import BucketWarning
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import Options
-from randbf._spec.schemas import FieldTypes, required
-from randbf._values.ids import id_hashes
 from randbf_core import _internal as core
 from randbf_core._internal import EPSILON, LIMIT, NEGATIVE_CYCLE, REACHED, UNREACHABLE
 
@@ -47,7 +47,7 @@ _PIECES_HELD = 4
 
 class Slack(Analysis):
     table = "slack"
-    _is_dead_end: Mask  # the vertices that this turn reached, and that do not lead to a target
+    _is_dead_end: Mask  # the vertices that this chunk reached, and that do not lead to a target
 
     @staticmethod
     def fields(types: FieldTypes) -> list[pa.Field]:
@@ -65,19 +65,19 @@ class Slack(Analysis):
                 Flag("slack"),
                 " and ",
                 Flag("max_hops"),
-                " cannot be used together: the ways to a vertex and on from it would share a limit",
+                " cannot be used together: the ways to a vertex and on from it would shard a limit",
             )
 
-    def tables(self, turn: Turn) -> Iterable[pa.Table]:
+    def tables(self, chunk: Chunk) -> Iterable[pa.Table]:
         # Every piece is made now, because graph_stats must say if a search for one fails.
         held: list[pa.Table] = []
         self._is_dead_end = np.zeros(len(self.graphs.searched.vertex_id), bool)
-        for count, piece in enumerate(self._pieces(turn.search), 1):
+        for count, piece in enumerate(self._pieces(chunk.search), 1):
             held = [*held, piece] if count <= _PIECES_HELD else []
         options = self.context.options
         if options.read.weight_transform == "negate" and not options.query.reverse:
-            turn.warnings.extend(self._tasks_left_out(turn.search))
-        return held or LazyPieces(partial(self._pieces, turn.search))
+            chunk.warnings.extend(self._tasks_left_out(chunk.search))
+        return held or LazyPieces(partial(self._pieces, chunk.search))
 
     def _tasks_left_out(self, search: Search) -> Iterator[BucketWarning]:
         """Warn of a plan's tasks that lie on no way from the source to the target.

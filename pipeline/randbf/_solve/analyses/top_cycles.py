@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._options import Options, listed
+from randbf._options.errors import Flag, InputError
+from randbf._options.schemas import COUNT, FieldTypes, Kinds, optional, required
 from randbf._solve.analyses.base import SummaryEntry, at_least, needs
 from randbf._solve.analyses.cycles import CycleAnalysis, Cycles, describe_cycle
 from randbf._solve.arrays import Ints
 from randbf._solve.missing import missing_from_option
-from randbf._spec.errors import Flag, InputError
-from randbf._spec.options import Options, listed
-from randbf._spec.schemas import COUNT, FieldTypes, Kinds, optional, required
 from randbf_core import _internal as core
 
 if TYPE_CHECKING:

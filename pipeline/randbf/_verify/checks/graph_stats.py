@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._spec.options import MOST_PAIRS, SOURCE_OPTIONS, Options
+from randbf._options import MOST_PAIRS, SOURCE_OPTIONS, Options
 from randbf._verify.check import BucketCase, Check, PartCase
 from randbf._verify.columns import codes, counts, has_value
 from randbf._verify.faults import refuse_queries, refuse_rows

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from randbf._spec.errors import Flag
+from randbf._options.errors import Flag
 from randbf._verify.check import BucketCase
 from randbf._verify.checks.graph_stats import is_usable, says_it_lacks
 from randbf._verify.columns import codes, counts

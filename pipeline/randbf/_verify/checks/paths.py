@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._spec.errors import Flag
-from randbf._spec.options import QueryOptions
-from randbf._spec.schemas import PATH_STATUSES, TARGET_MISSING
+from randbf._options import QueryOptions
+from randbf._options.errors import Flag
+from randbf._options.schemas import PATH_STATUSES, TARGET_MISSING
 from randbf._verify.check import Check, PartCase
 from randbf._verify.columns import codes, counts, has_value
 from randbf._verify.edges import real_edges, real_vertices

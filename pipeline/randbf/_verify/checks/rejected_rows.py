@@ -9,8 +9,8 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from randbf._edges.normalise import BAD_EDGE, BAD_SOURCE, LEFT_OUT
-from randbf._values.ids import id_hashes, stored_ids
+from randbf._columns.ids import id_hashes, stored_ids
+from randbf._columns.normalise import BAD_EDGE, BAD_SOURCE, LEFT_OUT
 from randbf._verify.check import BucketCase, Check
 from randbf._verify.faults import Fault
 from randbf_core._internal import combine

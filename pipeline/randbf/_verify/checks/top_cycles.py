@@ -7,9 +7,9 @@ has. A graph that lists fewer cycles than were asked for must have no other cycl
 import numpy as np
 import pyarrow as pa
 
-from randbf._spec.errors import Flag
-from randbf._spec.options import listed
-from randbf._values.ids import parse_ids
+from randbf._columns.ids import parse_ids
+from randbf._options import listed
+from randbf._options.errors import Flag
 from randbf._verify.check import BucketCase, Check
 from randbf._verify.checks.listed_cycles import answered_graphs, read_cycles
 from randbf._verify.columns import counts

@@ -1,0 +1,303 @@
+"""Decide which column of a table has which role: the graph id, an edge's ends, or its weight.
+
+An option such as `src_column` names a column outright. Otherwise the column with the role's own
+name is taken, or failing that, one with a usual name for the role, such as "from".
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import pyarrow as pa
+
+from randbf._columns.kinds import KEY, WEIGHT_ROLES
+from randbf._columns.unused import (
+    columns_to_check,
+    is_named_as_time,
+    is_surely_of_an_edge,
+    is_time_type,
+    rule_for,
+)
+from randbf._columns.where import Condition, parse_condition
+from randbf._options import QueryOptions, ReadOptions
+from randbf._options.errors import Flag, InputError, Message, joined
+
+QueryTable = Literal["sources", "pairs"]
+
+_OTHER_NAMES = {
+    "graph_id": ("graph", "graphid"),
+    "src": ("source", "from", "src_id", "source_id", "from_id", "origin"),
+    "dst": ("target", "to", "dst_id", "target_id", "to_id", "dest", "destination"),
+    "weight": ("cost", "length", "distance", "rate"),
+    "source": ("src", "source_id", "vertex", "from", "origin"),
+    "target": ("dst", "target_id", "to", "dest", "destination"),
+}
+# More usual names for the weight, if a column with one of these roles is named.
+_WEIGHT_BESIDE = {"ask": ("bid",), "max_lag": ("min_lag",)}
+# What to do when no column can be found for a role.
+_ADVICE = {
+    "graph_id": Message(
+        *("name it with ", Flag("graph_column"), ", or pass "),
+        *(Flag("graph_per_file", True), " or ", Flag("single_graph", True)),
+    ),
+    "src": Message("name it with ", Flag("src_column")),
+    "dst": Message("name it with ", Flag("dst_column")),
+    "weight": Message(
+        "name it with ", Flag("weight_column"), ", or pass ", Flag("unweighted", True)
+    ),
+    "back_weight": Message("name it with ", Flag("back_weight_column")),
+    "ask": Message("name it with ", Flag("ask_column")),
+    "max_lag": Message("name it with ", Flag("max_lag_column")),
+    "edge_id": Message("name it with ", Flag("edge_id_column")),
+}
+# An error lists no more of a table's columns than this.
+_MOST_LISTED = 40
+
+
+class Names(NamedTuple):
+    """All that an option can name in a table."""
+
+    columns: tuple[str, ...]
+    fields: tuple[str, ...] = ()  # the fields of structs, such as props.cost
+    keys: tuple[str, ...] = ()  # the keys of the Hive folders above a file
+    times: tuple[str, ...] = ()  # the columns and fields that have a date or time type
+
+    @classmethod
+    def of(cls, schema: pa.Schema) -> "Names":
+        found = [(".".join(path), len(path) > 1, field.type) for path, field in paths(schema)]
+        fields = tuple(name for name, is_field, _ in found if is_field)
+        times = tuple(name for name, _, arrow in found if is_time_type(arrow))
+        return cls(tuple(schema.names), fields, times=times)
+
+    @property
+    def all(self) -> list[str]:
+        """Every name. A column hides a field or a key of the same name."""
+        columns, others = set(self.columns), dict.fromkeys((*self.fields, *self.keys))
+        return [*self.columns, *(name for name in others if name not in columns)]
+
+
+class Selection(NamedTuple):
+    """The columns and rows to take from a table.
+
+    A graph is named by the role graph_id, or by several roles that start with `KEY`. With neither,
+    the graph id is not in a column.
+    """
+
+    roles: tuple[tuple[str, str], ...] = ()  # (role, name of its column)
+    conditions: tuple[Condition, ...] = ()
+    both_ways: Condition | None = None  # the rows that are edges back as well
+    null_weights: tuple[float, ...] | None = None  # None unless the option `null` is given
+    checked: tuple[str, ...] = ()  # the columns that are read for `unused.doubts_about`
+    time_column: str | None = None  # one that no option uses. It is not read.
+
+    @property
+    def comparisons(self) -> list[Condition]:
+        return [*self.conditions, *filter(None, [self.both_ways])]
+
+    @property
+    def used(self) -> list[str]:
+        """The columns that an option or a usual name puts to use, each once."""
+        used = [*(name for _, name in self.roles), *(one.column for one in self.comparisons)]
+        return list(dict.fromkeys(used))
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that must be read, each once."""
+        return list(dict.fromkeys([*self.used, *self.checked]))
+
+    @property
+    def graph_columns(self) -> list[str]:
+        """The columns that tell one graph from another."""
+        return [name for role, name in self.roles if role == "graph_id" or role.startswith(KEY)]
+
+
+def paths(fields: Iterable[pa.Field]) -> Iterator[tuple[tuple[str, ...], pa.Field]]:
+    """Yield (path of names, field) for each column, and for each field nested in a struct."""
+    for field in fields:
+        yield (field.name,), field
+        if pa.types.is_struct(field.type):
+            yield from (((field.name, *path), inner) for path, inner in paths(field.type))
+
+
+def edge_columns(
+    names: Names, options: ReadOptions, location: str, is_lone: bool = False
+) -> Selection:
+    """Choose the columns of a table of edges.
+
+    `location` names the table in errors. `is_lone` says that the table is the whole input: if it
+    then has no column but those of an edge, it is one graph and needs no graph id.
+    Raises InputError if a column is missing, ambiguous, or given two roles.
+    """
+    asked, known = _asked_roles(options), names.all
+    found = {role: matches(known, [name]) for role, name in asked.items() if name}
+    taken = [name for candidates in found.values() for name in candidates]
+    free = [name for name in known if name not in taken]
+    found |= {role: _usual(free, role) for role in asked.keys() - found.keys()}
+    if options.way_back and not options.weight_column:
+        beside = [name for role in options.way_back for name in _WEIGHT_BESIDE.get(role, ())]
+        found["weight"] = found["weight"] or matches(free, beside)
+    if is_lone and found.get("graph_id") == [] and not options.graph_column:
+        used = [name for candidates in found.values() for name in candidates]
+        used += _usual(free, "weight") if options.unweighted else []
+        used += [*ignored_columns(known, options), *matches(known, _both_ways_column(options))]
+        used += filter(is_surely_of_an_edge, known)
+        if all(_is_used_or_index(column, used) for column in names.columns):
+            del asked["graph_id"]
+
+    columns: dict[str, str] = {}
+    for role, name in asked.items():
+        advice = _ADVICE.get(role, Message("mend ", Flag("graph_columns")))
+        if not found[role] and name is None and matches(taken, [role]):
+            raise InputError(f"{location}: a flag gives the column {role!r} another role; ", advice)
+        if others := [r for r in asked if r != role and r in _ADVICE and not found[r]]:
+            flags = [Flag(f"{other.replace('graph_id', 'graph')}_column") for other in others]
+            advice = Message(advice, ". No column was found for ", joined(" or ", flags), " either")
+        column = _only(found[role], name or role, known, location, advice)
+        if column in columns.values():
+            raise InputError(f"{location}: the column {column!r} is named by two flags; ", advice)
+        columns[role] = column
+    weights = [columns.get(role) for role in WEIGHT_ROLES]
+    conditions = [_located(one, names, location, weights) for one in conditions_of(options)]
+    selection = Selection(
+        tuple(columns.items()),
+        tuple(one for one in conditions if one.option == "where"),
+        next((one for one in conditions if one.option != "where"), None),
+        None if options.null is None else tuple(options.null_weights.values()),
+    )
+    return _with_unused(selection, names, options)
+
+
+def _with_unused(selection: Selection, names: Names, options: ReadOptions) -> Selection:
+    """Add the columns that could change an answer if they were left unread."""
+    settled = {*selection._replace(both_ways=None).used, *ignored_columns(names.all, options)}
+    others = [name for name in names.all if name not in settled]
+    # Rows that differ in a partition key are found without a look at their weights.
+    unused = [name for name in others if name not in (*selection.used, *names.keys)]
+    times = (name for name in unused if name in names.times or is_named_as_time(name))
+    return selection._replace(
+        checked=columns_to_check(others, options), time_column=next(times, None)
+    )
+
+
+def ignored_columns(names: Sequence[str], options: ReadOptions) -> list[str]:
+    return matches(names, options.ignore_column or (), exact=False)
+
+
+def conditions_of(options: ReadOptions) -> list[Condition]:
+    """The conditions of `where`, and then that of `undirected_where`."""
+    texts = [(text, "where") for text in options.where or ()]
+    if options.undirected_where is not None:
+        texts.append((options.undirected_where, "undirected_where"))
+    return [parse_condition(text, option, options.null or ()) for text, option in texts]
+
+
+def _both_ways_column(options: ReadOptions) -> list[str]:
+    return [one.column for one in conditions_of(options) if one.option != "where"]
+
+
+def _asked_roles(options: ReadOptions) -> dict[str, str | None]:
+    """The roles that need a column, each with the name that an option gives it, if any."""
+    asked: dict[str, str | None] = {KEY + name: name for name in options.graph_columns or ()}
+    if not (options.graph_per_file or options.single_graph or asked):
+        asked["graph_id"] = options.graph_column
+    asked |= {"src": options.src_column, "dst": options.dst_column}
+    if not options.unweighted:
+        asked["weight"] = options.weight_column
+    optional = {**options.way_back, "edge_id": options.edge_id_column}
+    return asked | {role: name for role, name in optional.items() if name}
+
+
+def _located(
+    condition: Condition, names: Names, location: str, weights: list[str | None]
+) -> Condition:
+    """The condition, with its column's name as the table spells it."""
+    known, advice = names.all, Message("mend ", Flag(condition.option))
+    column = _only(matches(known, [condition.column]), condition.column, known, location, advice)
+    # Text in these may stand for numbers.
+    untyped = {*weights, *(set(names.keys) - set(names.columns))}
+    return condition._replace(column=column, is_untyped=column in untyped)
+
+
+def query_table_name(options: QueryOptions) -> QueryTable:
+    """Which of the two tables of queries `options.query_table` is."""
+    return "sources" if options.pairs is None else "pairs"
+
+
+def query_columns(
+    names: Names, options: ReadOptions, table: QueryTable, location: str, is_single: bool = False
+) -> Selection:
+    """Choose the columns of a table of sources or pairs.
+
+    Its graph columns may have the same names as those of the edges. `is_single` says that the edges
+    are a single graph, so that the table needs no graph column.
+    Raises InputError if a column is missing or ambiguous.
+    """
+    known = names.all
+    found = {KEY + name: matches(known, [name]) for name in options.graph_columns or ()}
+    if not (found or options.single_graph):
+        graph = matches(known, [options.graph_column or "graph_id"]) or _usual(known, "graph_id")
+        found = {"graph_id": graph} if graph or not is_single else {}
+    free = [name for name in known if not any(name in taken for taken in found.values())]
+    for role in ("source",) if table == "sources" else ("source", "target"):
+        found[role] = _usual(free, role)
+    wanted = {role: role.removeprefix(KEY) for role in found}
+    advice = Message(f"a table of {table} needs the columns {' and '.join(wanted.values())}")
+    return Selection(
+        tuple((role, _only(found[role], wanted[role], known, location, advice)) for role in found)
+    )
+
+
+def matches(names: Sequence[str], wanted: Sequence[str], exact: bool = True) -> list[str]:
+    """The names that equal a wanted name; or if none does, those that differ in case or padding."""
+    loose = {name.strip().casefold() for name in wanted}
+    return [name for name in names if exact and name in wanted] or [
+        name for name in names if name.strip().casefold() in loose
+    ]
+
+
+def named_columns(options: ReadOptions) -> list[str]:
+    """The columns that an option gives a role."""
+    return list(filter(None, _asked_roles(options).values()))
+
+
+def may_be_used(names: Sequence[str], options: ReadOptions) -> list[str]:
+    """The columns whose values a job could need, for a table that is costly to compute in full."""
+    compared = (one.column for one in conditions_of(options))
+    named = " ".join([*named_columns(options), *compared]).casefold()
+    usual = {*usual_names(), *(name for names in _WEIGHT_BESIDE.values() for name in names)}
+    return [
+        name
+        for name in names
+        if rule_for(name) or (bare := name.strip().casefold()) in usual or bare in named
+    ]
+
+
+def usual_names() -> list[str]:
+    """Every name that gives a column a role without an option."""
+    return [name for role, others in _OTHER_NAMES.items() for name in (role, *others)]
+
+
+def _usual(names: Sequence[str], role: str) -> list[str]:
+    return matches(names, [role]) or matches(names, _OTHER_NAMES[role], exact=False)
+
+
+def _is_used_or_index(column: str, used: list[str]) -> bool:
+    """Whether a column or one of its fields is used, or the column is an unnamed pandas index."""
+    is_index = not column or column.startswith(("__index_level_", "Unnamed: "))
+    return is_index or any(f"{name}.".startswith(f"{column}.") for name in used)
+
+
+def _only(
+    found: list[str], wanted: str, names: Sequence[str], location: str, advice: Message
+) -> str:
+    """The one column that was found. Raises InputError if there are none or several."""
+    if len(found) == 1:
+        return found[0]
+    cause = (
+        f"the column {wanted!r} is ambiguous: it could be {' or '.join(map(repr, found))}"
+        if found
+        else f"there is no column {wanted!r}"
+    )
+    shown = ", ".join(map(repr, names[:_MOST_LISTED]))
+    if len(names) > _MOST_LISTED:
+        shown += f" and {len(names) - _MOST_LISTED:,} more"
+    raise InputError(f"{location}: {cause}. Its columns are {shown}; ", advice)

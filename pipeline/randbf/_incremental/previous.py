@@ -1,0 +1,114 @@
+"""The result that stands in the output folder, and whether an update can build on it."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from randbf import _storage as storage
+from randbf._columns.ids import storage_type
+from randbf._incremental.files import read_file
+from randbf._options import Options
+from randbf._options.errors import Flag, UserError
+from randbf._options.schemas import Kinds
+from randbf._results.manifest import (
+    FORMAT_VERSION,
+    INDEX,
+    DamagedManifestError,
+    Manifest,
+    is_finished,
+    read_manifest,
+)
+from randbf._results.placement import graph_ids
+from randbf._results.stored import Stored
+from randbf._solve.layout import ResultLayout
+from randbf._version import VERSION
+
+# The file under _index/ that holds the descriptions of the input files.
+DESCRIPTIONS = "inputs"
+
+
+@dataclass(frozen=True)
+class Previous:
+    """What the output folder holds before an update starts, which may be no result at all."""
+
+    output: str
+    manifest: Manifest | None  # None if the manifest is missing or damaged
+    is_finished: bool
+
+    @classmethod
+    def at(cls, output: str) -> "Previous":
+        manifest = None
+        with suppress(DamagedManifestError):
+            manifest = read_manifest(output)
+        return cls(output, manifest, is_finished(output))
+
+    @property
+    def is_there(self) -> bool:
+        return self.manifest is not None or self.is_finished
+
+    def obstacle(self, options: Options, kinds: Kinds) -> str | None:
+        """Return why everything must be solved, or None if this result can be updated."""
+        manifest = self.manifest
+        if manifest is None:
+            return "the stored manifest is damaged" if self.is_finished else "there is no result"
+        if options.run.overwrite:
+            return f"{Flag('overwrite').for_command()} was given"
+        if not self.is_finished:
+            return "the stored result is unfinished"
+        if manifest["format_version"] < FORMAT_VERSION:
+            return f"the stored result has the older format {manifest['format_version']}"
+        if "update" not in manifest:
+            return f"the stored result was made without {Flag('incremental').for_command()}"
+        if manifest["randbf_version"] != VERSION:
+            return f"randbf {manifest['randbf_version']} made the stored result"
+        if changed := changed_options(manifest, options):
+            return f"the stored result has another {' and '.join(changed)}"
+        stored = Kinds.of(**manifest["update"]["input_types"])
+        for slot, then, now in zip(Kinds._fields, stored, kinds, strict=True):
+            if then != now:
+                return f"the {slot} type has changed from {then} to {now}"
+        sizes = {one.location: one.size for one in storage.listing(self.output, recursive=True)}
+        for file in (*manifest["files"], *manifest["update"]["files"]):
+            if sizes.get(f"{self.output}/{file['path']}") != file["bytes"]:
+                return f"the stored file {file['path']} is missing or damaged"
+        return None
+
+    def descriptions(self) -> pa.Table | None:
+        """Return the stored descriptions of the input files, if they can be read."""
+        update = self.manifest and self.manifest.get("update")
+        for file in update["files"] if update else ():
+            if file["path"].startswith(f"{INDEX}/{DESCRIPTIONS}-"):
+                with suppress(UserError):
+                    return read_file(f"{self.output}/{file['path']}")
+        return None
+
+    def graphs(self, layout: ResultLayout) -> pa.Array | None:
+        """Return the result's graph ids, or None if they cannot be compared with this layout's."""
+        with suppress(UserError):
+            stored = Stored(self.output)
+            if key_schema(stored.layout) == key_schema(layout):
+                pieces = stored.columns("graph_stats", *layout.key_names)
+                ids = [pc.unique(graph_ids(piece, layout)) for piece in pieces]
+                return pc.unique(pa.chunked_array(ids, storage_type(layout.kinds.graph)))
+        return None
+
+
+def changed_options(manifest: Manifest, options: Options) -> list[str]:
+    """Return the flags whose values differ from those that a result was made with."""
+    then, now = dict(manifest["options"]), options.record()
+    if "update" in manifest:
+        # Compare --algorithm as the user gave it: leaving it out is not the same as naming the
+        # default.
+        then["algorithm"], now["algorithm"] = (
+            manifest["update"]["algorithm"],
+            options.search.algorithm,
+        )
+    return [Flag(name).for_command() for name in then | now if then.get(name) != now.get(name)]
+
+
+def key_schema(layout: ResultLayout) -> pa.Schema:
+    """Return the columns that name a graph."""
+    stats = layout.public_schema("graph_stats")
+    return pa.schema(map(stats.field, layout.key_names))

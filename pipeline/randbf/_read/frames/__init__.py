@@ -1,0 +1,1 @@
+"""Tables, data frames and graph objects that are already in memory."""

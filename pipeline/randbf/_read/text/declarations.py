@@ -1,0 +1,112 @@
+"""What a text file says of itself above its rows: its format, or that its graph is undirected."""
+
+import re
+from collections.abc import Iterator
+
+from randbf._options import ReadOptions
+from randbf._options.errors import Flag, Message
+from randbf._read.files import Ambiguity
+from randbf._read.text.errors import TextError
+from randbf._read.text.sample import Line
+from randbf._read.text.sniff import Reading
+
+_EXPORT = "export its edges as CSV"
+# How the first line of content starts in formats that would otherwise be misread as a table.
+_OTHER_FORMATS = {
+    r"(?i)\*(vertices|network)\s": f"a Pajek file; {_EXPORT}",
+    r'(?i)(strict\s+)?(di)?graph(\s+("[^"]*"|\w+))?\s*\{': f"a Graphviz file; {_EXPORT}",
+    r'graph\s*\[|graph$|Creator\s+"': f"a GML file; {_EXPORT}",
+    r"(?i)<(\?xml|graphml|gexf|!doctype|html|table)\b": f"XML or HTML; {_EXPORT}",
+    r"(?i)nodedef>": f"a GDF file; {_EXPORT}",
+    r"(?i)dl(\s+n\s*=|$)": f"a UCINET file; {_EXPORT}",
+    r"LEDA\.GRAPH": f"a LEDA file; {_EXPORT}",
+    r"[┌╭┏╔][─━═]": "a table drawn for a terminal; export the rows as CSV",
+    r"-- PostgreSQL database dump|(?i:(insert into|create table)\s.*\()": (
+        "SQL; run it in a database, and read the edges from there"
+    ),
+}
+_NETWORKX = re.compile(r"\S+[\s,;]+\S+[\s,;]+\{('[^']*': .*)?\}")
+
+_MARKS = r"[#%\s]*"
+# SNAP, KONECT, and the ways in which people write a property.
+_UNDIRECTED = re.compile(
+    rf"(?i){_MARKS}((graph[ _]?)?(type|kind|format)?\s*[:=]?\s*(an? )?undirected\b(?!\s*[:=])"
+    r"|(is_?)?(directed\s*[:=]?\s*(false|no|0)|undirected\s*[:=]\s*(true|yes|1))\b)|%\s*sym\s+\w+$"
+)
+_DIRECTED = re.compile(rf"(?i){_MARKS}(directed\b|undirected\s*[:=])|%\s*asym\b")
+_MAY_BE_UNDIRECTED = re.compile(
+    r"(?i)\b(un-?directed|non-?directed|symmetric|bi-?directional|two-way|both (ways|directions))\b"
+)
+_KONECT_BIPARTITE = re.compile(r"%\s*bip(\s|$)")
+_BIPARTITE = re.compile(r"(?i)\b(bi-?partite|two-mode)\b")
+_SIDES = (
+    "if each side numbers its own vertices, the sides would merge; give one side's ids a prefix"
+)
+
+
+def refuse_other_formats(sample: list[Line]) -> None:
+    """Raise TextError for a text format that is known, and is no table."""
+    content = [line.text.strip() for line in sample if line.text.lstrip()[:1] not in "#%"]
+    content = [text for text in content if not text.startswith(("//", "/*"))][:2]
+    for start, said in _OTHER_FORMATS.items():
+        # A header of one word, such as "graph", is only GML's if a bracket follows.
+        if content and re.match(start, content[0]) and (content[0] != "graph" or "[" in content):
+            raise TextError(f"this is {said}")
+    if content and all(map(_NETWORKX.fullmatch, content)):
+        raise TextError(
+            "this is a NetworkX edge list with a dictionary on each line; write it with "
+            "networkx.write_weighted_edgelist, or with write_edgelist(data=False)"
+        )
+
+
+def below_banner(sample: list[Line], options: ReadOptions) -> list[Line]:
+    """Check a Matrix Market file. Its size looks like an edge, so it is made a comment."""
+    words = sample[0].text.lower().split() if sample else []
+    if words[:1] != ["%%matrixmarket"]:
+        return sample
+    if "coordinate" not in words or words[-1] not in ("general", "symmetric"):
+        raise TextError("of Matrix Market, only general and symmetric coordinates are read")
+    if words[-1] == "symmetric" and not options.undirected:
+        raise TextError(
+            "this symmetric matrix lists each edge once; pass ", Flag("undirected", True)
+        )
+    size = next((line for line in sample if not line.text.lstrip().startswith("%")), None)
+    if size and len(set(size.text.split()[:2])) > 1:
+        raise TextError(
+            f"{size} says that the matrix is not square, so its rows and columns are the two sides "
+            "of a bipartite graph, and would merge; give one side's ids a prefix"
+        )
+    return [line._replace(text="%\n") if line is size else line for line in sample]
+
+
+def check_declarations(reading: Reading, options: ReadOptions) -> Iterator[Message]:
+    """Raise TextError if the lines above the rows say that the options would misread the graph.
+
+    Yields an ambiguity where they only might.
+    """
+    lines = sorted({*reading.comments, *(title.first for title in reading.titles)})
+    lines = [line for line in lines if not reading.header or line.number != reading.line - 1]
+    is_one_way = not (options.undirected or options.undirected_where or options.way_back)
+    has_numbered_ends = all(cell.isdecimal() for row in reading.rows for cell in row.cells[:2])
+    for line in lines:
+        text, undirected = line.text.strip(), Flag("undirected", True)
+        skip = Flag("skip_rows", line.number)
+        if _KONECT_BIPARTITE.match(text):
+            raise TextError(
+                f"{line} says that the graph is bipartite. Each side counts from 1, so the sides "
+                "would merge; give one side's ids a prefix, and remove that line"
+            )
+        if _BIPARTITE.search(text) and has_numbered_ends:
+            yield Ambiguity(
+                f"{line} calls the graph bipartite; {_SIDES}, or if they share no id, pass ", skip
+            )
+        if is_one_way and _UNDIRECTED.match(text):
+            raise TextError(
+                *(f"{line} says that the graph is undirected; pass ", undirected),
+                *(", or ", skip, " to read each row one way only"),
+            )
+        if is_one_way and _MAY_BE_UNDIRECTED.search(text) and not _DIRECTED.match(text):
+            yield Ambiguity(
+                *(f"{line} suggests an undirected graph; pass ", undirected),
+                *(", or ", skip, " to read each row one way only"),
+            )

@@ -1,0 +1,110 @@
+"""A whole job, from input files to a finished output folder, on any runner."""
+
+import time
+from contextlib import ExitStack
+
+from randbf import _storage as storage
+from randbf._columns.kinds import transformed
+from randbf._load.loader import Loader
+from randbf._options import Options
+from randbf._options.errors import RunError
+from randbf._read.plan import Inputs, Plan, make_plan
+from randbf._read.remembered import Remembered
+from randbf._read.spool import Spool
+from randbf._read.streams import Report, needs_spool, spool_streams
+from randbf._results import gate
+from randbf._results.claim import check_output, check_overlap, held
+from randbf._results.commit import commit
+from randbf._results.manifest import Manifest, read_manifest
+from randbf._results.staging import finished
+from randbf._results.summary import Summary, summarise
+from randbf._results.tally import sum_counts
+from randbf._run.converting import first_pass_on, remove_parsed_pieces
+from randbf._run.session import JobDesign, Session, Show
+from randbf._run.workers import Runner
+from randbf._solve.analyses import check_questions
+from randbf._solve.layout import ResultLayout
+
+
+class FullRun:
+    """Solves every graph. `_incremental/update.py` has the way to solve only those that changed.
+
+    The caller must have locked the output folder with `claim.held`.
+    """
+
+    def __init__(
+        self, output: str, options: Options, runner: Runner, show: Show | None = None
+    ) -> None:
+        self._output, self._options, self._runner, self._show = output, options, runner, show
+
+    def prepare(self) -> Remembered | None:
+        """Look at the output folder, and return what it remembers of the input files."""
+        check_output(self._output, self._options.run.overwrite)
+        return None
+
+    def publish(self, plan: Plan) -> tuple[Manifest, int]:
+        """Solve and commit. Return the manifest, and how many buckets an earlier run had solved."""
+        output, runner, run = self._output, self._runner, self._options.run
+        gate.check_input(output, plan.empty_files, run.force)
+        design = JobDesign(plan, self._options, output)
+        with Session.begin(design.stage, runner, run.scratch_dir, self._show) as session:
+            sorter = design.sorter(runner, session.workers.scratch, session.skipped)
+            session.solve(session.workers, design.routing, sorter, plan.rows)
+            session.end_work()
+            gate.check_commit(output, sum_counts(finished(session.receipts)), run.force)
+            commit(design.stage, design.job, session.receipts, run.overwrite)
+            manifest = read_manifest(output)
+            assert manifest is not None
+        return manifest, len(session.skipped)
+
+
+def run_job(
+    inputs: Inputs,
+    output: storage.Location,
+    options: Options,
+    runner: Runner,
+    method: type[FullRun] = FullRun,
+    show: Show | None = None,
+    report: Report | None = None,
+    loader: Loader | None = None,
+) -> tuple[Summary, Manifest]:
+    """Solve the graphs in `inputs`, and publish the result in `output`.
+
+    `report` is told how much of a query or a pipe has been read, and `show` is then entered for as
+    long as the workers run. Raises InputError if the job cannot be done as asked, and RunError if
+    it fails. After a RunError, the buckets that were finished stay in the staging area for the next
+    run.
+    """
+    started = time.monotonic()
+    check_questions(options)
+    output = storage.absolute(output)
+    has_streams, as_given = needs_spool(inputs), options.read
+    if as_given.query:  # The options travel to a cluster's workers, and the query must not.
+        options = options.replace(query=options.record()["query"])
+    with ExitStack() as stack:
+        first_pass = stack.enter_context(first_pass_on(runner, output, options.run))
+        plan = None
+        # Bad input is refused before the output is touched, unless planning may write there.
+        if runner.is_local and not has_streams and not options.run.incremental:
+            plan = make_plan(inputs, options, first_pass=first_pass)
+            check_overlap(output, plan.places)
+        is_held, spool = stack.enter_context(held(output)), stack.enter_context(Spool(output))
+        stack.callback(remove_parsed_pieces, output, is_held)
+        run = method(output, options, runner, show)
+        remembered = run.prepare()
+        if plan is None:
+            if has_streams:
+                inputs = spool_streams(inputs, as_given, spool, report)
+            plan = make_plan(inputs, options, remembered, first_pass=first_pass)
+            check_overlap(output, plan.places)
+        for folder in loader.loaded_folders() if loader and plan.empty_files else ():
+            gate.check_input(folder, plan.empty_files, options.run.force)
+        if loader and plan.rows:
+            kinds = transformed(plan.kinds, options.read.weight_transform)
+            loader.check_types(ResultLayout.of(kinds, options))
+        spool.is_worth_keeping = True
+        if not is_held():  # From here on, another run's commit would stop this one's.
+            raise RunError(f"{output}: another run has taken this folder over")
+        manifest, reused = run.publish(plan)
+        spool.keep_only(manifest)
+    return summarise(output, manifest, reused, time.monotonic() - started), manifest

@@ -1,1 +1,0 @@
-"""What a job is asked to do: its options, its tables, its config file and its errors."""

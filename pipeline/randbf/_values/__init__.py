@@ -1,1 +1,0 @@
-"""What ids and weights mean."""
