@@ -37,7 +37,9 @@ SECTIONS = {
     "slow-peers": lambda bench, quick: jobs.slow_peers(bench),
     "road": lambda bench, quick: expert.road_network(bench),
     "solve-table": lambda bench, quick: expert.solve_table_on_more_cores(bench),
-    "formats": lambda bench, quick: formats.main(bench, ["small"] if quick else ["small", "200M"]),
+    "formats": lambda bench, quick: formats.main(
+        bench, ["small"] if quick else ["small", "200M", "long-ids", "3000-files"]
+    ),
     "dask": lambda bench, quick: cluster.main(
         bench, ["shuffled"] if quick else ["100M", "200M-shuffled"]
     ),

@@ -1,4 +1,4 @@
-"""The same edges as Parquet, as one CSV file and as a Delta table."""
+"""The same edges as Parquet, as CSV and as a Delta table."""
 
 import shutil
 from functools import partial
@@ -24,6 +24,9 @@ def converted(folder: Path, format: str) -> Path:
         draft.mkdir()
         if format == "delta":
             deltalake.write_deltalake(draft, rows)
+        elif len(files) > 1000:  # Tiny files stay apart.
+            for file in files:
+                pyarrow.csv.write_csv(pq.read_table(file), draft / f"{file.stem}.csv")
         else:
             with pyarrow.csv.CSVWriter(draft / "edges.csv", rows.schema) as writer:
                 for batch in rows:

@@ -1,5 +1,6 @@
 """The benchmarks' inputs, all from the families of `randbf generate`."""
 
+import hashlib
 import math
 import shutil
 from dataclasses import dataclass, replace
@@ -31,6 +32,7 @@ class Workload:
     edges: int
     shuffled: bool = False
     strings: bool = False
+    long_ids: bool = False  # of 40 letters
     file_rows: int = 5_000_000
     with_huge: "Workload | None" = None
     family: str = "random"
@@ -54,6 +56,7 @@ class Workload:
             self.family,
             self.shuffled * "shuffled",
             self.strings * "strings",
+            self.long_ids * "long-ids",
             f"{self.file_rows}",
         ]
         folder = root / "-".join(filter(None, [f"{self.graphs}x{self.edges}-{self.rows}", *marks]))
@@ -80,6 +83,7 @@ class Workload:
                 numbers = rng.permutation(numbers) if self.shuffled else numbers
                 table = edge_table(self.family, self.vertices, self.edges, 0, numbers)
                 table = table.set_column(0, "graph_id", pc.add(table["graph_id"], first_graph))
+                table = _with_long_ids(table) if self.long_ids else table
                 groups.append(_with_strings(table) if self.strings else table)
             pq.write_table(pa.concat_tables(groups), folder / f"{name}-{first:012}.parquet")
 
@@ -91,12 +95,25 @@ def _with_strings(table: pa.Table) -> pa.Table:
     return table
 
 
+def _with_long_ids(table: pa.Table) -> pa.Table:
+    """Hashes, as of wallets or commits. Neighbouring graphs share no vertex."""
+    names = pa.array(hashlib.sha1(b"%d" % number).hexdigest() for number in range(100_000))
+    graph = table["graph_id"].to_numpy()
+    ends = {
+        end: names.take((graph * 50 + table[end].to_numpy()) % len(names)) for end in ("src", "dst")
+    }
+    graphs = pc.utf8_lpad(table["graph_id"].cast(pa.string()), 40, "g")
+    return pa.table({"graph_id": graphs, **ends, "weight": table["weight"]})
+
+
 SMALL = Workload(80_000, 50, 250)
 HUGE = Workload(1, 1_000_000, 5_000_000)
 WORKLOADS = {
     "small": SMALL,
     "shuffled": replace(SMALL, shuffled=True),
     "strings": replace(SMALL, strings=True),
+    "long-ids": replace(SMALL, long_ids=True),
+    "3000-files": replace(SMALL, graphs=3_000, file_rows=250),
     "medium": Workload(800, 5_000, 25_000),
     "huge": HUGE,
     "mixed": replace(SMALL, graphs=60_000, with_huge=HUGE),

@@ -18,7 +18,7 @@ from job_servers import HANGS_UP, JobServer, need_loopback_only
 from postgres import missing
 from randbf import _storage as storage
 from randbf._generate.write import edge_table
-from randbf._read.text.first_pass import STRETCH_BYTES
+from randbf._read.parts import STRETCH_BYTES
 from randbf._run.converting import FEWEST_FOR_A_CLUSTER
 from support import ANSWERS, ROOT, spawn, table, tuples, wait_for, write
 

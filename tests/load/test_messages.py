@@ -11,7 +11,8 @@ import pytest
 
 import randbf
 from load.topics import arrow_stream, as_json, sent
-from randbf._read.kafka import json_lines, spool, topic
+from randbf._read.kafka import spool, topic
+from randbf._read.text import json_parser
 from support import ROWS, answers, manifest, read, table, tuples
 
 URL = "kafka://127.0.0.1:1/edges"  # Nothing connects to it.
@@ -75,7 +76,7 @@ NO_EDGES = {
     b'{"graph_id": 1, "src": true, "dst": 1, "weight": 1}': "src is true or false",
     b'{"graph_id": 1, "src": [0], "dst": 1, "weight": 1}': "src is a list",
     b'{"graph_id": 1, "src": 0, "dst": 1, "weight": "heavy"}': "weight is not a number",
-    b'{"graph_id": 1, "src": 0, "dst": 1, "weight": NaN}': "weight is not a number",
+    b'{"graph_id": 1, "src": 0, "dst": 1, "weight": NaN}': "weight is null",
     b'{"graph_id": 1, "src": 0, "dst": 1}': "weight is null",
     b"\xff\xff\xff\xff broken": "the message is not a usable Arrow stream",
     arrow_stream(table(ROWS))[:-30]: "the message is not a usable Arrow stream",
@@ -88,7 +89,7 @@ NO_EDGES = {
 def test_a_message_that_is_no_edge_is_rejected_and_changes_nothing(
     follow, cli, out, monkeypatch, chunk_lines
 ):
-    monkeypatch.setattr(json_lines, "_CHUNK_LINES", chunk_lines)
+    monkeypatch.setattr(json_parser, "CHUNK_LINES", chunk_lines)
     drop = ["--on-bad-row", "drop-row"]
     follow([b"junk"], *drop)
     follow([as_json(*ROWS)], *drop)
@@ -130,6 +131,16 @@ def test_types_widen_as_messages_need(follow):
     assert tuples(result.predecessors, "graph_id", "vertex", "weight") == [
         *((1, 1, 2.0), (2, 2**64 - 1, 0.5), (3, 1, 7.0))
     ]
+
+
+@pytest.mark.parametrize("in_one_batch", [False, True])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_whole_weight_beside_floats_is_not_rounded(follow, in_one_batch, order):
+    first, second = [edge(1, weight=0.5), edge(2, weight=2**53 + 1)][::order]
+    follow([edge(3)])
+    result = follow([first, second]) if in_one_batch else [follow([first]), follow([second])][1]
+    statuses = [(1, "ok"), (2, "overflow"), (3, "ok")]
+    assert tuples(result.graph_stats, "graph_id", "status") == statuses
 
 
 def test_decimal_weights_stay_exact(follow):

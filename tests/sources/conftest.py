@@ -1,6 +1,7 @@
 import pytest
 
 import randbf
+from randbf._read import parts
 from randbf._read.text import pieces
 from sources.reading import save
 from support import answers
@@ -16,6 +17,8 @@ def text(tmp_path):
 def small_pieces(monkeypatch, small_buckets):
     """Make even a few lines take many pieces and read tasks."""
     monkeypatch.setattr(pieces, "PIECE_BYTES", 16)
+    monkeypatch.setattr(parts, "SMALL_FILE", 0)
+    monkeypatch.setattr(parts, "STRETCH_BYTES", 50)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Plan, read and clean input as a job does, but with no runner."""
 
 import pickle
+import tempfile
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -12,6 +13,7 @@ from randbf._columns.keys import unpack
 from randbf._columns.normalise import HUGE_WEIGHT, LEFT_OUT, normalise
 from randbf._options import Options
 from randbf._options.errors import for_command
+from randbf._read.parts import Conversions
 from randbf._read.plan import Plan, make_plan, reopen_plan
 from randbf._read.tasks import read_blocks, read_tasks
 
@@ -36,10 +38,11 @@ def ordered(rows):
 def read_input(inputs, **options):
     """Also checks what a job relies on: counts of rows, bounds on graph ids, and reopening."""
     options = Options.of(**options)
-    plan = make_plan(inputs, options)
-    again = reopen_plan(plan.record(), options, plan.kinds)
+    with tempfile.TemporaryDirectory() as scratch:
+        plan = make_plan(inputs, options, conversions=Conversions(folder=lambda: scratch))
+        found = read_plan(plan, options)
+    again = reopen_plan(plan.record(), options, plan.kinds)  # This one converts as it reads.
     assert again.record() == plan.record()
-    found = read_plan(plan, options)
     assert read_plan(again, options)[:-1] == found[:-1]
     return found
 

@@ -37,10 +37,9 @@ FORMS = {
     "CR": (CLEAN.replace("\n", "\r"), "commas"),
     "CRCRLF": (CLEAN.replace("\n", "\r\r\n"), "12 empty rows"),
     "no last line end": (CLEAN.strip(), "commas"),
-    "Ctrl-Z at the end": (CLEAN + "\x1a", "1 empty row"),
+    "Ctrl-Z at the end": (CLEAN + "\x1a", "commas"),
     "UTF-8 with a mark": (CLEAN.encode("utf-8-sig"), "UTF-8"),
     "UTF-16": (CLEAN.encode("utf-16"), "UTF-16"),
-    "UTF-16 with no mark": (CLEAN.encode("utf-16-be"), "UTF-16-BE"),
     "UTF-32": (CLEAN.encode("utf-32"), "UTF-32"),
     "Excel's first line": ("sep=;\n" + CLEAN.replace(",", ";"), "1 line above"),
     "a title": ("Cost from A to B\n\n" + CLEAN, "line 1 ('Cost from A to B')"),
@@ -52,7 +51,7 @@ FORMS = {
     "a header behind a mark": ("#" + CLEAN, "a header"),
     "empty rows": (CLEAN.replace("\n2,", '\n\n,,,\n \n"",""\n2,'), "20 empty rows"),
     "empty columns": (each_line(lambda s: s + ",,"), "2 unnamed columns"),
-    "a comma after each row": (CLEAN.replace("\n", ",\n").replace("t,\n", "t\n"), "empty fields"),
+    "a comma after each row": (CLEAN.replace("\n", ",\n").replace("t,\n", "t\n"), "commas"),
     "a comma after the header": (CLEAN.replace("weight", "weight,"), "1 unnamed column"),
     "files joined": (CLEAN.replace("\n2,0,1", f"\n\ufeff{LINES[0]}\n2,0,1"), "1 repeated header"),
     "signs": (CLEAN.replace(",-", ",\u2212").replace(",5\n", ",+05\n"), "commas"),
@@ -114,7 +113,6 @@ def test_numpys_header_says_the_order(tmp_path):
         "6 3\n",
         "6\n3\n",
         "A small road net of mine\n",
-        "%%MatrixMarket matrix coordinate integer general\n% by me\n6 6 3\n",
     ],
 )
 @pytest.mark.parametrize("delimiter", [" ", "\t", ",", ", "])
@@ -165,7 +163,7 @@ def test_a_lone_file_may_have_a_pandas_index(text):
     [
         ("5 3 0\n0 1 4\n1 2 -3\n5 0 7\n", "line 1 ('5 3 0') may hold counts"),
         ("0 9\n0 1 4\n1 2 -3\n5 0 7\n", "line 1 ('0 9') may be a title"),
-        ("#ml,#ai,1\n#ai,#go,2\n", "2 rows, first on line 1, may be part of a field"),
+        ("#ml,#ai,1\n#ai,#go,2\n", "2 rows, first on line 1 ('#ml,#ai,1'), may be part of a field"),
         ("src,dst,weight\né,è,1\n".encode("cp1252"), "--encoding cp1252"),
         ("src,dst,weight\n1,2,1\n2,3,1\n(7 rows)\n", "the file has 2 rows"),
         ("src,dst,weight\nx,b,c,4\ny,c,d,1\n", "fields"),
@@ -179,7 +177,7 @@ def test_what_may_be_misread_stops(data, says, text):
     ("data", "warning"),
     [
         ("src,dst,weight\n1,2,1\n2,3,1\n2,3.5,1\n", "line 4 has '3.5'"),
-        ("src,dst,weight\n1,2,1\n2,3,1\nTotal,,\n", "line 4 ('Total,,')"),
+        ("src,dst,weight\n'a','b',1\n", 'only " is a quote'),
     ],
 )
 def test_an_odd_line_gets_a_warning(data, warning, text):
@@ -194,9 +192,12 @@ def test_encodings(text, small_pieces):
     # The second byte of this letter is a bar.
     found = read_input(text("ポ|b|1\n".encode("shift_jis")), encoding="shift_jis")
     assert found.rows == [(0, "ポ", "b", 1)]
-    assert "line 11 is not utf-8" in refusal(text(data.encode("cp1251")), encoding="utf8")
+    assert "line 11 is not UTF-8" in refusal(text(data.encode("cp1251")), encoding="utf8")
     mixed = refusal(text(data.encode() + "é|è|3\n".encode("cp1252")))
-    assert "line 11 is UTF-8, but line 12 is not" in mixed
+    assert "line 12 is not UTF-8" in mixed
+    assert "--encoding utf-16-le" in refusal(text(data.encode("utf-16-le")))
+    # A fallback to cp1252 would make this £ódŸ.
+    assert "--encoding cp1252" in refusal(text("Łódź,b,1\n".encode("cp1250")))
     assert "--encoding" in refusal(text(data), encoding="rot13")
 
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pytest
 
 import randbf
-from sources.reading import ordered, read_input, refusal
+from sources.reading import ordered, read_input, refusal, save
 from support import read
 
 HEADER = "src,dst,weight\n"
@@ -57,6 +57,12 @@ CLEAR = {
     "a declared vertex at the end": (f"{HEADER}{TWO}end,,\n", [*EDGES, ("end", "end", None)]),
     "a row of integers made a comment": (f"{HEADER}1,2,4\n# 7,8,9\n2,3,-1\n", NUMBERED),
     "headings": (f"## Roads\n{HEADER}####\n##more of them\n{TWO}", EDGES),
+    "MySQL's null": (f"{HEADER}{TWO}e,\\N,\\N\n", [*EDGES, ("e", "e", None)]),
+    "NumPy's floats": ("1.000000000000000000e+00 2.000000000000000000e+00 4\n2.000000000000000000e+00 3.000000000000000000e+00 -1\n", NUMBERED),
+    "no zones": (f"<FIRST THRU NODE> 1\n{HEADER}1,2,4\n2,3,-1\n", NUMBERED),
+    "names as words": ("Graph Id,Source Id,Target-ID,Cost\n7,1,2,4\n7,2,3,-1\n", NUMBERED),
+    "a thousand commas": ("src,dst,weight" + "," * 1000 + "\n1,2,4\n2,3,-1\n", NUMBERED),
+    "blanks without end": ("#" + " " * 300_000 + "x\n" + "-" * 300_000 + "x\n1,2,4\n2,3,-1\n", NUMBERED),
     "SNAP": ("# Directed graph (each unordered pair is saved once)\n# Nodes: 3\n1\t2\t4\n2\t3\t-1\n", NUMBERED),
     "KONECT": ("% asym signed\n% 2 3 3\n1 2 4\n2 3 -1\n", NUMBERED),
     "a header in the usual order": ("# u,v,minutes\n1,2,4\n2,3,-1\n", NUMBERED),
@@ -76,7 +82,10 @@ DOUBTFUL = {
     "a vertex named #": ("b c 4\n# c 1\nc d -1\n", "line 2 ('# c 1')", {"comment": "none"}, [("#", "c", 1), *EDGES]),
     "a first vertex named %": ("% c 1\nb c 4\nc d -1\n", "line 1 ('% c 1')", {"comment": "%"}, EDGES),
     "NULL among names": (f"{HEADER}{TWO}e,NULL,1\n", "--null NULL", {"null": "NULL"}, EDGES),
-    "\\N between commas": (f"{HEADER}{TWO}e,\\N,1\n", "line 4", {"null": "none"}, [*EDGES, ("e", "\\N", 1)]),
+    "N/A among names": (f"{HEADER}{TWO}e,N/A,1\n", "line 4", {"null": "none"}, [*EDGES, ("e", "N/A", 1)]),
+    "an edge among the titles": ("source a\na b\nsource target\nb target\n", "line 1 ('source a')", {"header": False}, [("a", "b", 1), ("b", "target", 1), ("source", "a", 1), ("source", "target", 1)]),
+    "zones": (f"<FIRST THRU NODE> 4\n<END OF METADATA>\n{HEADER}1,2,4\n2,3,-1\n", "--skip-rows 2", {"skip_rows": 2}, NUMBERED),
+    "a column name twice": ("id,id,weight\n1,2,4\n2,3,-1\n", "--no-header and --skip-rows 1", {"skip_rows": 1, "header": False}, NUMBERED),
     "NA among integers": (f"{HEADER}1,2,4\n2,3,-1\n3,NA,1\n", "--null NA", {"null": ["NA", "?"]}, NUMBERED),
     "doubled backslashes": (HEADER + "a\\\\b,c,1\n", "--escape", {"escape": "\\"}, [("a\\b", "c", 1)]),
     "a short first row": (f"a,b\n{TWO}", "line 1 ('a,b')", {"skip_rows": 1}, EDGES),
@@ -91,8 +100,9 @@ DOUBTFUL = {
 @pytest.mark.parametrize("name", DOUBTFUL)
 def test_a_file_that_can_mean_two_things_stops_until_an_option_settles_it(name, text):
     data, says, options, settled = DOUBTFUL[name]
-    assert says in refusal(text(data))
-    found = read_input(text(data), **options)
+    always = {"unweighted": True} if data.startswith("source a") else {}
+    assert says in refusal(text(data), **always)
+    found = read_input(text(data), **options, **always)
     assert (edges(found), warnings(found)) == (settled, "")
 
 
@@ -104,14 +114,15 @@ def test_word_pieces_make_a_negative_cycle(text, solved, out):
 
 @pytest.mark.parametrize(
     "footer",
-    ["Grand Total: 2,,", "Total,,3", "TOTAL", "b Total,,4", "Subtotal,,", "Summe,,3", ",Total,3"],
+    ["Grand Total: 2,,", "Total,,3", "TOTAL", "b Total,,4", "Subtotal,,", ",Total,3"],
 )  # fmt: skip
-def test_a_total_is_skipped_with_a_warning(footer, text, small_pieces):
+def test_a_total_stops_until_it_is_dropped(footer, text, small_pieces):
     names = {"src_column": "dst", "dst_column": "src"} if footer[0] == "," else {}
     for data in (f"{HEADER}{TWO}{footer}\n", f"{HEADER}b,c,4\n{footer}\nc,d,-1\n"):
-        found = read_input(text(data), **names)
+        assert f"({footer!r}) is no edge" in refusal(text(data), **names)
+        found = read_input(text(data), on_bad_row="drop-row", **names)
         assert (len(found.rows), found.bad) == (2, [])
-        assert repr(footer) in warnings(found)
+        assert repr(footer) in found.said
 
 
 @pytest.mark.parametrize(
@@ -122,18 +133,69 @@ def test_a_broken_edge_is_no_total(line, text):
 
 
 def test_a_total_leaves_the_graph_ids_integers(text):
-    found = read_input(text(f"graph_id,{HEADER}1,1,2,4\n1,Total,,4\nGrand Total,,,4\n"))
+    found = read_input(
+        text(f"graph_id,{HEADER}1,1,2,4\n1,Total,,4\nGrand Total,,,4\n"), on_bad_row="drop-row"
+    )
     assert (found.rows, found.bad) == ([(1, 1, 2, 4)], [])
 
 
 @pytest.mark.parametrize(
     "line",
-    ["Exported by the office,,", "Source: survey,,", "The end,,", "Total,all,3", '"e "f"",g,1'],
+    ["Exported by the office,,", "Source: survey,,", "The end,,", "Total,all,3"],
 )
-def test_other_odd_lines_are_kept_with_a_warning(line, text):
-    found = read_input(text(f"{HEADER}{TWO}{line}\n"))
-    assert len(found.rows) == 3
-    assert f"line 4 ({line!r})" in warnings(found)
+def test_a_row_that_may_be_a_footer_stops(line, text):
+    path, condition = text(f"{HEADER}{TWO}{line}\n"), f"src != {line.partition(',')[0]}"
+    assert (
+        f"line 4 ({line!r}) may be a total or a footer; if it is, pass --where {condition!r}"
+        in refusal(path)
+    )
+    assert edges(read_input(path, where=condition)) == EDGES
+    assert len(read_input(path, comment="none").rows) == 3
+
+
+def test_a_footer_in_any_language_cannot_turn_integers_into_text(text):
+    assert "line 4 ('Razem,,')" in refusal(text(f"{HEADER}1,2,4\n2,3,-1\nRazem,,\n"))
+
+
+@pytest.mark.parametrize(
+    "rows", ["1,2,3,\n2,3,4,\n", "1,2,3\n2,3,4,yes\n4,5,6\n", "1,2,3\n2,3,4\n"]
+)
+def test_a_header_over_an_empty_last_column_is_no_title(rows, text):
+    assert "Its columns are 'link', 'u', 'v', 'bridge'" in refusal(text("link,u,v,bridge\n" + rows))
+
+
+def test_only_some_files_have_a_header(tmp_path):
+    save(tmp_path / "in" / "header.csv", "src,weight,dst\n")
+    save(tmp_path / "in" / "part-0.csv", "1,7,2\n")
+    assert "header.csv has a header, but" in refusal(tmp_path / "in", single_graph=True)
+
+
+@pytest.mark.parametrize(
+    "rounded",
+    ["1.29401E+18", "1,23457E+11", "1E+11", "1.29401e+18", "1.23457e+06", "9007199254740992.0"],
+)
+@pytest.mark.parametrize("other", ["7", "depot"])
+def test_ids_that_a_float_has_rounded(rounded, other, text):
+    assert f"line 2 has the id {rounded!r}" in refusal(
+        text(f"src;dst;weight\n{other};{rounded};1\n")
+    )
+
+
+def test_neo4js_two_spaces_of_ids(text):
+    def read_with(end, reader):
+        ends = {"src_column": ":START_ID(Person)", "dst_column": f":END_ID({end})"}
+        return reader(text("|".join(ends.values()) + "\n1|2\n"), unweighted=True, **ends)
+
+    assert "the two sides would merge" in read_with("Tag", refusal)
+    assert edges(read_with("Person", read_input)) == [(1, 2, 1)]
+
+
+def test_the_file_that_is_wrong_is_named(tmp_path):
+    save(tmp_path / "in" / "q1.csv", HEADER + TWO)
+    save(tmp_path / "in" / "q1.csv.metadata", bytes(range(30)))
+    assert edges(read_input(tmp_path / "in")) == EDGES
+    save(tmp_path / "in" / "z.bin", bytes(range(30)))
+    assert "z.bin: this is not Parquet, and not text" in refusal(tmp_path / "in", single_graph=True)
 
 
 def test_postgresqls_nulls_are_bad_rows(text, small_pieces):
@@ -190,6 +252,7 @@ def test_skipped_rows_keep_their_numbers_and_end_the_guessing(text):
         (f"# directed: false\n{HEADER}{TWO}", "pass --undirected"),
         ("% bip positive\n1 1 4\n", "bipartite"),
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 1 4\n", "bipartite"),
+        (f'{HEADER}"e "f"",g,1\n', "line 2 opens a quote"),
         ("a b {'weight': 4}\nb c {}\n", "NetworkX"),
         ('*Vertices 2\n1 "a"\n2 "b"\n*Edges\n1 2 4\n', "Pajek"),
         ("graph G {\n a -- b\n}\n", "Graphviz"),

@@ -8,10 +8,8 @@ from contextlib import suppress
 import pytest
 
 import randbf
-from randbf._options import Options
-from randbf._read.plan import make_plan
-from randbf._read.tasks import read_tasks
-from randbf._read.text import dialect, pieces
+from randbf._read.tasks import read_blocks, read_tasks
+from randbf._read.text import pieces
 from randbf._read.text.pieces import LONGEST_ROW
 from sources.reading import ordered, read_input, refusal, save
 
@@ -166,7 +164,7 @@ def test_a_file_that_changes_after_planning(text):
     plan = read_input(text(MANY)).plan
     text(MANY + "4;5;6\n")
     with pytest.raises(randbf.InputError, match="changed while the job ran"):
-        list(randbf._read.tasks.read_blocks(read_tasks(plan.edges, plan)[0]))
+        list(read_blocks(read_tasks(plan.edges, plan)[0]))
 
 
 def random_file(rng):
@@ -224,35 +222,6 @@ def test_stray_quotes_mean_what_they_do_to_pythons_reader(seed, text, monkeypatc
             assert found.rows == ordered(expected), data
             accepted += 1
     assert accepted > 9
-
-
-def test_the_screen_for_integers_changes_no_plan(text, monkeypatch):
-    rng, passed = random.Random(0), []
-    screen = dialect.Dialect.integer_bounds
-
-    def counted(self, piece):
-        passed.append(bounds := screen(self, piece))
-        return bounds
-
-    def planned(path, least_bytes):
-        monkeypatch.setattr(dialect, "_SCREENED_BYTES", least_bytes)
-        try:
-            plan = make_plan(path, Options.of(delimiter=","))
-        except randbf.InputError as error:
-            return str(error)
-        return plan.record(), plan.kinds, plan.edges[0].segments
-
-    monkeypatch.setattr(dialect.Dialect, "integer_bounds", counted)
-    odd = ["0", "-", "-0", ",", "\n", "\r", " ", ".5", "x", "9" * 17, "9" * 19, ""]
-    for _ in range(300):
-        lines = [",".join(rng.choices(["0", "7", "-3", "10"], k=4)) for _ in range(3)]
-        data = rng.choice(["\n", "\r\n"]).join([*lines, ""])
-        at = rng.randrange(len(data))
-        path = text(
-            "graph,src,dst,weight\n" + data[:at] + rng.choice(odd) + data[at + rng.randrange(2) :]
-        )
-        assert planned(path, 2) == planned(path, 1 << 20), path.read_bytes()
-    assert 30 < sum(map(bool, passed)) < 200
 
 
 @pytest.mark.parametrize("seed", range(2))

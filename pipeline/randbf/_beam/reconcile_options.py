@@ -6,17 +6,12 @@ import apache_beam as beam
 
 from randbf._beam.read_edges import CLEANING_OPTIONS
 from randbf._beam.specs import EdgeSpec, declared_in, is_as_declared, spec_of
+from randbf._columns.roles import EDGE_ROLES, WEIGHT_ROLES
 from randbf._options import Options, ReadOptions
 from randbf._options.errors import Flag, InputError
 
 # The column that ReadEdges emits for each option that names one.
-_EMITTED_AS = {
-    "graph_column": "graph_id",
-    "src_column": "src",
-    "dst_column": "dst",
-    "weight_column": "weight",
-    "edge_id_column": "edge_id",
-}
+_EMITTED_AS = {role.option: role.name for role in EDGE_ROLES if role.name not in WEIGHT_ROLES[1:]}
 
 
 def agree_on_options(

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from randbf._columns.casts import cast_weights, flags, plain
 from randbf._columns.keys import packed_ids
-from randbf._columns.kinds import KEY, WEIGHT_ROLES
 from randbf._columns.numerals import only
+from randbf._columns.roles import KEY, WEIGHT_ROLES
 from randbf._columns.selection import Selection
 from randbf._columns.unused import Doubt, Edges, doubts_about, numbers_in
 from randbf._options.errors import Flag, InputError

@@ -1,8 +1,4 @@
-"""Decide the kind of each column from its Arrow type, and agree on one kind across files.
-
-A column has a *role*, such as src or weight. Roles that must have the same kind share a *slot*,
-which is a field of `Kinds`: src, dst, source and target all have the slot "vertex".
-"""
+"""Decide the kind of each column from its Arrow type, and agree on one kind across files."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,24 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from randbf._columns.roles import KEY, ROLES, WEIGHT_ROLES, slot_of
 from randbf._options.errors import Flag, InputError
 from randbf._options.schemas import WIDE_INTEGER, Kinds, arrow_type
 
 # Distances are counted in int64, which holds no more decimal places than this.
 MOST_PLACES = 18
-# The role of one of `graph_columns` is this prefix and the column's name.
-KEY = "key."
 INTEGERS = ("int8", "int16", "int32", "int64", WIDE_INTEGER)  # each holds those before it
 UNITS = ("s", "ms", "us", "ns")
-# The roles of the columns that hold weights. All of them share one kind.
-WEIGHT_ROLES = ("weight", "back_weight", "ask", "max_lag")
-
-_SLOTS = {
-    "graph_id": "graph",
-    **dict.fromkeys(WEIGHT_ROLES, "weight"),
-    "edge_id": "edge",
-    **dict.fromkeys(("src", "dst", "source", "target"), "vertex"),
-}
 
 
 def plain_type(arrow: pa.DataType) -> pa.DataType:
@@ -78,12 +64,12 @@ def from_slots(each: Mapping[str, str | None]) -> Kinds:
 
 def kind_for(kinds: Kinds, role: str) -> str | None:
     """Return the kind of the column with this role."""
-    return slots(kinds).get(_SLOTS.get(role, role))
+    return slots(kinds).get(slot_of(role))
 
 
 def with_kind(kinds: Kinds, role: str, kind: str | None) -> Kinds:
     """Return the kinds with another kind for the column with this role."""
-    return from_slots(slots(kinds) | {_SLOTS.get(role, role): kind})
+    return from_slots(slots(kinds) | {slot_of(role): kind})
 
 
 def kinds_of(columns: Mapping[str, pa.DataType], where: str) -> Kinds:
@@ -95,7 +81,7 @@ def kinds_of(columns: Mapping[str, pa.DataType], where: str) -> Kinds:
     for role, arrow in columns.items():
         arrow, column = plain_type(arrow), f"the {role.removeprefix(KEY)} column"
         is_weight = role in WEIGHT_ROLES
-        decide = _weight_kind if is_weight else _id_kind if role in _SLOTS else _key_kind
+        decide = _weight_kind if is_weight else _id_kind if role in ROLES else _key_kind
         kind = decide(arrow)
         if kind is None and not types.is_null(arrow):
             wanted = "numbers" if is_weight else "whole numbers, text, bytes or dates"

@@ -16,16 +16,9 @@ from numpy.typing import NDArray
 from randbf._columns.blocks import IS_MARKED, BlockMetadata
 from randbf._columns.casts import cast_ids, cast_weights, flags, plain
 from randbf._columns.ids import MOST_ID_BYTES, storage_type
-from randbf._columns.kinds import (
-    WEIGHT_ROLES,
-    agree,
-    is_text,
-    kind_for,
-    kinds_of,
-    plain_type,
-    transformed,
-)
+from randbf._columns.kinds import agree, is_text, kind_for, kinds_of, plain_type, transformed
 from randbf._columns.numerals import only, parse_doubles
+from randbf._columns.roles import ROLES, WEIGHT_ROLES, IfNull
 from randbf._columns.unused import check_doubts
 from randbf._options import ReadOptions
 from randbf._options.errors import Flag, InputError
@@ -76,7 +69,13 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
     _check_way_back(weight_roles, options)
     read_weights = [block[role] for role in weight_roles]
     columns = {
-        role: _ids(block, role, kinds, faults, read_weights if role == "dst" else None)
+        role: _ids(
+            block,
+            role,
+            kinds,
+            faults,
+            read_weights if ROLES[role].if_null is IfNull.VERTEX else None,
+        )
         for role in block.column_names
         if role not in WEIGHT_ROLES
     }
@@ -113,7 +112,7 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
 
 def _check_way_back(weight_roles: list[str], options: ReadOptions) -> None:
     """In a user's own pipeline, the columns were chosen by a transform with other options."""
-    named: dict[str, Any] = {f"{role}_column": role for role in weight_roles[1:]}
+    named: dict[str, Any] = {str(ROLES[role].option): role for role in weight_roles[1:]}
     if named and not options.undirected_where:
         replace(options, **named).check_meaning()
 
@@ -263,7 +262,7 @@ def _ids(
         absent = _nulls(block[role])
         what = "a part of the graph's key" if role == "graph_id" and kinds.key else role
         unfit = "out of range" if "timestamp" in str(kind) else "not a whole number in range"
-        if role != "edge_id":
+        if ROLES[role].if_null is not IfNull.NO_ID:
             faults.add(absent & _any_valid(weights) if weights else absent, f"{what} is null")
         faults.add(_nulls(ids) & ~absent, f"{role} is {unfit}")
     return ids
@@ -293,9 +292,9 @@ def _weights(
         weights = only(pc.not_equal(weights, -(2**63)), weights)
     if weights.null_count:
         absent = _nulls(column)
-        if role == "weight":  # A null in any other role leaves the row one-way.
+        if ROLES[role].if_null is not IfNull.ONE_WAY:
             # A quote may have only an ask, and a deadline only a maximum lag.
-            backs = [block[back] for back in ("ask", "max_lag") if back in block.column_names]
+            backs = [block[one] for one in block.column_names if ROLES[one].weight_beside]
             may_lack = is_marked | _any_valid(backs) if backs else is_marked
             faults.add(absent & ~_nulls(block["dst"]) & ~may_lack, "weight is null")
         if is_text(plain_type(column.type)):

@@ -4,12 +4,14 @@ An option such as `src_column` names a column outright. Otherwise the column wit
 name is taken, or failing that, one with a usual name for the role, such as "from".
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
-from randbf._columns.kinds import KEY, WEIGHT_ROLES
+from randbf._columns.roles import EDGE_ROLES, KEY, ROLES, WEIGHT_ROLES
 from randbf._columns.unused import (
     columns_to_check,
     is_named_as_time,
@@ -23,32 +25,15 @@ from randbf._options.errors import Flag, InputError, Message, joined
 
 QueryTable = Literal["sources", "pairs"]
 
-_OTHER_NAMES = {
-    "graph_id": ("graph", "graphid"),
-    "src": ("source", "from", "src_id", "source_id", "from_id", "origin"),
-    "dst": ("target", "to", "dst_id", "target_id", "to_id", "dest", "destination"),
-    "weight": ("cost", "length", "distance", "rate"),
-    "source": ("src", "source_id", "vertex", "from", "origin"),
-    "target": ("dst", "target_id", "to", "dest", "destination"),
-}
-# More usual names for the weight, if a column with one of these roles is named.
-_WEIGHT_BESIDE = {"ask": ("bid",), "max_lag": ("min_lag",)}
-# What to do when no column can be found for a role.
-_ADVICE = {
+# What else a user can do when no column is found for a role.
+_OR_ELSE = {
     "graph_id": Message(
-        *("name it with ", Flag("graph_column"), ", or pass "),
-        *(Flag("graph_per_file", True), " or ", Flag("single_graph", True)),
+        ", or pass ", Flag("graph_per_file", True), " or ", Flag("single_graph", True)
     ),
-    "src": Message("name it with ", Flag("src_column")),
-    "dst": Message("name it with ", Flag("dst_column")),
-    "weight": Message(
-        "name it with ", Flag("weight_column"), ", or pass ", Flag("unweighted", True)
-    ),
-    "back_weight": Message("name it with ", Flag("back_weight_column")),
-    "ask": Message("name it with ", Flag("ask_column")),
-    "max_lag": Message("name it with ", Flag("max_lag_column")),
-    "edge_id": Message("name it with ", Flag("edge_id_column")),
+    "weight": Message(", or pass ", Flag("unweighted", True)),
 }
+# Neo4j's header for an end of an edge, with the space in which its ids count.
+_ID_SPACE = re.compile(r"(?i).*:(?:START|END)_ID\((.*)\)")
 # An error lists no more of a table's columns than this.
 _MOST_LISTED = 40
 
@@ -133,7 +118,7 @@ def edge_columns(
     free = [name for name in known if name not in taken]
     found |= {role: _usual(free, role) for role in asked.keys() - found.keys()}
     if options.way_back and not options.weight_column:
-        beside = [name for role in options.way_back for name in _WEIGHT_BESIDE.get(role, ())]
+        beside = list(filter(None, (ROLES[role].weight_beside for role in options.way_back)))
         found["weight"] = found["weight"] or matches(free, beside)
     if is_lone and found.get("graph_id") == [] and not options.graph_column:
         used = [name for candidates in found.values() for name in candidates]
@@ -145,16 +130,19 @@ def edge_columns(
 
     columns: dict[str, str] = {}
     for role, name in asked.items():
-        advice = _ADVICE.get(role, Message("mend ", Flag("graph_columns")))
+        advice = Message("mend ", Flag("graph_columns"))
+        if role in ROLES:
+            advice = Message("name it with ", Flag(str(ROLES[role].option)), _OR_ELSE.get(role, ""))
         if not found[role] and name is None and matches(taken, [role]):
             raise InputError(f"{location}: a flag gives the column {role!r} another role; ", advice)
-        if others := [r for r in asked if r != role and r in _ADVICE and not found[r]]:
-            flags = [Flag(f"{other.replace('graph_id', 'graph')}_column") for other in others]
+        if others := [r for r in asked if r != role and r in ROLES and not found[r]]:
+            flags = [Flag(str(ROLES[other].option)) for other in others]
             advice = Message(advice, ". No column was found for ", joined(" or ", flags), " either")
         column = _only(found[role], name or role, known, location, advice)
         if column in columns.values():
             raise InputError(f"{location}: the column {column!r} is named by two flags; ", advice)
         columns[role] = column
+    _check_id_spaces(columns, location)
     weights = [columns.get(role) for role in WEIGHT_ROLES]
     conditions = [_located(one, names, location, weights) for one in conditions_of(options)]
     selection = Selection(
@@ -164,6 +152,15 @@ def edge_columns(
         None if options.null is None else tuple(options.null_weights.values()),
     )
     return _with_unused(selection, names, options)
+
+
+def _check_id_spaces(columns: dict[str, str], location: str) -> None:
+    src, dst = (_ID_SPACE.fullmatch(columns[role]) for role in ("src", "dst"))
+    if src and dst and src[1] != dst[1]:
+        raise InputError(
+            f"{location}: the columns {src[0]!r} and {dst[0]!r} count their ids apart, so the two "
+            "sides would merge; give one side's ids a prefix, and rename the columns"
+        )
 
 
 def _with_unused(selection: Selection, names: Names, options: ReadOptions) -> Selection:
@@ -197,13 +194,15 @@ def _both_ways_column(options: ReadOptions) -> list[str]:
 def _asked_roles(options: ReadOptions) -> dict[str, str | None]:
     """The roles that need a column, each with the name that an option gives it, if any."""
     asked: dict[str, str | None] = {KEY + name: name for name in options.graph_columns or ()}
-    if not (options.graph_per_file or options.single_graph or asked):
-        asked["graph_id"] = options.graph_column
-    asked |= {"src": options.src_column, "dst": options.dst_column}
-    if not options.unweighted:
-        asked["weight"] = options.weight_column
-    optional = {**options.way_back, "edge_id": options.edge_id_column}
-    return asked | {role: name for role, name in optional.items() if name}
+    has_none = {
+        "graph_id": options.graph_per_file or options.single_graph or bool(asked),
+        "weight": options.unweighted,
+    }
+    for role in EDGE_ROLES:
+        name = getattr(options, str(role.option))
+        if name or not (role.is_optional or has_none.get(role.name)):
+            asked[role.name] = name
+    return asked
 
 
 def _located(
@@ -247,11 +246,17 @@ def query_columns(
 
 
 def matches(names: Sequence[str], wanted: Sequence[str], exact: bool = True) -> list[str]:
-    """The names that equal a wanted name; or if none does, those that differ in case or padding."""
-    loose = {name.strip().casefold() for name in wanted}
+    """The names that equal a wanted name; or if none does, those that do so loosely."""
+    loose = set(map(loosely, wanted))
     return [name for name in names if exact and name in wanted] or [
-        name for name in names if name.strip().casefold() in loose
+        name for name in names if loosely(name) in loose
     ]
+
+
+@lru_cache(1 << 12)
+def loosely(name: str) -> str:
+    """The same for graph_id, `Graph Id` and GRAPH-ID."""
+    return "_".join(name.casefold().replace("-", " ").split())
 
 
 def named_columns(options: ReadOptions) -> list[str]:
@@ -262,22 +267,27 @@ def named_columns(options: ReadOptions) -> list[str]:
 def may_be_used(names: Sequence[str], options: ReadOptions) -> list[str]:
     """The columns whose values a job could need, for a table that is costly to compute in full."""
     compared = (one.column for one in conditions_of(options))
-    named = " ".join([*named_columns(options), *compared]).casefold()
-    usual = {*usual_names(), *(name for names in _WEIGHT_BESIDE.values() for name in names)}
+    named = " ".join(map(loosely, [*named_columns(options), *compared]))
+    usual = {*usual_names(), *(role.weight_beside for role in EDGE_ROLES)}
     return [
         name
         for name in names
-        if rule_for(name) or (bare := name.strip().casefold()) in usual or bare in named
+        if rule_for(name) or (bare := loosely(name)) in usual or bare in named
     ]
 
 
 def usual_names() -> list[str]:
     """Every name that gives a column a role without an option."""
-    return [name for role, others in _OTHER_NAMES.items() for name in (role, *others)]
+    return [
+        name
+        for role in ROLES.values()
+        if not role.is_optional
+        for name in (role.name, *role.other_names)
+    ]
 
 
 def _usual(names: Sequence[str], role: str) -> list[str]:
-    return matches(names, [role]) or matches(names, _OTHER_NAMES[role], exact=False)
+    return matches(names, [role]) or matches(names, ROLES[role].other_names, exact=False)
 
 
 def _is_used_or_index(column: str, used: list[str]) -> bool:

@@ -28,6 +28,8 @@ _TABLE_MARKERS = {
     "_spark_metadata": "the output of a Spark stream, in which only _spark_metadata says what "
     f"files were committed; {_EXPORT}",
 }
+# Hadoop's checksums and folder markers, and what Athena writes beside a query's result.
+_BESIDE_DATA = (".crc", "_$folder$", ".csv.metadata", ".txt.metadata")
 _UNFINISHED = (
     *(".tmp", ".temp", ".part", ".partial", ".filepart", ".inprogress"),
     *(".crdownload", ".download", "._copying_"),
@@ -69,7 +71,7 @@ def discover(inputs: Iterable[str], options: ReadOptions) -> Discovery:
 def is_hidden(name: str) -> bool:
     """Whether a file or folder is a writer's own bookkeeping. `_key=value` is a Hive folder."""
     marked = name.startswith(".") or (name.startswith("_") and "=" not in name)
-    return marked or name.endswith((".crc", "_$folder$")) or is_unfinished(name)
+    return marked or name.endswith(_BESIDE_DATA) or is_unfinished(name)
 
 
 def is_unfinished(name: str) -> bool:
@@ -194,6 +196,7 @@ def _match(location: str) -> tuple[str, list[Entry]]:
 
 
 def _glob(entry: Entry, parts: list[str]) -> Iterator[Entry]:
+    """No library's glob will do: each folder on the way may be hidden, or be part of a table."""
     if not parts:
         yield entry
     elif entry.is_folder:

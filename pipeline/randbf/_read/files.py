@@ -24,8 +24,8 @@ from randbf._options.schemas import Kinds
 from randbf_core._internal import MAX_EDGES
 
 if TYPE_CHECKING:
+    from randbf._read.parts import Conversions
     from randbf._read.remembered import Remembered
-    from randbf._read.text.first_pass import FirstPass
 
 NO_PARTITION: Mapping[str, Any] = MappingProxyType({})
 
@@ -94,7 +94,9 @@ class ReadRequest:
     # In both cases, the files need no column of graph ids.
     is_lone: bool = False
     remembered: "Remembered | None" = None  # the descriptions that an earlier plan made
-    first_pass: "FirstPass | None" = None  # the workers that take a census of text, if any do
+    conversions: "Conversions | None" = (
+        None  # If None, text is converted in threads, and again when read.
+    )
     max_edges: int = MAX_EDGES  # A format need not make up more rows than this for one graph.
     memo: dict[Any, Any] = field(default_factory=dict)  # what a format learnt from earlier files
 
@@ -132,10 +134,19 @@ class Segment(NamedTuple):
     rows: int
     graphs: tuple[Any, Any] | None = None  # its lowest and highest graph id, if known
     is_left_out: bool = False  # No row of it can meet the filter, so it is counted but not read.
+    # Its converted rows, if this job has any: each part's first line, and a value from `spill`.
+    parts: tuple[tuple[int, bytes], ...] = ()
 
+    def shifted(self, lines: int) -> "Segment":
+        """The same, if the text starts this many lines further on."""
+        parts = tuple((line + lines, part) for line, part in self.parts)
+        return self._replace(first_row=self.first_row + lines, parts=parts)
 
-class Ambiguity(Message):
-    """A warning that a file can mean two things. It stops a job that is being planned."""
+    def joined(self, following: "Segment") -> "Segment":
+        own, other, graphs = self.graphs, following.graphs, None
+        if own and other and type(own[0]) is type(other[0]):
+            graphs = min(own[0], other[0]), max(own[1], other[1])
+        return self._replace(stop=following.stop, rows=self.rows + following.rows, graphs=graphs)
 
 
 class FileDescription(NamedTuple):
@@ -149,6 +160,10 @@ class FileDescription(NamedTuple):
     facts: dict[str, Any] | None = None  # added to the file's entry in the manifest
     # For a file with no rows and unusable columns. It is raised only if no file has rows.
     error: InputError | None = None
+    doubts: tuple[
+        Message, ...
+    ] = ()  # Each says that the file can mean two things, and stops a job.
+    has_header: bool | None = None  # for delimited text
 
 
 class InputFile(NamedTuple):
@@ -165,7 +180,6 @@ class InputFile(NamedTuple):
     details: Any = None
     facts: dict[str, Any] | None = None
     origin: Origin | None = None
-    parsed: str | None = None  # how the names of its parsed pieces begin, if this job has kept any
     # Its values, as text, of the partition keys that no option uses and that differ between files.
     unused_keys: dict[str, str] | None = None
 
@@ -216,7 +230,7 @@ class Split(NamedTuple):
     first_row: int
     rows: int
     origin: Origin | None = None
-    parsed: str | None = None
+    parts: tuple[tuple[int, bytes], ...] = ()  # as in `Segment`; of all its segments, or of none
     unused_keys: dict[str, str] | None = None
 
     @classmethod
@@ -225,7 +239,7 @@ class Split(NamedTuple):
         return cls(
             *(file.location, version_hash(file.version), file.layout, file.constants, file.details),
             *(segment.start, segment.stop, segment.first_row, segment.rows, file.origin),
-            *(file.parsed, file.unused_keys),
+            *(segment.parts, file.unused_keys),
         )
 
 

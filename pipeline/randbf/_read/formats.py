@@ -1,64 +1,65 @@
-"""The formats of input. To add one, write its module and list it in `FILES` or `TABLES`.
-
-The module of a file format has the members of `FileFormat`: it cuts a file into segments, and reads
-a split of them. The module of a table format has `list_files`, which returns one snapshot and its
-Parquet files. The names in both lists are the choices of the option `format`.
-"""
+"""The formats of input. The option `format` chooses among `FILES` and `TABLES`."""
 
 import re
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from randbf import _storage as storage
 from randbf._options.errors import InputError
 from randbf._options.schemas import Kinds
+from randbf._read import parts
 from randbf._read.files import FileDescription, FoundFile, ReadRequest, RowBatch, Split
 from randbf._read.kafka import reader as kafka
 from randbf._read.lakes import delta, iceberg
 from randbf._read.lakes.iceberg_metadata import is_metadata
 from randbf._read.opening import opened
 from randbf._read.parquet import reader as parquet
-from randbf._read.text import csv, dimacs, jsonl
+from randbf._read.text import csv, decoding, graph_files, json_lines
 
 
-class FileFormat(Protocol):
-    """What the module of a file format provides."""
-
-    EXTENSION: re.Pattern[str]  # the end of a file's name that is not part of its graph's name
-    ROW_NOUN: str  # what messages call the place of a bad row: "row" or "line"
-    IS_ONE_GRAPH: bool  # Each file is a graph of its own, unless an option says otherwise.
-
-    def recognise(self, file: pa.NativeFile) -> bool:
-        """Whether the content of the file is of this format."""
-
-    def is_complete(self, file: pa.NativeFile) -> bool | None:
-        """Whether the file's writer has finished it. None if the content cannot tell."""
-
-    def describe(
-        self, file: pa.NativeFile, found: FoundFile, request: ReadRequest
-    ) -> FileDescription:
-        """Choose the file's columns, decide their kinds, and cut the file into segments."""
-
-    def read(
-        self, file: pa.NativeFile, split: Split, kinds: Kinds, most: int
-    ) -> Iterator[RowBatch]:
-        """Read the selected columns of a split, in batches of at most about `most` rows."""
+class Format(NamedTuple):
+    # Chooses a file's columns, decides their kinds, and cuts it into segments. A converter's format
+    # first asks for the conversion that it needs for that.
+    describe: Callable[[pa.NativeFile, FoundFile, ReadRequest], FileDescription | parts.Conversion]
+    # Reads the chosen columns of a split, in batches of at most about so many rows.
+    read: Callable[[pa.NativeFile, Split, Kinds, int], Iterator[RowBatch]]
+    extension: re.Pattern[str]  # the end of a file's name that is not part of its graph's name
+    row_noun: str  # what messages call the place of a bad row
+    is_one_graph: bool = False  # Each file is a graph of its own, unless an option says otherwise.
 
 
-# In the order in which they are tried.
-FILES: dict[str, FileFormat] = {"parquet": parquet, "jsonl": jsonl, "dimacs": dimacs, "csv": csv}
-# No option can choose this one.
-FILES["kafka"] = kafka
+def _extension(names: str) -> re.Pattern[str]:
+    return re.compile(rf"(?i)(\.({names}))?(\.(gz|bz2|zst|zstd|xz|lz4|zip))?$")
+
+
+_PARQUET, _TEXT = re.compile(r"\.(parquet|parq|pq)$"), _extension("csv|tsv|psv|txt|gr|edges")
+FILES = {
+    "parquet": Format(parquet.describe, parquet.read, _PARQUET, "row"),
+    "csv": Format(csv.describe, parts.read, _TEXT, "line"),
+    "jsonl": Format(json_lines.describe, parts.read, _extension("jsonl|ndjson|json|txt"), "line"),
+    "dimacs": Format(graph_files.describe_dimacs, parts.read, _TEXT, "line", is_one_graph=True),
+    "kafka": Format(kafka.describe, kafka.read, _PARQUET, "offset"),  # No option chooses this one.
+}
+# Each returns one snapshot, and its Parquet files.
 TABLES = {"delta": delta.list_files, "iceberg": iceberg.list_files}
 
 
-def recognise(file: pa.NativeFile, location: str = "") -> str:
-    """The name of the file's format. If none fits, Parquet's reader will say what is wrong."""
+def recognise(file: pa.NativeFile, location: str, encoding: str | None) -> str:
+    """The name of the file's format. If none fits, the reader of CSV will say what is wrong."""
     if kafka.is_spooled(location):
         return "kafka"
-    return next((name for name, one in FILES.items() if one.recognise(file)), "parquet")
+    if parquet.recognise(file):
+        return "parquet"
+    with suppress(decoding.TextError, OSError):
+        coding, start = decoding.start_of_text(file, encoding)
+        if json_lines.recognise(start):
+            return "jsonl"
+        if graph_files.is_dimacs(file, coding, start):
+            return "dimacs"
+    return "csv"
 
 
 def table_format(entry: storage.Entry) -> str | None:
@@ -81,6 +82,8 @@ def is_complete(entry: storage.Entry) -> bool | None:
         return False
     try:
         with opened(entry.location) as (file, _):
-            return FILES[recognise(file)].is_complete(file)
+            if parquet.recognise(file) or file.read_at(4, 0) == bytes(4):  # Room may be set aside.
+                return parquet.is_complete(file)
+            return decoding.is_complete(file)
     except InputError:  # Waiting will not mend it, and the job will say why.
         return True

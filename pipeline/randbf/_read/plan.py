@@ -7,8 +7,9 @@ from typing import Any
 
 from randbf import _storage as storage
 from randbf._columns.ids import MOST_ID_BYTES, parse_ids
-from randbf._columns.kinds import KEY, from_slots, kind_for, settle, slots, transformed, with_kind
+from randbf._columns.kinds import from_slots, kind_for, settle, slots, transformed, with_kind
 from randbf._columns.numerals import written_kind
+from randbf._columns.roles import KEY
 from randbf._columns.selection import query_table_name
 from randbf._options import Kind, Options, ReadOptions, listed
 from randbf._options.errors import Flag, InputError
@@ -17,10 +18,10 @@ from randbf._read import formats, spool
 from randbf._read.discover import discover, hive_keys
 from randbf._read.files import FoundFile, InputFile, Origin, ReadRequest
 from randbf._read.lakes.tables import location_of
+from randbf._read.parts import Conversions
 from randbf._read.remembered import Remembered
 from randbf._read.streams import Inputs, Spooled, listed_inputs, no_database, stream_label
 from randbf._read.survey import describe_again, survey
-from randbf._read.text.first_pass import FirstPass
 from randbf._storage import catalogs
 
 __all__ = ["InputFile", "Inputs", "Plan", "check_ids", "make_plan", "reopen_plan", "with_queries"]
@@ -79,28 +80,30 @@ def make_plan(
     options: Options,
     remembered: Remembered | None = None,
     is_whole: IsWhole | None = None,
-    first_pass: FirstPass | None = None,
+    conversions: Conversions | None = None,
 ) -> Plan:
     """Plan to read `edges`, and the table of sources or pairs that the options may name.
 
     `edges` is None if they come from a user's own pipeline. A file that is `remembered`, and has
     not changed, is not opened. If `is_whole` is given, a file of edges that fails it is left out,
-    unless it belongs to a lake table. With a `first_pass`, workers parse the large files of edges.
+    unless it belongs to a lake table. `conversions` says who converts text, and where to.
 
     Raises InputError if an input cannot be read as asked, and StoreError if its store fails.
     """
     if edges is None and options.read.query is not None:
         raise InputError(Flag("query"), " is only for run, which keeps a copy of the query's rows")
     request = ReadRequest(options.read, remembered=remembered, max_edges=options.search.max_edges)
-    request.first_pass = first_pass
+    request.conversions = conversions
     plan = Plan() if edges is None else _with_files(Plan(), edges, request, is_whole)
-    return with_queries(plan, options, remembered)
+    return with_queries(plan, options, request)
 
 
-def with_queries(plan: Plan, options: Options, remembered: Remembered | None = None) -> Plan:
+def with_queries(plan: Plan, options: Options, like: ReadRequest | None = None) -> Plan:
     """Add the table of sources or pairs, if any, to a plan for edges, and settle the kinds."""
     if options.query.query_table is not None:
-        request = replace(_query_request(plan.edges, options), remembered=remembered)
+        request = _query_request(plan.edges, options)
+        if like:
+            request.remembered, request.conversions = like.remembered, like.conversions
         plan = _with_files(plan, options.query.query_table, request)
     plan = replace(plan, kinds=_agreed_kinds(plan))
     _check_ids_from_paths(plan, options.read)
@@ -123,7 +126,11 @@ def _length(value: Any) -> int:
 
 
 def reopen_plan(
-    manifest: dict[str, Any], options: Options, kinds: Kinds, output: str | None = None
+    manifest: dict[str, Any],
+    options: Options,
+    kinds: Kinds,
+    output: str | None = None,
+    conversions: Conversions | None = None,
 ) -> Plan:
     """Plan to read again the very files and snapshots that a manifest lists.
 
@@ -156,6 +163,7 @@ def reopen_plan(
     is_lone = len({file.snapshot or file.label for file in edge_files}) == 1
     is_lone &= not manifest.get("files_left_out") or all(file.snapshot for file in edge_files)
     request = ReadRequest(options.read, is_lone=is_lone, max_edges=options.search.max_edges)
+    request.conversions = conversions
     edges = describe_again(edge_files, request)
     sources = describe_again(list(map(found, manifest["sources"])), _query_request(edges, options))
     kept = ("warnings", "notes", "snapshots", "files_left_out")
@@ -288,5 +296,5 @@ def _check_ids_from_paths(plan: Plan, options: ReadOptions) -> None:
 
 
 def _is_graph_per_file(file: InputFile, options: ReadOptions) -> bool:
-    by_format = formats.FILES[file.layout.format].IS_ONE_GRAPH and None in file.constants
+    by_format = formats.FILES[file.layout.format].is_one_graph and None in file.constants
     return options.graph_per_file or (by_format and not options.single_graph)

@@ -82,6 +82,8 @@ class Remembered:
         if not description.layout.selection.graph_columns:  # Only a lone file may lack those.
             key += _alone(request)
         with suppress(TypeError):  # It holds an error, which is made anew each time.
+            segments = tuple(one._replace(parts=()) for one in description.segments)
+            description = description._replace(segments=segments)
             rest = json.dumps(_encoded(description._replace(layout=None)))  # type: ignore[arg-type]
             layout = _layout_text(description.layout)
             shared = description._replace(layout=_layout_from(layout))

@@ -1,17 +1,17 @@
 """Open the files that were found, and have each one's format describe it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from randbf import _storage as storage
 from randbf._columns.selection import conditions_of, ignored_columns
-from randbf._options.errors import InputError, Message, counted
+from randbf._options.errors import Flag, InputError, Message, counted
 from randbf._read import formats, pruning
 from randbf._read.files import (
-    Ambiguity,
     FileDescription,
     FileLayout,
     FoundFile,
@@ -20,7 +20,8 @@ from randbf._read.files import (
 )
 from randbf._read.opening import opened
 from randbf._read.parquet.footers import NOT_PARQUET
-from randbf._read.text.first_pass import CensusOrderedError
+from randbf._read.parts import Conversion, Conversions
+from randbf._read.text.decoding import TextError
 
 # The summary lists this many different notes, and as many warnings. The rest are only counted.
 _MOST_REMARKS = 6
@@ -38,7 +39,7 @@ class _Described(NamedTuple):
     found: FoundFile
     format: str | None
     version: str
-    description: FileDescription | InputError | None  # None until the workers have read the file
+    description: FileDescription | InputError | Conversion
 
 
 def survey(groups: list[list[FoundFile]], request: ReadRequest) -> Survey:
@@ -57,6 +58,7 @@ def survey(groups: list[list[FoundFile]], request: ReadRequest) -> Survey:
     wanted = _wanted(found, request)
     described = _describe_all(wanted, request)
     _refuse_strays(groups, described)
+    _refuse_mixed_headers(described)
     files = _input_files(described, request)
     if not request.is_query:
         files = _with_unused_keys(files, wanted, request)
@@ -64,10 +66,9 @@ def survey(groups: list[list[FoundFile]], request: ReadRequest) -> Survey:
     notes: list[tuple[str, str | Message]] = []
     warnings: list[tuple[str, str | Message]] = []
     for file, _, _, description in described:
-        if isinstance(description, FileDescription) and (description.notes or description.warnings):
-            for text in description.warnings:
-                if isinstance(text, Ambiguity):
-                    raise InputError(f"{file.label}: ", text)
+        if isinstance(description, FileDescription):
+            for doubt in description.doubts:
+                raise InputError(f"{file.label}: ", doubt)
             notes += [(file.label, text) for text in description.notes]
             warnings += [(file.label, text) for text in description.warnings]
     empty = [file for file in everything if not file.entry.size and not file.snapshot]
@@ -100,44 +101,58 @@ def _wanted(found: list[FoundFile], request: ReadRequest) -> list[FoundFile]:
 
 
 def _describe_all(found: list[FoundFile], request: ReadRequest) -> list[_Described]:
-    """A large text file is described in two goes, and the workers read all such files between."""
-    described = _describe_each(found, request)
-    while request.first_pass and (
-        waiting := [at for at, one in enumerate(described) if one.description is None]
-    ):
-        request.first_pass.run()
-        second_go = _describe_each([found[at] for at in waiting], request)
-        for at, again in zip(waiting, second_go, strict=True):
-            if again.version not in ("", described[at].version):
-                raise InputError(f"{again.found.label}: changed while the job ran; run it again")
-            described[at] = again
+    """The files that must be converted to be described wait, and are all converted in one go."""
+    conversions = request.conversions or Conversions()
+    describe = partial(_describe, request=request, conversions=conversions)
+    if all(storage.is_local(file.entry.location) for file in found):
+        described = list(map(describe, found))  # Threads would only wait for the GIL.
+    else:
+        with ThreadPoolExecutor(16) as pool:
+            described = list(pool.map(describe, found))
+    while waiting := {
+        at: one.description
+        for at, one in enumerate(described)
+        if isinstance(one.description, Conversion)
+    }:
+        outcomes = conversions.run([(one, found[at].entry.size) for at, one in waiting.items()])
+        for (at, conversion), converted in zip(waiting.items(), outcomes, strict=True):
+            described[at] = _concluded(described[at], partial(conversion.then, converted), request)
     return described
 
 
-def _describe_each(found: list[FoundFile], request: ReadRequest) -> list[_Described]:
-    """Threads hide an object store's latency. On a disk they would only wait for the GIL."""
-    if not all(storage.is_local(file.entry.location) for file in found):
-        with ThreadPoolExecutor(16) as pool:
-            return list(pool.map(lambda file: _describe(file, request), found))
-    return [_describe(file, request) for file in found]
-
-
-def _describe(found: FoundFile, request: ReadRequest) -> _Described:
+def _describe(found: FoundFile, request: ReadRequest, conversions: Conversions) -> _Described:
     """The one place where a plan opens a file. An error is returned, to be raised in order."""
     name = "parquet" if found.snapshot else None if request.is_query else request.options.format
     if request.remembered and (known := request.remembered.recall(found, request)):
         return _Described(found, known.format, known.version, known.description)
+
+    def describe() -> FileDescription | Conversion:
+        outcome = formats.FILES[str(name)].describe(file, found, request)
+        while isinstance(outcome, Conversion) and (converted := conversions.at_once(outcome, file)):
+            outcome = outcome.then(converted)
+        return outcome
+
     try:
         with opened(found.entry.location) as (file, version):
-            name = name or formats.recognise(file, found.entry.location)
-            description = formats.FILES[name].describe(file, found, request)
-            if request.remembered:
-                request.remembered.remember(found, request, version, name, description)
-            return _Described(found, name, version, description)
-    except CensusOrderedError:
-        return _Described(found, name, version, None)
+            name = name or formats.recognise(file, found.entry.location, request.options.encoding)
+            return _concluded(_Described(found, name, version, InputError()), describe, request)
     except InputError as error:
         return _Described(found, name, "", _relabelled(error, found))
+
+
+def _concluded(
+    so_far: _Described, step: Callable[[], FileDescription | Conversion], request: ReadRequest
+) -> _Described:
+    found, name, version, _ = so_far
+    try:
+        outcome = step()
+    except InputError as error:
+        return so_far._replace(description=_relabelled(error, found))
+    except TextError as error:
+        return so_far._replace(description=InputError(f"{found.label}: ", error))
+    if request.remembered and isinstance(outcome, FileDescription):
+        request.remembered.remember(found, request, version, str(name), outcome)
+    return so_far._replace(description=outcome)
 
 
 def _relabelled(error: InputError, found: FoundFile) -> InputError:
@@ -160,12 +175,27 @@ def _refuse_strays(groups: list[list[FoundFile]], described: list[_Described]) -
             raise InputError(f"{strays[0]}: {NOT_PARQUET}")
 
 
+def _refuse_mixed_headers(described: list[_Described]) -> None:
+    """Some writers put the header in a file of its own. Its order need not be the usual one."""
+    labels = {
+        one.description.has_header: one.found.label
+        for one in reversed(described)
+        if isinstance(one.description, FileDescription) and one.description.has_header is not None
+    }
+    if len(labels) > 1:
+        raise InputError(
+            f"{labels[True]} has a header, but {labels[False]} has none; give every file the "
+            "header, or give it to none, and name the columns by number with ",
+            *(Flag("src_column"), " and its like"),
+        )
+
+
 def _input_files(described: list[_Described], request: ReadRequest) -> list[InputFile]:
     descriptions = []
     for one in described:
         if isinstance(one.description, InputError):
             raise one.description
-        assert one.description is not None
+        assert isinstance(one.description, FileDescription)
         descriptions.append(one.description)
     has_rows = any(description.segments for description in descriptions)
     files, shared_layouts = [], dict[FileLayout, FileLayout]()
@@ -183,9 +213,7 @@ def _input_files(described: list[_Described], request: ReadRequest) -> list[Inpu
             _check_layout(last_seen, found)
             layout = shared_layouts.setdefault(last_seen, last_seen)
         constants = _constants(found, layout, request)
-        file = _input_file(found, version, description, layout, constants)
-        parsed = request.first_pass and request.first_pass.prefix_of(file.location, layout)
-        files.append(file._replace(parsed=parsed) if parsed else file)
+        files.append(_input_file(found, version, description, layout, constants))
     return files
 
 
@@ -249,7 +277,7 @@ def _constants(found: FoundFile, layout: FileLayout, request: ReadRequest) -> di
     if not layout.selection.graph_columns:
         options = request.options
         is_one_graph = options.single_graph or (request.is_lone and not options.graph_per_file)
-        extension = formats.FILES[layout.format].EXTENSION
+        extension = formats.FILES[layout.format].extension
         constants[None] = "0" if is_one_graph else extension.sub("", found.name, 1)
     return constants
 

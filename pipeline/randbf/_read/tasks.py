@@ -10,7 +10,8 @@ from randbf import _storage as storage
 from randbf._columns.blocks import BlockMetadata, make_block
 from randbf._columns.casts import cast_ids, plain
 from randbf._columns.ids import parse_ids
-from randbf._columns.kinds import INTEGERS, WEIGHT_ROLES, is_text, kind_for, plain_type
+from randbf._columns.kinds import INTEGERS, is_text, kind_for, plain_type
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._options.errors import InputError
 from randbf._options.schemas import Kinds, arrow_type
 from randbf._read import formats
@@ -87,8 +88,10 @@ def _task(group: list[_Unit], kinds: Kinds) -> Task:
     wanted = [unit for unit in group if not unit.segment.is_left_out]
     last_file = None
     for file, segment, _ in wanted:
-        if file is last_file and (last := splits[-1]).stop == segment.start:
-            splits[-1] = last._replace(stop=segment.stop, rows=last.rows + segment.rows)
+        last = splits[-1] if file is last_file else None
+        if last and last.stop == segment.start and bool(last.parts) == bool(segment.parts):
+            rows, parts = last.rows + segment.rows, last.parts + segment.parts
+            splits[-1] = last._replace(stop=segment.stop, rows=rows, parts=parts)
         else:
             splits.append(Split.of(file, segment))
         last_file = file
@@ -187,7 +190,7 @@ def _metadata(batches: _Batches, kinds: Kinds) -> BlockMetadata:
         origins,
         present,
         fault=batch.fault,
-        row_noun=formats.FILES[split.layout.format].ROW_NOUN,
+        row_noun=formats.FILES[split.layout.format].row_noun,
         aliases={split.location: split.origin for split, _ in batches if split.origin},
         places=None if batch.places is None else pa.concat_tables(b.places for _, b in batches),
         is_from_stream=batch.places is not None,

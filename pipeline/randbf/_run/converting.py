@@ -1,4 +1,4 @@
-"""Lend a job's workers and a scratch folder to the first pass over its text files."""
+"""Lend a job's workers and a scratch folder to the conversion of its text files."""
 
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -9,23 +9,23 @@ from typing import Any
 from randbf import _storage as storage
 from randbf._options import RunOptions
 from randbf._options.errors import InputError, RunError
-from randbf._read.text.first_pass import FirstPass
+from randbf._read.parts import Conversions
 from randbf._run.failures import as_user_error
 from randbf._run.workers import Runner, ThreadRunner, Workers
 from randbf._storage.scratch import scratch_folder
 
 # Below the output folder. It lies beside the spools, which a commit leaves alone.
 _SHARED_FOLDER = "_input/spool-parsed"
-# Fewer stretches are parsed in less time than a cluster takes to start a pipeline.
+# Fewer stretches are converted in less time than a cluster takes to start a pipeline.
 FEWEST_FOR_A_CLUSTER = 8
 
 
 @contextmanager
-def first_pass_on(runner: Runner, output: str, options: RunOptions) -> Iterator[FirstPass]:
-    """Yield a first pass, whose parsed pieces last at least until the block ends.
+def conversions_on(runner: Runner, output: str, options: RunOptions) -> Iterator[Conversions]:
+    """Yield conversions whose parts last at least until the block ends.
 
-    On a cluster they lie in the output folder. The caller must lock that before the pass is used,
-    and call `remove_parsed_pieces` before it lets go.
+    On a cluster they lie in the output folder. The caller must lock that before any conversion, and
+    call `remove_shared_parts` before it lets go.
     """
     with ExitStack() as stack:
 
@@ -47,11 +47,11 @@ def first_pass_on(runner: Runner, output: str, options: RunOptions) -> Iterator[
             except Exception as error:
                 raise as_user_error(error, output) from error
 
-        yield FirstPass(on_workers, folder)
+        yield Conversions(on_workers, folder)
 
 
-def remove_parsed_pieces(output: str, is_held: Callable[[], bool]) -> None:
-    """Remove the parsed pieces in the output, a killed run's too, if this run still holds it."""
+def remove_shared_parts(output: str, is_held: Callable[[], bool]) -> None:
+    """Remove the parts in the output, a killed run's too, if this run still holds it."""
     with suppress(OSError):  # The next run will try again.
         if storage.look(f"{output}/{_SHARED_FOLDER}") and is_held():
             storage.remove(f"{output}/{_SHARED_FOLDER}")

@@ -19,7 +19,7 @@ from randbf._results.manifest import Manifest, read_manifest
 from randbf._results.staging import finished
 from randbf._results.summary import Summary, summarise
 from randbf._results.tally import sum_counts
-from randbf._run.converting import first_pass_on, remove_parsed_pieces
+from randbf._run.converting import conversions_on, remove_shared_parts
 from randbf._run.session import JobDesign, Session, Show
 from randbf._run.workers import Runner
 from randbf._solve.analyses import check_questions
@@ -82,20 +82,20 @@ def run_job(
     if as_given.query:  # The options travel to a cluster's workers, and the query must not.
         options = options.replace(query=options.record()["query"])
     with ExitStack() as stack:
-        first_pass = stack.enter_context(first_pass_on(runner, output, options.run))
+        conversions = stack.enter_context(conversions_on(runner, output, options.run))
         plan = None
         # Bad input is refused before the output is touched, unless planning may write there.
         if runner.is_local and not has_streams and not options.run.incremental:
-            plan = make_plan(inputs, options, first_pass=first_pass)
+            plan = make_plan(inputs, options, conversions=conversions)
             check_overlap(output, plan.places)
         is_held, spool = stack.enter_context(held(output)), stack.enter_context(Spool(output))
-        stack.callback(remove_parsed_pieces, output, is_held)
+        stack.callback(remove_shared_parts, output, is_held)
         run = method(output, options, runner, show)
         remembered = run.prepare()
         if plan is None:
             if has_streams:
                 inputs = spool_streams(inputs, as_given, spool, report)
-            plan = make_plan(inputs, options, remembered, first_pass=first_pass)
+            plan = make_plan(inputs, options, remembered, conversions=conversions)
             check_overlap(output, plan.places)
         for folder in loader.loaded_folders() if loader and plan.empty_files else ():
             gate.check_input(folder, plan.empty_files, options.run.force)

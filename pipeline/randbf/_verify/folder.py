@@ -11,6 +11,7 @@ import pyarrow as pa
 from randbf._columns.keys import graph_texts
 from randbf._options import usable_cores
 from randbf._options.errors import Flag, InputError, Message, counted
+from randbf._read.parts import Conversions
 from randbf._read.plan import Plan, reopen_plan
 from randbf._results.stored import Stored
 from randbf._run.stages import Routing, Stages
@@ -18,6 +19,7 @@ from randbf._run.workers import ThreadRunner, in_batches
 from randbf._shuffle.elements import Blocks, Key, Solved
 from randbf._shuffle.sorter import Sorter
 from randbf._solve.assemble import assemble, search_method
+from randbf._storage import Entry
 from randbf._storage.scratch import scratch_folder
 from randbf._verify import manifest, updates
 from randbf._verify.check import BucketCase, Check, Findings, PartCase
@@ -47,11 +49,19 @@ def verify(stored: Stored, scratch_dir: str | None) -> Verdict:
             "so there are no input files to check it against"
         )
     files = manifest.check_listing(stored)
-    plan = reopen_plan(dict(stored.manifest), stored.options, stored.kinds, stored.output)
+    with scratch_folder(scratch_dir) as scratch:
+        return _verify(stored, files, scratch)
+
+
+def _verify(stored: Stored, files: dict[str, Entry], scratch: str) -> Verdict:
+    conversions = Conversions(folder=lambda: scratch)
+    plan = reopen_plan(
+        dict(stored.manifest), stored.options, stored.kinds, stored.output, conversions
+    )
     findings = Findings()
     changed = manifest.changed_inputs(stored, plan)
     try:
-        _check_buckets(stored, plan, scratch_dir, findings)
+        _check_buckets(stored, plan, scratch, findings)
         # These come last, because a fault in a bucket can name its graph.
         manifest.check_sizes(stored, files)
         manifest.check_counts(stored, plan, findings.counts)
@@ -81,7 +91,7 @@ def _checks(stored: Stored) -> list[Check]:
     return [check for check in CHECKS if set(check.tables) & set(stored.layout.tables)]
 
 
-def _check_buckets(stored: Stored, plan: Plan, scratch_dir: str | None, findings: Findings) -> None:
+def _check_buckets(stored: Stored, plan: Plan, scratch: str, findings: Findings) -> None:
     routing = Routing.of(plan, stored.options, stored.division)
     check = partial(_check_bucket, stored, findings=findings)
 
@@ -90,10 +100,9 @@ def _check_buckets(stored: Stored, plan: Plan, scratch_dir: str | None, findings
         return [Solved(key.bucket)]
 
     checked: set[int] = set()
-    with scratch_folder(scratch_dir) as scratch:
-        sorter = Sorter(stored.options, plan.kinds, routing.division, routing.rounds, scratch)
-        tasks = in_batches(routing.tasks, len(routing.tasks))
-        ThreadRunner().solve(Stages(sorter, check_bucket), tasks, checked.update)
+    sorter = Sorter(stored.options, plan.kinds, routing.division, routing.rounds, scratch)
+    tasks = in_batches(routing.tasks, len(routing.tasks))
+    ThreadRunner().solve(Stages(sorter, check_bucket), tasks, checked.update)
     for number in range(len(stored.division)):
         if number not in checked and stored.parts(number):  # The input has no rows for it.
             check(number, [])

@@ -11,14 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._columns.blocks import IS_MARKED, BlockMetadata, make_block
-from randbf._columns.kinds import (
-    KEY,
-    WEIGHT_ROLES,
-    agree,
-    has_wide_values,
-    kinds_of,
-    with_kind,
-)
+from randbf._columns.kinds import agree, has_wide_values, kinds_of, with_kind
+from randbf._columns.roles import KEY, WEIGHT_ROLES
 from randbf._columns.selection import (
     Names,
     Selection,

@@ -13,13 +13,15 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import types
 
-from randbf._columns.kinds import WEIGHT_ROLES, kinds_of, with_kind
+from randbf._columns.kinds import kinds_of, with_kind
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._columns.selection import (
     Names,
     Selection,
     conditions_of,
     edge_columns,
     ignored_columns,
+    loosely,
     matches,
     named_columns,
 )
@@ -47,9 +49,9 @@ class TopicColumns:
     def select(self, names: Iterable[str]) -> Selection:
         """Choose among a message's columns. Raises InputError if they make no edge."""
         names = list(names)
-        present = {name.strip().casefold() for name in names}
+        present = set(map(loosely, names))
         # A message may leave out a value that is null, such as a back weight.
-        absent = [name for name in _named(self.options) if name.strip().casefold() not in present]
+        absent = [name for name in _named(self.options) if loosely(name) not in present]
         return edge_columns(Names((*names, *dict.fromkeys(absent))), self.options, "the message")
 
     def unchecked(self, names: Iterable[str]) -> list[str]:

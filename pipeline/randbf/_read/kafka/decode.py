@@ -3,7 +3,6 @@
 Nothing here raises for a bad message: its row gets a fault, which `rejected_rows` then reports.
 """
 
-import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -12,19 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from randbf._columns.kinds import (
-    WEIGHT_ROLES,
-    has_wide_values,
-    is_text,
-    kind_for,
-    kinds_of,
-    plain_type,
-)
+from randbf._columns.kinds import has_wide_values, is_text, kind_for, kinds_of, plain_type
+from randbf._columns.numerals import EXACT_DOUBLES
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._options.errors import InputError, for_command
 from randbf._options.schemas import arrow_type
 from randbf._read.kafka.columns import WIDE, TopicColumns, Unusable
-from randbf._read.kafka.json_lines import FAULT, looks_like_object, parse_lines
+from randbf._read.kafka.json_messages import FAULT, looks_like_object, parse_lines
 from randbf._read.kafka.topic import Messages
+from randbf._read.text.json_parser import is_one_value
 
 # The columns that say which message a row came from.
 PARTITION, OFFSET = "randbf.partition", "randbf.offset"
@@ -58,7 +53,12 @@ def decode(messages: Messages, columns: TopicColumns) -> Iterator[pa.Table]:
 
 def joined(pieces: Sequence[pa.Table], columns: TopicColumns) -> tuple[pa.Table, pa.Table]:
     """Return (rows in the topic's present types, the places of the rows that have no graph)."""
-    schema = pa.schema([*pa.schema(columns.types), *PLACE_SCHEMA])
+    kinds = dict(columns.types)
+    for name, kind in kinds.items():
+        # As in a file, a number that a float would round stays text, and is found out later.
+        if kind == pa.float64() and any(_may_be_rounded(one, name) for one in pieces):
+            kinds[name] = pa.string()
+    schema = pa.schema([*pa.schema(kinds), *PLACE_SCHEMA])
     rows = pa.concat_tables([schema.empty_table(), *(_conformed(one, schema) for one in pieces)])
     faults = rows[FAULT]
     # With a single graph, only a row that has none of an edge's values is no part of it.
@@ -80,6 +80,18 @@ def joined(pieces: Sequence[pa.Table], columns: TopicColumns) -> tuple[pa.Table,
     return rows.filter(~is_stray), places.filter(is_stray)
 
 
+def _may_be_rounded(rows: pa.Table, name: str) -> bool:
+    if name not in rows.column_names or types.is_null(kind := rows[name].type):
+        return False
+    if types.is_floating(kind) or is_text(kind):
+        return is_text(kind)
+    return bool(
+        pc.any(
+            pc.greater_equal(pc.abs(rows[name].cast(pa.float64(), safe=False)), EXACT_DOUBLES)
+        ).as_py()
+    )
+
+
 def _conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
     """A type has only widened since the rows were decoded, so no cast can fail."""
     present = set(rows.column_names)
@@ -98,7 +110,7 @@ def _lines(values: pa.Array) -> tuple[pa.Array, Any]:
     lines, numbers = _split(values)
     is_odd = ~looks_like_object(lines).to_numpy(zero_copy_only=False)
     suspects = np.intersect1d(numbers[is_odd], np.flatnonzero(_has_newline(values)))
-    spread = [number for number in suspects if _is_json(values[number].as_py())]
+    spread = [number for number in suspects if is_one_value(values[number].as_py())]
     if spread:  # These messages are each one value, spread over several lines.
         is_spread = np.isin(np.arange(len(values)), spread)
         lines, numbers = _split(
@@ -125,14 +137,6 @@ def _trimmed(values: pa.Array) -> pa.Array:
 
 def _has_newline(values: pa.Array) -> Any:
     return pc.match_substring(values, "\n").to_numpy(zero_copy_only=False)
-
-
-def _is_json(value: bytes) -> bool:
-    try:
-        json.loads(value)
-    except (ValueError, RecursionError):
-        return False
-    return True
 
 
 def _arrow_rows(value: bytes, columns: TopicColumns) -> pa.Table:
@@ -183,4 +187,4 @@ def _arrow_column(values: pa.ChunkedArray, name: str, columns: TopicColumns) -> 
         raise Unusable(f"{name} is a {kind}")
     columns.widen(name, kind)
     wider = columns.types[name]
-    return values.cast(kind).cast(wider, safe=wider != pa.float64())
+    return values.cast(kind) if wider == pa.float64() else values.cast(kind).cast(wider)

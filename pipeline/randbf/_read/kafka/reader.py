@@ -5,7 +5,6 @@ A bad row is reported as kafka://HOST:PORT/TOPIC/PARTITION, with the offset as i
 """
 
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -28,25 +27,13 @@ from randbf._read.files import (
 )
 from randbf._read.kafka.columns import TopicColumns, declared_kinds
 from randbf._read.kafka.decode import OFFSET, PARTITION, PLACE_SCHEMA
-from randbf._read.kafka.json_lines import FAULT
+from randbf._read.kafka.json_messages import FAULT
 from randbf._read.kafka.spool import FILE_NAME, STATE_KEY
-
-EXTENSION = re.compile(r"\.parquet$")
-ROW_NOUN = "offset"
-IS_ONE_GRAPH = False
 
 
 def is_spooled(location: str) -> bool:
     """Such a file is known by its place, since its content starts as any Parquet file's does."""
     return FILE_NAME.fullmatch(location) is not None
-
-
-def recognise(file: pa.NativeFile) -> bool:
-    return False
-
-
-def is_complete(file: pa.NativeFile) -> bool | None:
-    return True
 
 
 def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> FileDescription:

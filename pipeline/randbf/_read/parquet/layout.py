@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import types
 
-from randbf._columns.kinds import WEIGHT_ROLES, is_text, kinds_of, plain_type
+from randbf._columns.kinds import is_text, kinds_of, plain_type
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._columns.selection import Names, Selection, paths
 from randbf._options.errors import InputError
 from randbf._read.files import (

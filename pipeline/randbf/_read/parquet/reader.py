@@ -1,6 +1,5 @@
 """Parquet files, alone or as the data of a Delta or Iceberg table. A segment is a row group."""
 
-import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -13,7 +12,6 @@ from numpy.typing import NDArray
 from randbf import _storage as storage
 from randbf._columns.casts import flags, plain
 from randbf._columns.kinds import (
-    WEIGHT_ROLES,
     agree,
     has_wide_values,
     is_wide,
@@ -21,6 +19,7 @@ from randbf._columns.kinds import (
     plain_type,
     with_kind,
 )
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._columns.weight_types import column_weight_kind
 from randbf._options.errors import InputError
 from randbf._options.schemas import WIDE_INTEGER, Kinds
@@ -42,9 +41,6 @@ from randbf._read.parquet.footers import (
     range_indexes,
 )
 from randbf._read.parquet.layout import BYTE_ARRAYS, Leaf, Path, Settings, make_layout
-
-EXTENSION = re.compile(r"\.(parquet|parq|pq)$")
-ROW_NOUN, IS_ONE_GRAPH = "row", False
 
 _NANOSECOND_REACH = 2**63 // 1000  # in microseconds from 1970
 

@@ -9,7 +9,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._columns.kinds import MOST_PLACES, WEIGHT_ROLES, kinds_of
+from randbf._columns.kinds import MOST_PLACES, kinds_of
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._columns.selection import Names, Selection, edge_columns, paths
 from randbf._options import ReadOptions
 from randbf._options.errors import InputError

@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from randbf._columns.kinds import WEIGHT_ROLES
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._columns.selection import Selection
 from randbf._options.errors import InputError
 

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from randbf._columns.casts import flags, plain
-from randbf._columns.kinds import MOST_PLACES, WEIGHT_ROLES
+from randbf._columns.kinds import MOST_PLACES
 from randbf._columns.numerals import only
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._options.errors import InputError
 
 _INTERVAL = np.dtype([("months", "<i4"), ("days", "<i4"), ("nanoseconds", "<i8")])

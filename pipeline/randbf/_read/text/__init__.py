@@ -1,13 +1,11 @@
-"""From the bytes of a text file to columns: what delimited text, JSON lines and DIMACS share.
+"""The converters of text: from the bytes of a file to parts.
 
-    containers, coding   undo compression and encoding, and give blocks of bytes
-    sample, sniff        find the dialect of delimited text from its first lines
-    pieces               cut the blocks into pieces of whole rows
-    dialect, json_lines  split a piece into `cells`, with a compiled tokenizer each
-    census               look at every row, to count the rows and decide the columns' kinds
-    first_pass, parsed   take the census on the workers, and keep the cells so as to parse once
-    rows                 read a split on a worker, as the census says
+    decoding       undoes compression and encoding
+    pieces         cuts the text into pieces of whole rows
+    delimited      splits a piece of CSV into cells, with Arrow's reader
+    json_parser    does so for JSON, in files and in Kafka's messages
+    converter      gives the cells their types, with `ids` and `numbers`
 
-Those up to `cells` know nothing of graphs. `edge_lists` and `footers` know the habits of files
-that hold edges, and `remarks` words the notes and warnings about each guess that was made.
+`csv`, `json_lines` and `graph_files` describe a file of their format. For CSV, `sniff` finds the
+delimiter and the header, and `declarations` and `footers` look at what stands round the table.
 """

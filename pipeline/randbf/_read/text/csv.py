@@ -1,198 +1,314 @@
-"""Delimited text. A segment is a stretch of bytes that holds whole rows."""
+"""Describe a file of delimited text: how it is read, and what in it can mean two things."""
 
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from functools import partial
 
 import pyarrow as pa
 
+from randbf._columns.selection import Selection
 from randbf._options import ReadOptions
 from randbf._options.errors import Flag, InputError, Message, UserError, counted
-from randbf._options.schemas import Kinds
-from randbf._read.files import (
-    Ambiguity,
-    FileDescription,
-    FileLayout,
-    FoundFile,
-    ReadRequest,
-    RowBatch,
-    Split,
-)
-from randbf._read.text import coding, remarks
-from randbf._read.text.census import Census
-from randbf._read.text.coding import Coding, check_is_text, coding_of, head, is_binary
-from randbf._read.text.containers import compression_of, other_format
-from randbf._read.text.declarations import below_banner, check_declarations, refuse_other_formats
-from randbf._read.text.dialect import (
-    BACKSLASH,
-    STRAY_QUOTE,
-    TOO_FEW,
-    TOO_MANY,
-    Dialect,
-    named_delimiter,
-)
+from randbf._read.files import FileDescription, FileLayout, FoundFile, ReadRequest
+from randbf._read.opening import opened
+from randbf._read.parts import Conversion, Converted, Example, Findings
+from randbf._read.text import delimited, footers, ids, numbers
+from randbf._read.text.converter import TextConverter, describe_converted
+from randbf._read.text.declarations import doubts_about_declarations, refuse_other_formats
+from randbf._read.text.decoding import TextError
+from randbf._read.text.delimited import BLANKS, TOO_FEW, TOO_MANY, Dialect
 from randbf._read.text.edge_lists import EdgeList
-from randbf._read.text.errors import QuoteError, TextError, naming
-from randbf._read.text.first_pass import Order, census_of_file
-from randbf._read.text.ids import DUMP_NULL, Marker
-from randbf._read.text.layout import TextColumns, check_encoding, decimal_mark, text_layout
-from randbf._read.text.rows import read_rows
-from randbf._read.text.sample import first_lines
-from randbf._read.text.sniff import Given, Reading, comment_block, sniff, take_sample
-
-COMPRESSED = r"(\.(gz|bz2|zst|zstd|xz|lz4|zip))?$"
-EXTENSION = re.compile(r"(?i)(\.(csv|tsv|psv|txt|gr|edges))?" + COMPRESSED)
-ROW_NOUN, IS_ONE_GRAPH = "line", False
-
-is_complete = coding.is_complete
+from randbf._read.text.graph_files import MATRIX_MARKET, describe_matrix
+from randbf._read.text.numbers import is_number
+from randbf._read.text.pieces import QuoteError, quote
+from randbf._read.text.sniff import Reading, Record, records, sniff, take_sample, text_coding
 
 
-class _Attempt(NamedTuple):
-    """A whole file, read under one dialect."""
-
-    reading: Reading
-    columns: TextColumns
-    census: Census
-    warnings: list[Message]
-
-    @property
-    def troubles(self) -> int:
-        return self.census.times(TOO_FEW, TOO_MANY, STRAY_QUOTE)
-
-
-def recognise(file: pa.NativeFile) -> bool:
-    """Also takes the binary formats that `describe` can refuse by name."""
-    try:
-        start = head(file, coding_of(file), 1024)
-    except TextError:
-        return True
-    except OSError:
-        if compression_of(file):  # It is damaged, and reading it will say so.
-            return True
-        raise
-    return not is_binary(start) or other_format(start) is not None
-
-
-def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> FileDescription:
-    location, options = found.entry.location, request.options
-    with naming(location):
-        attempt = _best_attempt(file, EdgeList(found, request))
-        if attempt is None:
-            error = InputError(f"{location}: has no header and no rows")
-            return FileDescription(FileLayout("csv"), (), error=error)
-        reading, columns, census, warnings = attempt
-        _check_widths(attempt)
-        check_encoding(census)
-        mark = options.decimal_mark or decimal_mark(census, reading.dialect.delimiter)
-    layout = text_layout("csv", reading.dialect, columns, census, options, mark)
-    warnings += remarks.line_warnings(reading, census, options)
-    warnings += remarks.id_warnings(columns, census, layout.settings)
-    notes = (
-        *remarks.dialect_notes(reading, columns, census, mark),
-        *remarks.id_notes(columns, census, layout.settings),
-    )
-    return FileDescription(layout, tuple(census.segments), notes=notes, warnings=tuple(warnings))
-
-
-def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
-    return read_rows(file, split, kinds)
-
-
-def _best_attempt(file: pa.NativeFile, table: EdgeList) -> _Attempt | None:
-    """Read the file with no escapes, and again with them if its backslashes then make no sense.
-
-    A backslash is plain text in most files, such as those with Windows paths.
-    """
-    options = table.request.options
-    dialect = _given_dialect(file, table.request)
-    if options.escape is not None:
-        return _attempt(file, table, dialect)
-    in_quotes = dialect._replace(escape="\\", escapes_only_in_quotes=True)
-    try:
-        best = _attempt(file, table, dialect)
-    except (TextError, InputError) as error:
-        if isinstance(error, QuoteError) or b'\\"' in head(file, dialect.coding, 1 << 16):
-            with suppress(UserError):
-                return _attempt(file, table, in_quotes)
-        raise
-    if best is None or BACKSLASH not in best.census.oddities:
-        return best
-    # PostgreSQL and MySQL write a null as \N, and use escapes everywhere.
-    has_nulls = any(Marker(DUMP_NULL, False) in ids.markers for ids in best.census.ids.values())
-    is_dump = has_nulls and best.reading.dialect.delimiter == "\t"
-    everywhere = dialect._replace(escape="\\")
-    for escaped in (everywhere,) if is_dump else (in_quotes, everywhere):
-        if best.troubles or is_dump:
-            with suppress(TextError, InputError):
-                other = _attempt(file, table, escaped)
-                if other and (other.troubles < best.troubles or is_dump):
-                    best = other
-    return best
-
-
-def _attempt(file: pa.NativeFile, table: EdgeList, dialect: Dialect) -> _Attempt | None:
-    """None if the file has nothing but comments and empty lines."""
-    request, options = table.request, table.request.options
-    skipped = 0 if request.is_query else options.skip_rows or 0
-    sample = take_sample(
-        first_lines(file, dialect.coding, skipped, comment_block(dialect)), dialect
-    )
-    if options.delimiter is None:
-        refuse_other_formats(sample)
-    reading = sniff(below_banner(sample, options), _given(dialect, request), table)
-    if reading is None:
-        return None
-    warnings = [] if request.is_query else list(check_declarations(reading, options))
-    if comment := table.commented_header(reading):
-        warnings.append(
-            Ambiguity(
-                f"{comment} may be a comment above the columns src, dst, weight; if it names the "
-                "columns, pass ",
-                *(Flag("src_column"), " and its like, and otherwise ", Flag("header", False)),
-            )
-        )
-    columns = TextColumns.of(table.selection(reading), reading.names)
-    dialect = reading.dialect._replace(number_place=columns.roles.get("weight", -1))
-    questions = columns.questions(options, has_footers=True)
-    order = Order(table.found.entry.location, dialect, reading.start, reading.line, questions)
-    census = census_of_file(file, order, request.first_pass)
-    return _Attempt(reading._replace(dialect=dialect), columns, census, warnings)
-
-
-def _given_dialect(file: pa.NativeFile, request: ReadRequest) -> Dialect:
-    options, coding = request.options, file_coding(file, request)
+def describe(
+    file: pa.NativeFile, found: FoundFile, request: ReadRequest
+) -> FileDescription | Conversion:
+    options, table = request.options, EdgeList(found, request)
+    coding, start = text_coding(file, request)
+    if MATRIX_MARKET.match(start) and not options.skip_rows:
+        return describe_matrix(file, found, request)
+    # A file that starts with the header of an earlier one is read as that was, if no column is left
+    # whose first rows may show it to be a time.
+    header = re.match(rb"[^\r\n]*(\r\n?|\n)?", start)
+    key = "csv", coding, header and header[0], *found.partition
+    if key in request.memo:
+        reading, selection, converter = request.memo[key]
+        return _conversion(reading, selection, converter, table)
     comment = "" if options.comment == "none" else options.comment
     escape = "" if options.escape in (None, "none", '"') else str(options.escape)
-    return Dialect(coding, comment=comment, escape=escape)
+    dialect = Dialect(coding, comment=comment, escape=escape)
+    try:
+        sniffed = _sniffed(file, dialect, table)
+    except UserError:
+        if options.escape is None and b'\\"' in start:
+            with suppress(UserError):
+                if sniffed := _sniffed(file, _with_sparks_escapes(dialect), table):
+                    return _conversion(*sniffed, table)
+        raise
+    if sniffed is None:
+        error = InputError(f"{found.entry.location}: has no header and no rows")
+        return FileDescription(FileLayout("csv"), (), error=error)
+    reading, selection, _ = sniffed
+    if header and header[1] and reading.header and reading.start == header.end():
+        is_settled = selection.time_column or set(reading.names) <= {"", *selection.names}
+        if is_settled and not reading.has_row_names:
+            request.memo[key] = sniffed
+    return _conversion(*sniffed, table)
 
 
-def _given(dialect: Dialect, request: ReadRequest) -> Given:
-    options: ReadOptions = request.options
-    delimiters = tuple(filter(None, [named_delimiter(options.delimiter)]))
-    if request.is_query:  # The options are about the edges, and a table of sources may differ.
-        return Given(dialect, delimiters, True, None, True, doubts_header=options.header is False)
-    return Given(dialect, delimiters, False, options.header, options.skip_rows is None)
+def _sniffed(
+    file: pa.NativeFile, dialect: Dialect, table: EdgeList
+) -> tuple[Reading, Selection, TextConverter] | None:
+    """How to read a file, by its first lines. None if it has only comments and empty lines."""
+    request, options = table.request, table.request.options
+    sample = take_sample(file, dialect, 0 if request.is_query else options.skip_rows or 0)
+    if options.delimiter is None:
+        refuse_other_formats(sample)
+    if (reading := sniff(sample, dialect, table)) is None:
+        return None
+    if not request.is_query:
+        reading = reading._replace(doubts=tuple(doubts_about_declarations(reading, options)))
+    if comment := table.commented_header(reading):
+        doubt = Message(
+            f"{comment} may be a comment above the columns src, dst, weight; if it names the "
+            "columns, pass ",
+            *(Flag("src_column"), " and its like, and otherwise ", Flag("header", False)),
+        )
+        reading = reading._replace(doubts=(*reading.doubts, doubt))
+    selection = table.selection(reading)
+    places = {name: at for at, name in enumerate(reading.names) if name in selection.names}
+    roles = {role: places[name] for role, name in selection.roles if name in places}
+    has_footers = {"src", "dst"} <= roles.keys()
+    dialect = reading.dialect._replace(
+        places=tuple(places.items()),
+        weight_place=roles.get("weight"),
+        end_places=(roles["src"], roles["dst"]) if has_footers else None,
+    )
+    converter = TextConverter.of(dialect, selection, places, options)
+    return reading._replace(dialect=dialect), selection, converter
 
 
-def file_coding(file: pa.NativeFile, request: ReadRequest) -> Coding:
-    """The coding of a file that must be text. Raises TextError if it is none."""
-    coding = coding_of(file, request.options.encoding)
-    if request.is_query and coding != (own := coding_of(file)):
-        # The option is about the edges. It holds here too, unless this is plainly UTF-8.
-        start = head(file, own, 1 << 16)
-        is_wide = str(coding.encoding).startswith("utf")
-        if is_wide or (not start.isascii() and "\ufffd" not in start.decode(errors="replace")[:-1]):
-            coding = own
-    check_is_text(file, coding)
-    return coding
+def _conversion(
+    reading: Reading,
+    selection: Selection,
+    converter: TextConverter,
+    table: EdgeList,
+    plain: FileDescription | UserError | None = None,
+) -> Conversion:
+    then = partial(_after_conversion, reading, selection, converter, table, plain)
+    return Conversion(converter, table.found.entry.location, reading.start, reading.line, then)
 
 
-def _check_widths(attempt: _Attempt) -> None:
+def _after_conversion(
+    reading: Reading,
+    selection: Selection,
+    converter: TextConverter,
+    table: EdgeList,
+    plain: FileDescription | UserError | None,
+    converted: Converted,
+) -> FileDescription | Conversion:
+    """A backslash is plain text, as in C:\\temp, unless the file makes sense only with escapes.
+
+    If this is the second try, `plain` is the outcome of the first, without escapes.
+    """
+    options, findings, dialect = table.request.options, converted.findings, reading.dialect
+    outcome: FileDescription | UserError
+    try:
+        outcome = _described(reading, selection, converter, converted, options)
+    except UserError as error:
+        outcome = error
+    is_ragged = findings.times(TOO_FEW, TOO_MANY) > 0
+    is_dump = dialect.delimiter == "\t" and any(
+        key[1:] == (ids.DUMP_NULL, False) for key in findings.about(ids.MARKER)
+    )
+    if plain is None and options.escape is None and not dialect.escape:
+        escaped = None
+        if isinstance(outcome, QuoteError) or (is_ragged and ids.ESCAPED in findings):
+            escaped = _with_sparks_escapes(dialect)
+        elif delimited.BACKSLASH in findings and (is_ragged or is_dump):
+            escaped = dialect._replace(escape="\\")
+        if escaped:
+            with suppress(UserError), opened(table.found.entry.location) as (file, _):
+                if sniffed := _sniffed(file, escaped, table):
+                    return _conversion(*sniffed, table, outcome)
+    elif isinstance(plain, UserError):
+        outcome = plain if isinstance(outcome, UserError) else outcome
+    elif plain and (isinstance(outcome, UserError) or (is_ragged and not is_dump)):
+        outcome = plain
+    if isinstance(outcome, UserError):
+        raise outcome
+    return outcome
+
+
+def _with_sparks_escapes(dialect: Dialect) -> Dialect:
+    return dialect._replace(escape="\\", escapes_only_in_quotes=True)
+
+
+def _described(
+    reading: Reading,
+    selection: Selection,
+    converter: TextConverter,
+    converted: Converted,
+    options: ReadOptions,
+) -> FileDescription:
+    if converted.error:
+        raise converted.error
     for fault, amount in ((TOO_FEW, "too few"), (TOO_MANY, "too many")):
-        if attempt.census.times(fault) == attempt.census.rows > 1:
+        if converted.findings.times(fault) == converted.rows > 1:
             raise TextError(
-                f"it has {counted(attempt.reading.dialect.least, 'column')}, but in every row "
-                f"there are {amount} fields; see ",
+                f"it has {counted(reading.dialect.least, 'column')}, but in every row there are "
+                f"{amount} fields; see ",
                 *(Flag("delimiter"), " and ", Flag("header")),
             )
+    own = describe_converted("csv", converter, selection, converted, options)
+    doubts = [*reading.doubts, *_doubts(reading, converted, options), *own.doubts]
+    if reading.dialect.end_places and options.comment != "none":
+        doubts += footers.doubts_about_footers(converted, reading.names, selection, options)
+    notes = _notes(reading, selection, converted.findings, own.layout.settings.decimal_mark)
+    return own._replace(
+        notes=(*notes, *own.notes), doubts=tuple(doubts), has_header=reading.header is not None
+    )
+
+
+def _notes(reading: Reading, selection: Selection, findings: Findings, mark: str) -> Iterator[str]:
+    """How the text was read, and what was skipped."""
+    dialect = reading.dialect
+    order = ", ".join(f"{role.removeprefix('key.')} = {name}" for role, name in selection.roles)
+    found = [
+        f"{dialect.delimiter_name} between fields",
+        "a header" if reading.header else f"no header ({order})",
+        *[f"a decimal {'comma' if mark == ',' else 'point'}"] * bool(findings.about(numbers.PROOF)),
+        *[f"{dialect.escape} as an escape"] * bool(dialect.escape),
+    ]
+    yield f"read as {dialect.coding.describe('text')}, with {', '.join(found)}"
+    if skipped := list(_skipped(reading, findings)):
+        yield f"skipped {'; '.join(skipped)}"
+    if folded := findings.get(delimited.FOLDED_ROW):
+        rows = counted(folded.times, "row")
+        yield f"a quoted field holds a line end in {rows}, first on line {folded.line}"
+
+
+def _skipped(reading: Reading, findings: Findings) -> Iterator[str]:
+    dialect = reading.dialect
+    if above := (reading.header.first.number if reading.header else reading.line) - 1:
+        example = f", such as {reading.titles[-1].first}" if reading.titles else ""
+        yield f"{counted(above, 'line')} above the data{example}"
+    for noun in (delimited.COMMENT, delimited.EMPTY_ROW, delimited.HEADER, delimited.RULED_LINE):
+        if noun in findings:
+            yield counted(findings.times(noun), noun)
+    for noun in (footers.ROW_COUNT, footers.TOTAL):
+        if noun in findings:
+            yield f"{counted(findings.times(noun), noun)}, such as {_line(findings[noun])}"
+    if reading.has_row_names:
+        yield "the name at the start of each row"
+    if unnamed := reading.names.count("") - reading.has_row_names + dialect.width - dialect.least:
+        yield counted(unnamed, "unnamed column")
+    if delimited.PADDED in findings and dialect.delimiter != BLANKS:
+        yield "blanks round fields"
+
+
+def _doubts(reading: Reading, converted: Converted, options: ReadOptions) -> Iterator[Message]:
+    """The lines that may have been skipped wrongly, or read wrongly."""
+    findings, dialect = converted.findings, reading.dialect
+    if marked := findings.get(delimited.MARKED_ROW):
+        yield Message(
+            f"a # or % at the start of {counted(marked.times, 'row')}, first on {_line(marked)}, "
+            "may be part of a field; if these are comments, pass ",
+            *(Flag("comment", marked.text[0]), ", and otherwise ", Flag("comment", "none")),
+        )
+    if comment := _comment_like_row(reading, findings):
+        yield Message(
+            f"{_line(comment)} starts as a comment, but has the fields of a row; if it is one, "
+            "pass ",
+            *(
+                Flag("comment", "none"),
+                ", and otherwise ",
+                Flag("comment", comment.text.strip()[0]),
+            ),
+        )
+    if options.escape is None and not dialect.escape and (escaped := findings.get(ids.ESCAPED)):
+        yield Message(
+            f"the backslashes in {_line(escaped)} may be part of an id; if they are escapes, pass ",
+            *(Flag("escape", "\\"), ", and otherwise ", Flag("escape", "none")),
+        )
+    if options.skip_rows is None:
+        yield from _doubts_about_titles(reading, converted.rows)
+    if reading.has_row_names and not _are_row_names_sure(reading):
+        yield Message(
+            f"each row, such as {reading.rows[0].first}, has one field more than the header; give "
+            "every column a name, also one that holds the names of the rows"
+        )
+
+
+def _line(example: Example) -> str:
+    return f"line {example.line} ({quote(example.text)})"
+
+
+def _comment_like_row(reading: Reading, findings: Findings) -> Example | None:
+    """A comment that could be a row. Where the first column holds integers, none could."""
+    dialect = reading.dialect
+    kinds = {kind for name, kind in findings.about(ids.KIND) if name == reading.names[0]}
+    if dialect.comment is not None or (kinds and "string" not in kinds):
+        return None
+    for line in () if reading.header else reading.comments:
+        for record in records([line], dialect):
+            is_count = record.cells[-2:][0].endswith(":")
+            if len(record.cells) == dialect.width and is_number(record.cells[-1]) and not is_count:
+                return Example(1, line.number, line.text)
+    # In prose, two words are as common as any other number of them.
+    is_prose = dialect.weight_place is None and (dialect.delimiter == BLANKS or dialect.least == 1)
+    return None if is_prose else findings.get(delimited.COMMENT_LIKE_ROW)
+
+
+def _doubts_about_titles(reading: Reading, rows: int) -> Iterator[Message]:
+    for title in reading.titles:
+        if _is_like_row(title, reading, rows):
+            as_row = Message("pass ", Flag("header", False)) if reading.header else "mend it"
+            yield Message(
+                *(f"{title.first} may be a title or a count; if it is a row, ", as_row),
+                *(", and otherwise pass ", Flag("skip_rows", reading.titles[-1].last.number)),
+            )
+    if not reading.header and _may_be_counts(reading.rows, rows - 1):
+        first = reading.rows[0].first
+        yield Message(
+            *(f"{first} may hold counts; if it does, pass ", Flag("skip_rows", first.number)),
+            *(", and if it is a row, ", Flag("skip_rows", first.number - 1)),
+        )
+
+
+def _is_like_row(title: Record, reading: Reading, rows: int) -> bool:
+    cells, dialect, at = title.cells, reading.dialect, reading.dialect.weight_place
+    is_count = str(rows) in cells and (reading.header is None or len(cells) < dialect.least)
+    if is_count or cells[0].startswith(tuple(delimited.USUAL_COMMENT_MARKS)):
+        return False
+    has_weight = is_number(cells[-1]) or (
+        at is not None and any(map(is_number, cells[at : at + 1]))
+    )
+    if reading.header:
+        fits = title.width >= dialect.least and len(cells) <= dialect.width
+        needed = max((place for _, place in dialect.places), default=0)
+        return len(cells) > needed and (
+            fits if at is None else has_weight and title.width >= dialect.least
+        )
+    is_short_row = len(cells) == dialect.width - 1 and not any(" " in cell for cell in cells)
+    return len(cells) >= 2 and (has_weight or is_short_row)
+
+
+def _may_be_counts(rows: list[Record], others: int) -> bool:
+    """Whether the first row could say how many vertices and edges the others have."""
+    ends = [cell for row in rows for cell in row.cells[:2]]
+    if len(rows) < 3 or not all(cell.isdecimal() and len(cell) < 20 for cell in ends):
+        return False
+    return str(others) in rows[0].cells[1:] and int(ends[0]) >= max(map(int, ends[2:]))
+
+
+def _are_row_names_sure(reading: Reading) -> bool:
+    """R quotes its row names, which are numbers unless the user gave others."""
+    return all(re.match(r'\s*"\d+"', row.first.text) for row in reading.rows) and (
+        reading.dialect.delimiter != "," or [r.cells[0] for r in reading.rows[:2]] == ["1", "2"]
+    )

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 
 from randbf._options import ReadOptions
 from randbf._options.errors import Flag, Message
-from randbf._read.files import Ambiguity
-from randbf._read.text.errors import TextError
-from randbf._read.text.sample import Line
-from randbf._read.text.sniff import Reading
+from randbf._read.text.decoding import TextError
+from randbf._read.text.sniff import Line, Reading
 
 _EXPORT = "export its edges as CSV"
 # How the first line of content starts in formats that would otherwise be misread as a table.
@@ -37,6 +35,7 @@ _DIRECTED = re.compile(rf"(?i){_MARKS}(directed\b|undirected\s*[:=])|%\s*asym\b"
 _MAY_BE_UNDIRECTED = re.compile(
     r"(?i)\b(un-?directed|non-?directed|symmetric|bi-?directional|two-way|both (ways|directions))\b"
 )
+_TNTP_ZONES = re.compile(r"(?i)<FIRST THRU NODE> ?(\d+)")
 _KONECT_BIPARTITE = re.compile(r"%\s*bip(\s|$)")
 _BIPARTITE = re.compile(r"(?i)\b(bi-?partite|two-mode)\b")
 _SIDES = (
@@ -46,7 +45,7 @@ _SIDES = (
 
 def refuse_other_formats(sample: list[Line]) -> None:
     """Raise TextError for a text format that is known, and is no table."""
-    content = [line.text.strip() for line in sample if line.text.lstrip()[:1] not in "#%"]
+    content = [_start(line) for line in sample if line.text.lstrip()[:1] not in "#%"]
     content = [text for text in content if not text.startswith(("//", "/*"))][:2]
     for start, said in _OTHER_FORMATS.items():
         # A header of one word, such as "graph", is only GML's if a bracket follows.
@@ -59,45 +58,35 @@ def refuse_other_formats(sample: list[Line]) -> None:
         )
 
 
-def below_banner(sample: list[Line], options: ReadOptions) -> list[Line]:
-    """Check a Matrix Market file. Its size looks like an edge, so it is made a comment."""
-    words = sample[0].text.lower().split() if sample else []
-    if words[:1] != ["%%matrixmarket"]:
-        return sample
-    if "coordinate" not in words or words[-1] not in ("general", "symmetric"):
-        raise TextError("of Matrix Market, only general and symmetric coordinates are read")
-    if words[-1] == "symmetric" and not options.undirected:
-        raise TextError(
-            "this symmetric matrix lists each edge once; pass ", Flag("undirected", True)
-        )
-    size = next((line for line in sample if not line.text.lstrip().startswith("%")), None)
-    if size and len(set(size.text.split()[:2])) > 1:
-        raise TextError(
-            f"{size} says that the matrix is not square, so its rows and columns are the two sides "
-            "of a bipartite graph, and would merge; give one side's ids a prefix"
-        )
-    return [line._replace(text="%\n") if line is size else line for line in sample]
-
-
-def check_declarations(reading: Reading, options: ReadOptions) -> Iterator[Message]:
+def doubts_about_declarations(reading: Reading, options: ReadOptions) -> Iterator[Message]:
     """Raise TextError if the lines above the rows say that the options would misread the graph.
 
-    Yields an ambiguity where they only might.
+    Yields a doubt where they only might.
     """
     lines = sorted({*reading.comments, *(title.first for title in reading.titles)})
     lines = [line for line in lines if not reading.header or line.number != reading.line - 1]
     is_one_way = not (options.undirected or options.undirected_where or options.way_back)
     has_numbered_ends = all(cell.isdecimal() for row in reading.rows for cell in row.cells[:2])
     for line in lines:
-        text, undirected = line.text.strip(), Flag("undirected", True)
+        text, undirected = _start(line), Flag("undirected", True)
         skip = Flag("skip_rows", line.number)
+        if (zones := _TNTP_ZONES.match(text)) and int(zones[1]) > 1:
+            raise TextError(
+                f"{line} says that no route may pass through the vertices below {zones[1]}, which "
+                "are zones; give each zone's outgoing edges a vertex of their own, or to let "
+                "routes pass, give ",
+                Flag(
+                    "skip_rows",
+                    (reading.header.first.number if reading.header else reading.line) - 1,
+                ),
+            )
         if _KONECT_BIPARTITE.match(text):
             raise TextError(
                 f"{line} says that the graph is bipartite. Each side counts from 1, so the sides "
                 "would merge; give one side's ids a prefix, and remove that line"
             )
         if _BIPARTITE.search(text) and has_numbered_ends:
-            yield Ambiguity(
+            yield Message(
                 f"{line} calls the graph bipartite; {_SIDES}, or if they share no id, pass ", skip
             )
         if is_one_way and _UNDIRECTED.match(text):
@@ -106,7 +95,12 @@ def check_declarations(reading: Reading, options: ReadOptions) -> Iterator[Messa
                 *(", or ", skip, " to read each row one way only"),
             )
         if is_one_way and _MAY_BE_UNDIRECTED.search(text) and not _DIRECTED.match(text):
-            yield Ambiguity(
+            yield Message(
                 *(f"{line} suggests an undirected graph; pass ", undirected),
                 *(", or ", skip, " to read each row one way only"),
             )
+
+
+def _start(line: Line) -> str:
+    """Enough of a line to tell what it says, and too little to keep a pattern busy."""
+    return " ".join(line.text.split())[:300]

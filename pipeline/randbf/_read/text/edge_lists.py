@@ -7,15 +7,14 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-from randbf._columns.selection import Names, Selection, named_columns, usual_names
+from randbf._columns.selection import Names, Selection, loosely, named_columns, usual_names
 from randbf._columns.unused import is_written_as_time
 from randbf._options.errors import Flag, InputError, Message
 from randbf._read.files import FoundFile, ReadRequest
-from randbf._read.text.dialect import BLANKS, USUAL_COMMENT_MARKS
-from randbf._read.text.errors import TextError
+from randbf._read.text.decoding import TextError
+from randbf._read.text.delimited import BLANKS, USUAL_COMMENT_MARKS
 from randbf._read.text.numbers import is_number
-from randbf._read.text.sample import Line, Record, records
-from randbf._read.text.sniff import Reading, uncommented
+from randbf._read.text.sniff import Line, Reading, Record, records, uncommented
 
 # Names for the two ends of an edge. They give no column a role, but confirm the usual order.
 _START = re.compile(r"(?i)(from|src|source|start|orig|tail).*|[uiax]|.*(\D1|from|_[ua])|row")
@@ -31,12 +30,12 @@ class EdgeList:
         """The first record that names all wanted columns; or the very first, if it names two."""
         options = self.request.options
         names = [*usual_names(), *named_columns(options)]
-        known = {name.casefold() for name in names if not is_number(name)}
+        known = {loosely(name) for name in names if not is_number(name)}
         near = None
         for record in candidates:
-            hits, first = sum(cell.casefold() in known for cell in record.cells), record.cells[0]
+            hits, first = sum(loosely(cell) in known for cell in record.cells), record.cells[0]
             unmarked = first.lstrip(USUAL_COMMENT_MARKS)
-            if not hits or (unmarked != first and unmarked.casefold() in known):
+            if not hits or (unmarked != first and loosely(unmarked) in known):
                 continue  # A marked record comes again, among the comments, without its mark.
             if isinstance(self._select(tuple(record.cells), has_header=True), Selection):
                 if hits > 2 or not record.has_number or not options.unweighted:
@@ -55,7 +54,23 @@ class EdgeList:
         times = tuple({name for name, cell in cells if is_written_as_time(cell)})
         selection = self._select(reading.names, bool(reading.header), times)
         if isinstance(selection, InputError):
-            raise InputError(selection, ". ", self._how_read(reading))
+            how = self._how_read(reading)
+            if reading.header and len(set(filter(None, reading.names))) < sum(
+                map(bool, reading.names)
+            ):
+                how = Message(
+                    *(
+                        how,
+                        ". Where two columns have one name, pass ",
+                        Flag("header", False),
+                        " and ",
+                    ),
+                    *(
+                        Flag("skip_rows", reading.line - 1),
+                        ", and name the columns by number, from 1",
+                    ),
+                )
+            raise InputError(selection, ". ", how)
         if not _has_weights(reading, selection):
             raise TextError(
                 "it has no header, and no number where the weights should be; name them with ",

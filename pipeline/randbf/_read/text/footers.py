@@ -1,109 +1,132 @@
 """Tell the totals and footers of a report from the rows of an edge list.
 
 `Grand Total: 2,,` has the form of a row that declares a vertex, and `(3 rows)` that of a short row.
-A line that reads like a total is skipped only if it lacks one end of an edge: that field is empty,
-or the row is malformed and has no name in that field. Any other doubtful line is kept.
-
-Each case is recorded as an *oddity*: a label in `rows.oddities`, with a count and the first line.
-remarks.py makes the warnings from them. A skipped total and a doubtful line that was kept give a
-warning. A row count gives one only if it is the file's only one and disagrees with the rows read.
+Only a row count that is right is skipped without the user's word.
 """
 
 import re
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from randbf._columns.casts import flags
-from randbf._read.text.cells import EMPTY, TEXT, Column, Mask, Rows
+from randbf._columns.selection import Selection
+from randbf._options import ReadOptions
+from randbf._options.errors import Flag, Message, counted
+from randbf._read.parts import Converted, Findings
+from randbf._read.text.pieces import Cells, Mask, Piece, quote
 
-ROW_COUNT = "row count"  # as a database client prints it below a result
-FOOTER = "total or footer"
-TOTAL_AS_EDGE = "edge that reads like a total"
-PROSE_AS_VERTEX = "vertex that reads like a footer"
+# Findings. The first two are no edges, and are left out. The others stay, and have a place and the
+# cell that gives rise to the doubt.
+ROW_COUNT, TOTAL = "row count", "total"
+_EDGE_LIKE_TOTAL, _VERTEX_LIKE_FOOTER = "edge like a total", "vertex like a footer"
+_LAST_ROW = "last row"  # with the offset of its piece
 
 _ROW_COUNT = (
-    r"(?i)^\(?\d[\d,.]* (rows?|row\(s\)|records?|lines?|edges?|zeilen?|lignes?|filas?)"
+    r"(?i)^\(?\d[\d,.]* (rows?|row\(s\)|records?|lines?|edges?)"
     r"( (affected|selected|returned|exported|in set)\b.*)?[.)]*$"
 )
-_TOTAL = (
-    r"(grand[ -]?|sub[ -]?|sous-)?totals?|totaal|totale|totalt|(gesamt|zwischen)?summe|gesamt"
-    r"|insgesamt|summa|suma|razem|итого|всего|合计|总计|小计|合計|総計|小計|합계"
-)
-_TOTALLED = r"for|of|all|general|rows?|records?|edges?|lines?|count|costs?|weights?|amount|result"
 # "Total", "Total: 2", "Total edges", "Basel Total" and "Count: 2", but not "Total SA" or "Count".
-_FOOTER = (
-    rf"(?i)^[*= -]*({_TOTAL})($| ?[:(=*\d]| ({_TOTALLED})\b)|\s({_TOTAL}):?$"
-    r"|^(sum|count|average|mean|rows|records) ?[:=]"
-    r"|^end of (file|data|report|list)|^\\\.$"
+_TOTAL = (
+    r"(?i)^[*= -]*(grand[ -]?|sub[ -]?)?totals?($| ?[:(=*\d]| (?-i:[a-z]))|\stotal:?$"
+    r"|^(sum|count|average|mean|rows|records) ?[:=]|^end of (file|data|report|list)|^\\\.$"
 )
-_TOTAL_ID = r"^((Grand |Sub-?|.+ )?Total|Sub-?total|Grand total|(GRAND |SUB-?)?TOTAL)(:.*)?$"
+_TOTAL_AS_ID = r"^((Grand |Sub-?|.+ )?Total|Sub-?total|Grand total|(GRAND |SUB-?)?TOTAL)(:.*)?$"
 _PROSE = re.compile(
     r"\S\s+\S+\s+\S|:(\s|$)|^[`*(<\[©]|^(Sum|SUM|Average|Count|Mean|END|EOF|Notes?)$"
 )
+_NUMBER = r"^[-+(]?[\d.,]+\)?$"
 
 
-class EdgePlaces(NamedTuple):
-    """Where in a row the ends of an edge are."""
+def without_footers(
+    cells: Cells,
+    ends: tuple[int, int],
+    weight: int | None,
+    has_totals: bool,
+    piece: Piece,
+    findings: Findings,
+) -> Cells:
+    """Leave out the totals and row counts, and note them and any row that may be a footer.
 
-    src: int
-    dst: int
-
-
-def without_footers(rows: Rows, ends: EdgePlaces) -> Rows:
-    """Return `rows` without the totals, footers and row counts, and note those in `rows.oddities`.
-
-    `rows.columns` must include the file's first column, where the label of a total mostly stands.
+    The cells must include the file's first column, where the label of a total mostly stands.
     """
-    src, dst, first = rows.columns[ends.src], rows.columns[ends.dst], rows.columns[0]
-    forms = src.all_forms | dst.all_forms | first.all_forms
-    if not forms & TEXT or not (forms & EMPTY or rows.faults.any()):
-        return rows
-    # A malformed row with a name beside its label, such as `Total,Shell`, is more likely an edge.
-    is_bare = (rows.faults > 0) & ~dst.has(TEXT)
-    labels = [(src, is_bare | dst.has(EMPTY))]
-    if ends.src != 0:  # The label of a total is mostly in the first column.
-        labels.append((first, ~src.has(TEXT) & (is_bare | src.has(EMPTY))))
-    is_skipped = np.zeros(len(rows), bool)
-    for oddity, pattern in ((ROW_COUNT, _ROW_COUNT), (FOOTER, _FOOTER)):
-        found = np.logical_or.reduce([_matches(*label, pattern) for label in labels]) & ~is_skipped
-        _note(rows, oddity, found)
-        is_skipped |= found
-    return rows[~is_skipped] if is_skipped.any() else rows
+    src, dst, first = (cells.columns[place] for place in (*ends, 0))
+
+    def note(what: object, row: int, times: int = 1) -> None:
+        line = cells.lines[row]
+        text = piece.rows()[int(np.searchsorted(piece.lines, line))].as_py()
+        findings.note(what, line, text, times)
+
+    is_skipped = np.zeros(len(src), bool)
+    if cells.fault or src.null_count or dst.null_count:
+        is_edge = flags(src.is_valid()) & flags(dst.is_valid())
+        if cells.fault:  # With a name beside its label, as in `Total,Shell`, it is a broken edge.
+            is_edge &= ~_matching(dst, _NUMBER)
+        for what, pattern in ((ROW_COUNT, _ROW_COUNT), (TOTAL, _TOTAL))[: 1 + has_totals]:
+            found = np.zeros(len(src), bool)
+            found[~is_edge] = np.logical_or(
+                *(_matching(one.filter(~is_edge), pattern) for one in (src, first))
+            )
+            if (found := found & ~is_skipped).any():
+                note(what, int(found.argmax()), int(found.sum()))
+                is_skipped |= found
+        has_weight = weight is not None and cells.columns[weight][-1].is_valid
+        if not (cells.fault or is_edge[-1] or is_skipped[-1] or has_weight) and _is_prose(
+            src, dst, is_edge
+        ):
+            note((_VERTEX_LIKE_FOOTER, ends[0], src[-1].as_py()), len(src) - 1)
+    if not cells.fault and (b"otal" in piece.data or b"OTAL" in piece.data):
+        for place in {*ends, 0}:
+            column = cells.columns[place]
+            found = _matching(column, _TOTAL_AS_ID) & ~is_skipped
+            for label in pc.unique(column.filter(found))[:9].to_pylist():
+                note((_EDGE_LIKE_TOTAL, place, label), pc.index(column, label).as_py())
+    if not cells.fault:
+        findings.note((_LAST_ROW, piece.start), cells.lines[-1])
+    return cells.where(~is_skipped) if is_skipped.any() else cells
 
 
-def note_doubtful_rows(rows: Rows, ends: EdgePlaces, data: bytes) -> None:
-    """Note in `rows.oddities` the well-formed rows that may yet be totals or a footer."""
-    src, dst = rows.columns[ends.src], rows.columns[ends.dst]
-    labels = [one for one in (src, dst, rows.columns[0]) if one.all_forms & TEXT]
-    if labels and (b"otal" in data or b"OTAL" in data):
-        everywhere = np.ones(len(rows), bool)
-        found = np.logical_or.reduce([_matches(one, everywhere, _TOTAL_ID) for one in labels])
-        _note(rows, TOTAL_AS_EDGE, found)
-    if dst.forms[-1] & EMPTY and src.forms[-1] & TEXT and _is_prose(src, dst):
-        rows.oddities[PROSE_AS_VERTEX] = 1, int(rows.lines[-1])
+def doubts_about_footers(
+    converted: Converted, names: tuple[str, ...], selection: Selection, options: ReadOptions
+) -> Iterator[Message]:
+    """Say what must be settled. `names` are those of all the file's columns."""
+    findings, as_rows = converted.findings, Flag("comment", "none")
+    if (count := findings.get(ROW_COUNT)) and count.times == 1:
+        promised = re.findall(r"\d+", re.sub(r"[,.]", "", count.text))
+        if str(converted.rows) not in promised[:1]:
+            yield Message(
+                f"line {count.line} ({quote(count.text)}) is a count, but the file has "
+                f"{counted(converted.rows, 'row')}; mend the file"
+            )
+    if (total := findings.get(TOTAL)) and options.on_bad_row != "drop-row":
+        yield Message(
+            f"line {total.line} ({quote(total.text)}) is no edge, and may be a total or a footer; "
+            "to leave such lines out, pass ",
+            *(Flag("on_bad_row", "drop-row"), ", and if it declares a vertex, ", as_rows),
+        )
+    excluded = {one.value for one in selection.conditions if one.function == "not_equal"}
+    last_line = max((row.line for row in findings.about(_LAST_ROW).values()), default=0)
+    footers = findings.about(_VERTEX_LIKE_FOOTER).items()
+    doubtful = [*findings.about(_EDGE_LIKE_TOTAL).items()]
+    for (place, label), row in doubtful + [one for one in footers if one[1].line == last_line]:
+        if label not in excluded:
+            yield Message(
+                f"line {row.line} ({quote(row.text)}) may be a total or a footer; if it is, pass ",
+                *(Flag("where", f"{names[place]} != {label}"), ", and if it is a row, ", as_rows),
+            )
 
 
-def _is_prose(src: Column, dst: Column) -> bool:
-    """Whether the vertex that the last row declares reads like a remark, and is in no edge."""
-    last, is_edge = src.text[-1].as_py(), ~dst.has(EMPTY)
-    names = pa.concat_arrays([src.text.filter(is_edge), dst.text.filter(is_edge)])
-    if pc.index(names, last).as_py() >= 0:
+def _is_prose(src: pa.Array, dst: pa.Array, is_edge: Mask) -> bool:
+    """Whether the vertex that the last row declares is unlike those of the edges, and in none."""
+    last, names = src[-1].as_py(), pa.concat_arrays([src.filter(is_edge), dst.filter(is_edge)])
+    if last is None or re.match(_NUMBER, last) or pc.index(names, last).as_py() >= 0:
         return False
-    has_odd_blank = " " in last and not pc.match_substring(names, " ").true_count
-    return has_odd_blank or _PROSE.search(last) is not None
+    is_only_word = len(names) > 0 and _matching(names, _NUMBER).all()
+    has_only_blank = len(names) > 0 and " " in last and not _matching(names, " ").any()
+    return bool(is_only_word or has_only_blank or _PROSE.search(last[:200]))
 
 
-def _matches(column: Column, among: Mask, pattern: str) -> Mask:
-    found = among & column.has(TEXT)
-    if found.any():
-        text = column[found].text.dictionary_encode()
-        found[found] = flags(pc.match_substring_regex(text.dictionary, pattern).take(text.indices))
-    return found
-
-
-def _note(rows: Rows, oddity: str, found: Mask) -> None:
-    if found.any():
-        rows.oddities[oddity] = int(found.sum()), int(rows.lines[found.argmax()])
+def _matching(text: pa.Array, pattern: str) -> Mask:
+    return flags(pc.match_substring_regex(text, pattern))

@@ -1,17 +1,27 @@
 """Numbers as people write them: with a decimal comma, thousands marks, or an accountant's minus."""
 
 import re
-from typing import NamedTuple
+from functools import lru_cache
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._columns.numerals import INFINITY
-from randbf._read.text.cells import DECIMAL, LONG_DECIMAL, MAYBE_GROUPED, TEXT, Column
+from randbf._columns.numerals import EXACT_DOUBLES, INFINITY, decimal_places
+from randbf._options.errors import Flag
+from randbf._read.parts import Findings
+from randbf._read.text.decoding import TextError
+from randbf._read.text.pieces import Ints, letters_of, offsets_of
 
 MARKS = (".", ",")
-EITHER = "either"
-
+# Findings: (PROOF, mark) for a number in which that must be the decimal mark; (FRACTION, column,
+# mark) if some of its numbers are no integers under that mark; (PLACES, mark, decimal places).
+PROOF, FRACTION, PLACES = "proof of a decimal mark", "fraction", "decimal places"
+_EITHER = "either"  # before a mark in a PROOF: it may be the decimal mark, or may part thousands
+_LONGEST_NUMBER = 400
+_INTEGER = re.compile(r"-?\d+")
+# A number whose point cannot part thousands.
+_POINT = re.compile(r"-?(?:\d*\.(?:\d\d?|\d{4,})|(?:0|\d{4,})\.\d{3})(?:[eE][-+]?\d+)?")
 _MINUS = "[\u2212\u2013]"
 # The characters that can separate thousands, whatever the decimal mark is.
 _GAPS = " '\u2019\u00a0\u202f\u2009"
@@ -31,54 +41,114 @@ _WHOLE = {mark: _pattern(mark, fraction=False) for mark in MARKS}
 _ANY = re.compile("|".join([*_NUMBER.values(), INFINITY.removeprefix("(?i)")]), re.IGNORECASE)
 
 
-class Spelling(NamedTuple):
-    """How the numbers of a column are written."""
-
-    fractional: set[str]  # the decimal marks under which some of them are no integers
-    # For each mark, the first row in which it must be the decimal mark. Under EITHER + mark, the
-    # first row in which it may be the decimal mark or may part thousands.
-    proofs: dict[str, int]
-
-
+@lru_cache(1 << 12)
 def is_number(text: str) -> bool:
+    if len(text) > _LONGEST_NUMBER:
+        return False
     if text.endswith((")", "-", "\u2212", "\u2013")):
         text = re.sub(_ACCOUNTING, r"-\1\2", text)
     return _ANY.match(text) is not None
 
 
-def spelling_of(column: Column) -> Spelling:
-    """The tokenizer has read the simple numbers, so only the other cells need patterns."""
-    spelling = Spelling(set(), {})
-    for what, forms in ((".", DECIMAL | LONG_DECIMAL), (EITHER + ".", MAYBE_GROUPED)):
-        if column.all_forms & forms:
-            spelling.proofs[what] = int(column.has(forms).argmax())
-            spelling.fractional.add(".")
-    if column.all_forms & TEXT:
-        rows = column.has(TEXT).nonzero()[0]
-        cells = column[rows].text
-        distinct = pc.unique(cells)  # in the order in which they first occur
-        other = _spelling_of_text(distinct)
-        spelling.fractional.update(other.fractional)
-        for what, at in other.proofs.items():
-            row = int(rows[pc.index(cells, distinct[at]).as_py()])
-            spelling.proofs[what] = min(row, spelling.proofs.get(what, row))
-    return spelling
+def parse_integers(text: pa.Array, as_printed: bool = False) -> pa.Array | None:
+    """Return text as int64, or None unless all of it is integers.
+
+    With `as_printed`, 007 and -0 are none. Arrow's cast is slow to fail, and takes 0x10 for 16, so
+    the letters are looked at first.
+    """
+    if not _has_only(text, b"-") or not _starts_as(text, _INTEGER):
+        return None
+    if as_printed and text.null_count < len(text):
+        letters, offsets = np.frombuffer(text.buffers()[2], np.uint8), offsets_of(text)
+        first = letters.take(offsets[:-1], mode="clip")
+        starts = offsets[:-1][first <= ord("0")]
+        if len(starts):
+            lengths = offsets[1:][first <= ord("0")] - starts
+            digit = letters.take(
+                starts + (letters.take(starts, mode="clip") == ord("-")), mode="clip"
+            )
+            if ((digit == ord("0")) & (lengths > 1)).any():
+                return None
+    try:
+        return text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return None
 
 
-def _spelling_of_text(text: pa.Array) -> Spelling:
-    text = _with_leading_minus(pc.utf8_trim_whitespace(text))
-    point, comma = fits = [pc.match_substring_regex(text, _NUMBER[mark]) for mark in MARKS]
+def typed_numbers(
+    text: pa.Array, lines: Ints, name: str, mark: str | None, as_floats: bool, findings: Findings
+) -> pa.Array | None:
+    """Return numbers as int64, or with `as_floats` as float64, if that cannot misread one.
+
+    `mark` is the decimal mark, if that is known.
+    """
+    if (integers := parse_integers(text)) is not None:
+        return integers
+    if not as_floats or mark == "," or not _has_only(text, b"-+.eE") or not _starts_as(text, _ANY):
+        return None
+    if mark is None:
+        row = next(
+            (at for at, one in enumerate(text[:8].to_pylist()) if _POINT.fullmatch(one or "")), -1
+        )
+        if row < 0:
+            row = pc.index(pc.match_substring_regex(text, f"^(?:{_POINT.pattern})$"), True).as_py()
+        if row < 0:
+            return None
+        findings.note((PROOF, "."), lines[row], text[row].as_py())
+    try:
+        floats = text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    if pc.max(pc.abs(floats)).as_py() >= EXACT_DOUBLES:  # It may be an integer that was rounded.
+        return None
+    if not _has_only(text, b"-+"):
+        findings.note((FRACTION, name, "."), lines[0])
+    return floats
+
+
+def note_spelling(
+    text: pa.DictionaryArray, lines: Ints, name: str, counts_places: bool, findings: Findings
+) -> None:
+    """Note what a column says of the decimal mark, and under which marks it has fractions."""
+    written = _with_leading_minus(pc.utf8_trim_whitespace(text.dictionary))
+    point, comma = fits = [pc.match_substring_regex(written, _NUMBER[mark]) for mark in MARKS]
     proofs = {".": pc.and_not(point, comma), ",": pc.and_not(comma, point)}
     for mark in MARKS:
-        proofs[EITHER + mark] = pc.and_(pc.and_(point, comma), pc.match_substring(text, mark))
-    has_infinity = _has(text.filter(pc.invert(pc.or_(point, comma))), INFINITY)
-    fractional = {
-        mark
-        for mark, fit in zip(MARKS, fits, strict=True)
-        if has_infinity or pc.match_substring_regex(text.filter(fit), _WHOLE[mark]).false_count
+        proofs[_EITHER + mark] = pc.and_(pc.and_(point, comma), pc.match_substring(written, mark))
+    for proof, found in proofs.items():
+        if found.true_count:
+            row = pc.index(found.take(text.indices), True).as_py()
+            findings.note((PROOF, proof), lines[row], text[row].as_py())
+    has_infinity = _has(written.filter(pc.invert(pc.or_(point, comma))), INFINITY)
+    for mark, fit in zip(MARKS, fits, strict=True):
+        if has_infinity or pc.match_substring_regex(written.filter(fit), _WHOLE[mark]).false_count:
+            findings.note((FRACTION, name, mark), lines[0])
+            if counts_places:
+                findings.note((PLACES, mark, decimal_places(standard(text.dictionary, mark))), 0)
+
+
+def decimal_mark(findings: Findings, goes_with_points: bool) -> str:
+    """The file's decimal mark. Raises TextError if its numbers do not settle that.
+
+    `goes_with_points` is for a file with commas between its fields, in which 1.234 is no integer.
+    """
+    proofs = {
+        proof: f"line {line} has {text!r}"
+        for (proof,), (_, line, text) in findings.about(PROOF).items()
     }
-    rows = {what: pc.index(rows, True).as_py() for what, rows in proofs.items() if rows.true_count}
-    return Spelling(fractional, rows)
+    proven = [mark for mark in MARKS if mark in proofs]
+    if len(proven) > 1:
+        raise TextError(
+            f"{proofs['.']}, but {proofs[',']}; say which is the ", Flag("decimal_mark")
+        )
+    for mark in () if proven else MARKS[goes_with_points:]:
+        if _EITHER + mark in proofs:
+            raise TextError(
+                f"{proofs[_EITHER + mark]}, in which the mark may part thousands or decimals; "
+                "say which with ",
+                *(Flag("decimal_mark", "."), " or ", Flag("decimal_mark", ",")),
+            )
+    return proven[0] if proven else "."
 
 
 def standard(text: pa.Array, mark: str) -> pa.Array:
@@ -112,3 +182,18 @@ def _has(text: pa.Array, pattern: str) -> bool:
 
 def _is_ascii(text: pa.Array) -> bool:
     return bool(pc.string_is_ascii(text).false_count == 0)
+
+
+def _has_only(text: pa.Array, others: bytes) -> bool:
+    """Whether a column has no letters but digits and these."""
+    letters = np.frombuffer(letters_of(text), np.uint8)
+    if letters.max(initial=0) > max(ord("9"), *others):
+        return False
+    is_digit = letters - np.uint8(ord("0")) < 10
+    counts = (np.count_nonzero(one) for one in (is_digit, *(letters == one for one in others)))
+    return sum(counts) == len(letters)
+
+
+def _starts_as(text: pa.Array, pattern: re.Pattern[str]) -> bool:
+    first = text[0].as_py()
+    return first is None or len(first) > _LONGEST_NUMBER or pattern.fullmatch(first) is not None

@@ -1,42 +1,65 @@
-"""Find the dialect of delimited text, its header and its first row, from its first lines.
+"""Find the delimiter, the header and the first row of delimited text, from its first lines.
 
-This module knows nothing of graphs. Its caller says which names a header is expected to have, and
-whether a reading of the file is of any use, through `Expectations`.
+This module knows nothing of graphs. `EdgeList` says which names a header is expected to have, and
+whether a reading of the file is of any use.
 """
 
+import codecs
+import csv
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
-from randbf._options.errors import Flag
-from randbf._read.text.dialect import (
+import numpy as np
+import pyarrow as pa
+
+from randbf._options.errors import Flag, Message
+from randbf._read.files import ReadRequest
+from randbf._read.text.decoding import Coding, TextError, blocks, start_of_text
+from randbf._read.text.delimited import (
     BLANKS,
     DELIMITERS,
     USUAL_COMMENT_MARKS,
     Dialect,
     named_delimiter,
 )
-from randbf._read.text.errors import TextError
 from randbf._read.text.numbers import is_number
-from randbf._read.text.sample import Line, Record, records
+from randbf._read.text.pieces import quote, whole_lines
 
+if TYPE_CHECKING:
+    from randbf._read.text.edge_lists import EdgeList
+
+_BLOCK_BYTES = 1 << 16
 _SAMPLE_ROWS = 100
 _MOST_COMMENTS = 200  # Of more than twice this many comments, the first and the last are kept.
-_RULER = r"(?=.*[-=]{3})[-=+|:,;\s]*+"
+_RULER = r"(?=[-=+|:,;\s]*+\Z).*?[-=]{3}"
 _SEPARATOR_LINE = re.compile(r'"?sep=([ -~\t])"?\s*')  # Excel's
 
 
-class Given(NamedTuple):
-    """What options have settled. The rest is found from the content."""
+class Line(NamedTuple):
+    number: int
+    start: int  # offsets in the file
+    stop: int
+    text: str
 
-    dialect: Dialect  # with the coding, the comment mark and the escape
-    delimiters: tuple[str, ...]  # those to try first
-    tries_others: bool
-    has_header: bool | None
-    may_have_titles: bool
-    doubts_header: bool = False  # A first record of words may well be a row.
+    def __str__(self) -> str:
+        return f"line {self.number} ({quote(self.text)})"
+
+
+class Record(NamedTuple):
+    """A row, a header or a title, split into fields under one dialect."""
+
+    first: Line
+    last: Line
+    cells: list[str]  # without the empty ones at the end
+    width: int  # with those
+
+    @property
+    def has_number(self) -> bool:
+        return any(map(is_number, self.cells))
 
 
 class Reading(NamedTuple):
@@ -51,6 +74,7 @@ class Reading(NamedTuple):
     start: int  # the offset of what follows the titles and the header
     line: int  # its line number
     has_row_names: bool = False  # Each row starts with a field that the header does not name.
+    doubts: tuple[Message, ...] = ()  # about what stands above the rows
 
     @property
     def regularity(self) -> float:
@@ -60,18 +84,70 @@ class Reading(NamedTuple):
         return fitting / len(self.rows) if self.rows else 1
 
 
-class Expectations(Protocol):
-    """What the caller knows of the table that the file should hold."""
+def text_coding(file: pa.NativeFile, request: ReadRequest) -> tuple[Coding, bytes]:
+    """Return a file's coding and its start. Raises TextError if it is no text."""
+    if request.is_query and request.options.encoding:
+        with suppress(TextError, UnicodeError):  # The option is about the edges.
+            coding, start = start_of_text(file, None)
+            if not start.isascii() and codecs.getincrementaldecoder("utf-8")().decode(start):
+                return coding, start
+    return start_of_text(file, request.options.encoding)
 
-    def header_among(self, candidates: list[Record]) -> Record | None:
-        """The record that names the expected columns, if one does."""
 
-    def is_usable(self, reading: Reading) -> bool:
-        """Whether this reading gives the expected columns."""
+def first_lines(
+    file: pa.NativeFile, coding: Coding, skipped: int = 0, dull: re.Pattern[bytes] | None = None
+) -> Iterator[Line]:
+    """The lines that are not blank, after the first `skipped` of all lines.
+
+    Past the first block, a block that `dull` matches as a whole is passed over, so that millions of
+    comments cost no Python for each.
+    """
+    offset, number = 0, 1
+    for data, ends, _ in whole_lines(blocks(file, coding, _BLOCK_BYTES), 1):
+        if number + len(ends) > skipped and not (offset and dull and dull.fullmatch(data)):
+            starts = np.append(0, ends[:-1]).tolist()
+            for line, (start, end) in enumerate(zip(starts, ends.tolist(), strict=True), number):
+                if (
+                    line > skipped
+                    and (text := data[start:end].decode("utf-8-sig", "replace")).strip()
+                ):
+                    yield Line(line, offset + start, offset + end, text)
+        offset, number = offset + len(data), number + len(ends)
 
 
-def take_sample(lines: Iterable[Line], dialect: Dialect) -> list[Line]:
+def records(lines: list[Line], dialect: Dialect) -> Iterator[Record]:
+    """Split lines into records. Those with no content are left out."""
+    texts = [_shortened(line.text) for line in lines]
+    if dialect.delimiter == BLANKS:
+        texts = [text.replace("\t", " ").strip() for text in texts]
+    if dialect.escape:  # Only the number of fields matters here, and the names in the header.
+        escaped = '"' if dialect.escapes_only_in_quotes else '"' + dialect.delimiter
+        pattern = f"{re.escape(dialect.escape)}[{re.escape(escaped + dialect.escape)}]"
+        texts = [re.sub(pattern, "_", text) for text in texts]
+    reader, first = csv.reader(texts, delimiter=dialect.delimiter, skipinitialspace=True), 0
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Record(lines[first], lines[reader.line_num - 1], cells, len(row))
+            first = reader.line_num
+    except csv.Error:  # A quoted field too long for the reader ends the sample.
+        if not first:
+            yield Record(lines[0], lines[0], [lines[0].text], 1)
+
+
+def _shortened(text: str) -> str:
+    """Python's reader takes no field over 128 kB, and only the starts of fields matter here."""
+    return text if len(text) < 1 << 16 else re.sub(r'([^",;|\t]{4096})[^",;|\t\r\n]+', r"\1", text)
+
+
+def take_sample(file: pa.NativeFile, dialect: Dialect, skipped: int) -> list[Line]:
     """The first lines, up to a number of rows that is enough to tell the dialect."""
+    comment = _comment_pattern(dialect.comment).encode()
+    no_rows = re.compile(rb"(?:\s*+(?:%s[^\r\n]*+|[-=+|,;]++(?=[\r\n])))*+\s*+" % comment)
+    lines = first_lines(file, dialect.coding, skipped, no_rows)
     rows: list[Line] = []
     comments: list[Line] = []
     is_no_record = _no_record(dialect.comment).match
@@ -84,51 +160,40 @@ def take_sample(lines: Iterable[Line], dialect: Dialect) -> list[Line]:
     return sorted(rows + comments)
 
 
-def comment_block(dialect: Dialect) -> re.Pattern[bytes]:
-    """A pattern for a block of lines that are all comments, rulers or blank."""
-    comment = _comment_pattern(dialect.comment).encode()
-    return re.compile(rb"(?:\s*+(?:%s[^\r\n]*+|[-=+|,;]++(?=[\r\n])))*+\s*+" % comment)
-
-
-def sniff(sample: list[Line], given: Given, expected: Expectations) -> Reading | None:
+def sniff(sample: list[Line], dialect: Dialect, expected: "EdgeList") -> Reading | None:
     """The best reading, or None if the sample has nothing but comments.
 
     Raises TextError if two delimiters give different readings that are as good.
     """
-    tried = list(given.delimiters)
+    tried = list(filter(None, [named_delimiter(expected.request.options.delimiter)]))
     if sample and (declared := _SEPARATOR_LINE.fullmatch(sample[0].text)):
         tried, sample = [str(named_delimiter(declared[1]))], sample[1:]
-    if given.tries_others or not tried:
+    if expected.request.is_query or not tried:  # A table of sources may differ from the edges.
         text = "".join(line.text for line in sample)
         tried += [one for one in DELIMITERS if one in text or one in (",", BLANKS)]
-    dialects = [given.dialect._replace(delimiter=one) for one in dict.fromkeys(tried)]
-    readings = [_reading(sample, dialect, given, expected) for dialect in dialects]
-    found = [reading for reading in readings if reading]
+    dialects = [dialect._replace(delimiter=one) for one in dict.fromkeys(tried)]
+    found = list(filter(None, (_reading(sample, one, expected) for one in dialects)))
     return _best(found, expected) if found else None
 
 
 def uncommented(line: Line, dialect: Dialect) -> Line:
     """A line without the comment marks at its start."""
-    return line._replace(text=line.text.lstrip(_marks(dialect) + " \t"))
-
-
-def _marks(dialect: Dialect) -> str:
-    return USUAL_COMMENT_MARKS if dialect.comment is None else dialect.comment
+    return line._replace(text=line.text.lstrip(dialect.comment_marks + " \t"))
 
 
 def _comment_pattern(comment: str | None) -> str:
     if comment is None:
-        return rf"[{USUAL_COMMENT_MARKS}]+(?=\s|$)"
+        return rf"[{USUAL_COMMENT_MARKS}]++(?=\s|$)"
     return re.escape(comment) or "(?!)"
 
 
 @cache
 def _no_record(comment: str | None) -> re.Pattern[str]:
     """A pattern for a line that is a comment, a ruler or bare delimiters of any kind."""
-    return re.compile(rf"\s*+({_comment_pattern(comment)}|{_RULER}\Z|[,;|]*\s*\Z)")
+    return re.compile(rf"\s*+({_comment_pattern(comment)}|{_RULER}|[,;|]*+\s*+\Z)")
 
 
-def _best(readings: list[Reading], expected: Expectations) -> Reading:
+def _best(readings: list[Reading], expected: "EdgeList") -> Reading:
     def rank(reading: Reading) -> tuple[bool, ...]:
         is_usable = expected.is_usable(reading)
         is_table = reading.regularity > 0.5 and reading.dialect.least > 1
@@ -151,18 +216,24 @@ def _best(readings: list[Reading], expected: Expectations) -> Reading:
     return best
 
 
-def _reading(
-    sample: list[Line], dialect: Dialect, given: Given, expected: Expectations
-) -> Reading | None:
+def _reading(sample: list[Line], dialect: Dialect, expected: "EdgeList") -> Reading | None:
     """The reading under one delimiter."""
+    options, is_query = expected.request.options, expected.request.is_query
+    has_header = None if is_query else options.header  # The options are about the edges.
+    may_have_titles = is_query or options.skip_rows is None
     is_no_record = _no_record(dialect.comment).match
     found = list(records([line for line in sample if not is_no_record(line.text)], dialect))
     # Of two widths that are as common, the wider is the table's, and the other a title's.
     widths = Counter(len(record.cells) for record in found[len(found) > 2 :])
     width = max(widths, key=lambda one: (widths[one], one), default=0)
-    marks = tuple(_marks(dialect))
+    marks = tuple(dialect.comment_marks)
     first_row = next((i for i, one in enumerate(found) if _is_row(one, width, marks)), None)
-    first_full = next((i for i, one in enumerate(found) if _is_full(one, width, marks)), 0)
+    # Rows may leave their last columns empty, so the header may have more cells than most of them.
+    widest = max((record.width for record in found[first_row or 0 :]), default=0)
+    widths_of_header = range(width, 1 + (widest if dialect.delimiter == BLANKS else 1 << 30))
+    first_full = next(
+        (i for i, one in enumerate(found) if _is_full(one, widths_of_header, marks)), 0
+    )
 
     above = sample
     if first_row is not None:
@@ -173,24 +244,22 @@ def _reading(
     in_comments = [record for record in in_comments if len(record.cells) == width or not width]
 
     header = None
-    if given.has_header is not False:
-        header = expected.header_among(
-            (found if given.may_have_titles else found[:1]) + in_comments
-        )
+    if has_header is not False:
+        header = expected.header_among((found if may_have_titles else found[:1]) + in_comments)
     if not found and not header:
         return None
-    if not given.may_have_titles:
+    if not may_have_titles:
         first_row, first_full = 0 if first_row == 0 else None, 0
-    if header is None and given.has_header is not False:
-        is_doubted = first_full == first_row or given.doubts_header
-        if given.has_header or not (is_doubted or found[first_full].has_number):
+    if header is None and has_header is not False:
+        is_doubted = first_full == first_row or options.header is False
+        if has_header or not (is_doubted or found[first_full].has_number):
             header = found[first_full]
     if header:
         return _with_header(
             dialect, header, found, comments, is_repeatable=header.first not in bare
         )
 
-    begin = first_full if first_row is None or given.has_header is False else first_row
+    begin = first_full if first_row is None or has_header is False else first_row
     while begin and _is_sparse_row(found[begin - 1], width, marks):
         begin -= 1
     first, names = found[begin].first, tuple(str(place + 1) for place in range(width))
@@ -230,10 +299,13 @@ def _has_row_names(header: Record, rows: list[Record], dialect: Dialect) -> bool
     return is_quoted or names == [str(number + 1) for number in range(len(names))]
 
 
-def _is_full(record: Record, width: int, marks: tuple[str, ...]) -> bool:
+def _is_full(record: Record, widths: range, marks: tuple[str, ...]) -> bool:
     """Whether a record can be the header or the first row."""
     is_marked = record.cells[0].startswith(marks)
-    return _is_row(record, width, marks) or (len(record.cells) == width and not is_marked)
+    fits = len(record.cells) == widths.start or (
+        len(record.cells) in widths and not record.has_number
+    )
+    return _is_row(record, widths.start, marks) or (fits and not is_marked)
 
 
 def _is_row(record: Record, width: int, marks: tuple[str, ...]) -> bool:

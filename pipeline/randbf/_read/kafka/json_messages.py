@@ -1,10 +1,5 @@
-"""Parse lines of JSON into a topic's columns.
+"""Fit the values of JSON messages to a topic's columns, whose types widen as the values need."""
 
-Arrow parses thousands of lines at once, but gives up on all of them for one that is wrong or that
-needs a wider type. Such a chunk is parsed again in Python, line by line.
-"""
-
-import json
 import math
 import re
 from collections.abc import Iterator
@@ -13,19 +8,19 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.json
 from pyarrow import types
 
 from randbf._columns.ids import parse_ids
-from randbf._columns.kinds import MOST_PLACES, WEIGHT_ROLES
+from randbf._columns.kinds import MOST_PLACES
+from randbf._columns.numerals import EXACT_DOUBLES
+from randbf._columns.roles import WEIGHT_ROLES
 from randbf._options.errors import InputError, for_command
 from randbf._read.kafka.columns import WIDE, TopicColumns, Unusable
+from randbf._read.text import json_parser
 
 # The column that says why a row is bad, and is null for a good row.
 FAULT = "randbf.fault"
 
-_CHUNK_LINES = 1 << 12
-_KEY = re.compile(rb'"([^"]*)"\s*:')
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,37}", re.ASCII)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?|[+-]?inf(inity)?|nan", re.I | re.A)
 
@@ -34,10 +29,10 @@ def parse_lines(lines: pa.Array, columns: TopicColumns) -> Iterator[pa.Table]:
     """Yield one row for each line, in order. The types in `columns` may widen along the way."""
     start = 0
     while start < len(lines):
-        # Until the first edge has given the types, only Python can parse.
-        chunk = lines[start : start + (_CHUNK_LINES if columns.roles else 64)]
-        rows = _parse_with_arrow(chunk, columns) if columns.roles else None
-        yield _parse_with_python(chunk, columns) if rows is None else rows
+        # Until the first edge has given the types, the lines are taken one by one.
+        chunk = lines[start : start + (json_parser.CHUNK_LINES if columns.roles else 64)]
+        rows = _as_they_are(chunk, columns) if columns.roles else None
+        yield _one_by_one(chunk, columns) if rows is None else rows
         start += len(chunk)
 
 
@@ -45,58 +40,22 @@ def looks_like_object(lines: pa.Array) -> pa.Array:
     return pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}"))
 
 
-def _parse_with_arrow(lines: pa.Array, columns: TopicColumns) -> pa.Table | None:
-    plain = (pa.int64(), pa.float64(), pa.string(), pa.bool_(), pa.null())
-    if not all(kind in plain or types.is_decimal(kind) for kind in columns.types.values()):
+def _as_they_are(lines: pa.Array, columns: TopicColumns) -> pa.Table | None:
+    """The rows of some lines, unless a type must widen, or a line may be bad."""
+    found = json_parser.parse_columns(lines.cast(pa.binary()), columns.types.__contains__)
+    if found is None or columns.unchecked(found):
         return None
-    # With this check, no object can span two lines. So if the count is right, each line is one.
-    if not pc.all(looks_like_object(lines)).as_py():
-        return None
-    newline = pa.scalar(b"\n", pa.large_binary())
-    text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), newline)[0]
-    buffer = text.as_buffer()
-    known = {name.rpartition(".")[2] for name in columns.types}
-    keys = {key.decode(errors="replace") for key in set(_KEY.findall(buffer))}
-    if columns.unchecked(keys - known):
-        return None
-    try:
-        rows = pa.json.read_json(
-            pa.BufferReader(buffer),
-            pa.json.ReadOptions(use_threads=False, block_size=buffer.size + 1),
-            pa.json.ParseOptions(_nested_schema(columns), unexpected_field_behavior="ignore"),
-        )
-        rows.validate(full=True)  # Arrow's parser does not check UTF-8.
-    except (pa.ArrowException, Unusable):
-        return None
-    while any(map(types.is_struct, rows.schema.types)):
-        rows = rows.flatten()
-    if len(rows) != len(lines):
-        return None
-    found: dict[str, Any] = {}
-    for name, values in zip(rows.column_names, rows.columns, strict=True):
-        found[name] = pc.coalesce(found[name], values) if name in found else values
-    return pa.table(found)
+    rows = {name: found.get(name, pa.nulls(len(lines))) for name in columns.types}
+    for values, kind in zip(rows.values(), columns.types.values(), strict=True):
+        if values.type not in (kind, pa.null()) and (values.type, kind) != (
+            pa.int64(),
+            pa.float64(),
+        ):
+            return None
+    return pa.table(rows)
 
 
-def _nested_schema(columns: TopicColumns) -> pa.Schema:
-    """A name such as props.cost is a key with a dot in it, or a field of an object."""
-    tree: dict[str, Any] = dict(columns.types)
-    for name, kind in columns.types.items():
-        *parents, last = name.split(".")
-        branch = tree
-        for parent in parents:
-            branch = branch.setdefault(parent, {})
-            if not isinstance(branch, dict):
-                raise Unusable
-        branch[last] = kind
-
-    def fields(branch: dict[str, Any]) -> list[tuple[str, pa.DataType]]:
-        return [(k, pa.struct(fields(v)) if isinstance(v, dict) else v) for k, v in branch.items()]
-
-    return pa.schema(fields(tree))
-
-
-def _parse_with_python(lines: pa.Array, columns: TopicColumns) -> pa.Table:
+def _one_by_one(lines: pa.Array, columns: TopicColumns) -> pa.Table:
     rows = [_parse_line(line, columns) for line in lines.to_pylist()]
     arrays = {
         name: _array([row.get(name) for row in rows], kind) for name, kind in columns.types.items()
@@ -106,14 +65,16 @@ def _parse_with_python(lines: pa.Array, columns: TopicColumns) -> pa.Table:
 
 def _parse_line(line: bytes, columns: TopicColumns) -> dict[str, Any]:
     """The line's values by column. A bad line has a fault, and only the ids of its graph."""
+    fields, fault = json_parser.parse_object(line)
+    if fault:
+        cause = "not a JSON object" if json_parser.is_one_value(line) else "not valid JSON"
+        return {FAULT: f"the message is {cause if line else 'empty'}"}
     try:
-        parsed = json.loads(line.decode("utf-8-sig"), parse_float=Decimal)
-        if not isinstance(parsed, dict):
-            return {FAULT: "the message is not a JSON object"}
-        fields = dict(_flattened(parsed))
-    except (ValueError, ArithmeticError, RecursionError):
-        return {FAULT: "the message is not valid JSON" if line else "the message is empty"}
-
+        fields |= {
+            name: Decimal(one) for name, one in fields.items() if type(one) is json_parser.Fraction
+        }
+    except ArithmeticError:
+        return {FAULT: "the message has a number beyond any type"}
     trial = columns.copy()  # A bad line must not change the types.
     try:
         if not trial.roles:
@@ -124,13 +85,6 @@ def _parse_line(line: bytes, columns: TopicColumns) -> dict[str, Any]:
         return _graph_of(fields, columns) | {FAULT: str(reason)}
     columns.take_from(trial)
     return row
-
-
-def _flattened(value: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
-    for key, inner in value.items():
-        yield above + key, inner
-        if isinstance(inner, dict):
-            yield from _flattened(inner, f"{above}{key}.")
 
 
 def _choose_columns(fields: dict[str, Any], columns: TopicColumns) -> None:
@@ -185,7 +139,7 @@ def _value(value: Any, name: str, columns: TopicColumns) -> Any:
 
 
 def _whole_number(value: Any, name: str, columns: TopicColumns) -> int:
-    if isinstance(value, float) or Decimal(value).adjusted() > 37 or value != int(value):
+    if not Decimal(value).is_finite() or Decimal(value).adjusted() > 37 or value != int(value):
         raise Unusable(f"{name} is not a whole number of at most 38 digits")
     columns.widen(name, pa.int64() if -(2**63) <= value < 2**63 else WIDE)
     return int(value)
@@ -223,7 +177,7 @@ def _weight(value: Any, name: str, columns: TopicColumns) -> Any:
     is_float = asked == "float" or types.is_floating(columns.types[name])
     if is_float or not (is_exact or asked or isinstance(value, int)):
         columns.widen(name, pa.float64())
-        return float(number)
+        return float(number) if abs(number) < EXACT_DOUBLES else number
     if not number.is_finite() or number.adjusted() > 18 or not -(2**63) <= number < 2**63:
         raise Unusable(f"{name} is too large for an exact weight")
     places = max(0, -int(number.as_tuple().exponent))
@@ -239,6 +193,8 @@ def _weight(value: Any, name: str, columns: TopicColumns) -> Any:
 
 def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
     """Values that were parsed before their column's type widened are converted here."""
+    if kind == pa.float64() and any(one and abs(one) >= EXACT_DOUBLES for one in values):
+        kind = pa.string()  # See `decode.joined`.
     convert: Any = {pa.string(): str, pa.float64(): float}.get(kind)
     if convert:
         values = [None if value is None else convert(value) for value in values]

@@ -1,6 +1,10 @@
-"""DIMACS shortest-path files."""
+"""DIMACS shortest-path files, and Matrix Market against SciPy."""
+
+import random
+import re
 
 import pytest
+import scipy.io
 
 from sources.reading import read_input, refusal, save
 
@@ -72,3 +76,33 @@ def test_refusals(old, new, says, text):
 
 def test_an_edge_list_with_such_names_is_not_dimacs(text):
     assert read_input(text("c a 1\np sp 2\n")).rows == [(0, "c", "a", 1), (0, "p", "sp", 2)]
+
+
+@pytest.mark.parametrize("field", ["integer", "real", "pattern"])
+@pytest.mark.parametrize("symmetry", ["general", "symmetric"])
+def test_a_matrix_is_what_scipy_reads(field, symmetry, text, small_pieces):
+    rng = random.Random(field + symmetry)
+    values = {"integer": [" 3", " -2", " 7"], "real": [" 0.25", " 1e1", " -3"], "pattern": [""]}
+    entries = [
+        f"{rng.randint(3, 6)} {rng.randint(1, 3)}{rng.choice(values[field])}\n" for _ in range(15)
+    ]
+    path = text(
+        f"%%MatrixMarket matrix coordinate {field} {symmetry}\n%\n9 9 15\n" + "".join(entries)
+    )
+    matrix = scipy.io.mmread(path, spmatrix=False).tocsr().tocoo()
+    expected = {
+        (0, i + 1, j + 1, w) for i, j, w in zip(*matrix.coords, matrix.data, strict=True) if i >= j
+    }
+    rows = read_input(path, undirected=symmetry == "symmetric").rows
+    assert sorted(row for row in rows if row[3] is not None) == sorted(expected)
+    assert {vertex for row in rows for vertex in row[1:3]} == set(range(1, 10))
+
+
+@pytest.mark.parametrize(
+    "rest", ["4 4 3\n1 2 5\n2 3 1\n", "4 4 1\n1 2 5\n2 3 1\n", "4 4 1\n1 5 5\n"]
+)
+def test_a_matrix_that_scipy_refuses(rest, text):
+    path = text("%%MatrixMarket matrix coordinate real general\n" + rest)
+    with pytest.raises(ValueError):
+        scipy.io.mmread(path, spmatrix=False)
+    assert re.search("line 2 promises|line 3 has the vertex '5'", refusal(path))

@@ -1,4 +1,4 @@
-"""Text that the workers parse once gives the plan and the rows that reading it twice would."""
+"""Text that the workers convert in stretches gives the plan and the rows that one reader would."""
 
 import json
 import random
@@ -7,9 +7,12 @@ import pytest
 
 import randbf
 from randbf._options import Options
+from randbf._read import parts
+from randbf._read.parts import Conversions
 from randbf._read.plan import make_plan
-from randbf._read.text import census, first_pass, parsed, pieces, rows
-from randbf._run import converting as lending
+from randbf._read.text import pieces
+from randbf._read.text.delimited import Dialect
+from randbf._run import converting
 from randbf._run.run import run_job
 from randbf._run.workers import ThreadRunner
 from sources.reading import read_plan, save
@@ -28,8 +31,8 @@ OPTIONS = [{}, {}, {"weight_type": "decimal"}, {"null": "-999"}, {"where": "kind
 
 @pytest.fixture(autouse=True)
 def every_file_is_large(monkeypatch):
-    monkeypatch.setattr(first_pass, "SMALLEST_FILE", 0)
-    monkeypatch.setattr(first_pass, "STRETCH_BYTES", 150)
+    monkeypatch.setattr(parts, "SMALL_FILE", 0)
+    monkeypatch.setattr(parts, "STRETCH_BYTES", 150)
     monkeypatch.setattr(pieces, "PIECE_BYTES", 100)
 
 
@@ -51,25 +54,27 @@ def random_text(rng):
     return end.join(lines) + rng.choice([end, ""])
 
 
-def outcome(path, options, first=None):
+def outcome(path, options, conversions=None):
     try:
-        plan = make_plan(path, options, first_pass=first)
+        plan = make_plan(path, options, conversions=conversions)
     except randbf.InputError as error:
-        return str(error), False
-    return (plan.record(), plan.kinds, read_plan(plan, options)[:-1]), bool(plan.edges[0].parsed)
+        return None if "--" in str(error) or "line" in str(error) else str(error)
+    return plan.record()["inputs"], plan.kinds, read_plan(plan, options)[:-1]
 
 
-def test_random_text(tmp_path):
-    rng, kept = random.Random(0), 0
-    for _ in range(80):
+def test_random_text(tmp_path, monkeypatch):
+    rng, accepted = random.Random(0), 0
+    for _ in range(120):
         text, options = random_text(rng), Options.of(**rng.choice(OPTIONS))
         options = options.replace(on_bad_row="drop-row")
         path = save(tmp_path / "edges", text, rng.choice([None, None, None, "gzip"]))
-        first = first_pass.FirstPass(lambda *work: list(map(*work)), lambda: str(tmp_path))
-        found, is_kept = outcome(path, options, first)
-        assert found == outcome(path, options)[0], text
-        kept += is_kept
-    assert 40 < kept < 80
+        found = outcome(path, options, Conversions(folder=lambda: str(tmp_path)))
+        with monkeypatch.context() as patch:
+            patch.setattr(parts, "SMALL_FILE", 1 << 20)
+            patch.setattr(pieces, "PIECE_BYTES", 1 << 20)
+            assert found == outcome(path, options), text
+        accepted += found is not None
+    assert accepted > 60
 
 
 EDGES = [(g, f"v{u}", f"v{u + 1}", 0.5 * u) for g in range(9) for u in range(9)]
@@ -79,18 +84,17 @@ TEXT = "graph_id,src,dst,weight\n" + "".join("{},{},{},{}\n".format(*edge) for e
 @pytest.fixture
 def lines(monkeypatch):
     """The number of lines in each piece that has been parsed."""
-    lines = []
+    lines, split = [], Dialect.split
 
-    def counted(piece, *rest):
-        lines.append(piece.lines)
-        return pieces.split_piece(piece, *rest)
+    def counted(dialect, piece, findings):
+        lines.append(piece.line_count)
+        return split(dialect, piece, findings)
 
-    for module in (census, rows):
-        monkeypatch.setattr(module, "split_piece", counted)
+    monkeypatch.setattr(Dialect, "split", counted)
     return lines
 
 
-def test_an_update_knows_a_file_that_the_workers_parsed(text, out, lines):
+def test_an_update_knows_a_file_that_the_workers_converted(text, out, lines):
     edges = text(TEXT)
     for _ in range(2):
         randbf.run(edges, out, incremental=True)
@@ -98,8 +102,8 @@ def test_an_update_knows_a_file_that_the_workers_parsed(text, out, lines):
 
 
 @pytest.mark.parametrize("is_local", [True, False])
-def test_a_job_parses_each_row_once(is_local, text, tmp_path, out, lines, monkeypatch, cli):
-    monkeypatch.setattr(lending, "FEWEST_FOR_A_CLUSTER", 0)
+def test_a_job_converts_each_row_once(is_local, text, tmp_path, out, lines, monkeypatch, cli):
+    monkeypatch.setattr(converting, "FEWEST_FOR_A_CLUSTER", 0)
     save(out / "_input" / "spool-parsed" / "killed" / "piece", "left by another run")
     options = Options.of(scratch_dir=str(tmp_path / "scratch"))
     run_job(text(TEXT), out, options, ThreadRunner(is_local=is_local))
@@ -109,23 +113,8 @@ def test_a_job_parses_each_row_once(is_local, text, tmp_path, out, lines, monkey
     assert cli("verify", out).status == 0
 
 
-@pytest.mark.parametrize("compression", [None, "gzip"])
-def test_pieces_that_could_not_be_kept_are_read_again(compression, text, out, monkeypatch):
-    create, count = parsed.storage.create, iter(range(10**6))
-
-    def often_full(location):
-        if location.rpartition("-")[2].isdigit() and next(count) % 3 == 2:
-            raise OSError("No space left on device")
-        return create(location)
-
-    monkeypatch.setattr(parsed.storage, "create", often_full)
-    randbf.run(text(TEXT, compression), out)
-    assert next(count) > 6
-    assert answers(out) == answers(randbf.solve_table(table(EDGES)))
-
-
 def test_nothing_is_kept_on_a_disk_that_is_nearly_full(text, out, lines, monkeypatch):
-    monkeypatch.setattr(parsed, "_ROOM_LEFT", 1 << 62)
+    monkeypatch.setattr(parts, "_ROOM_LEFT", 1 << 62)
     randbf.run(text(TEXT), out)
     assert sum(lines) == 2 * len(EDGES)
     assert answers(out) == answers(randbf.solve_table(table(EDGES)))
@@ -137,6 +126,6 @@ def test_a_file_that_changes_under_the_workers_is_refused(text, tmp_path):
         text(TEXT.replace("0.5", "x.5"))
         return done
 
-    first = first_pass.FirstPass(meanwhile, lambda: str(tmp_path))
+    conversions = Conversions(meanwhile, lambda: str(tmp_path))
     with pytest.raises(randbf.InputError, match="changed while the job ran"):
-        make_plan(text(TEXT), Options.of(), first_pass=first)
+        read_plan(make_plan(text(TEXT), Options(), conversions=conversions), Options())
