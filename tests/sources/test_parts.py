@@ -122,10 +122,9 @@ def test_nothing_is_kept_on_a_disk_that_is_nearly_full(text, out, lines, monkeyp
 
 def test_a_file_that_changes_under_the_workers_is_refused(text, tmp_path):
     def meanwhile(function, items):
-        done = list(map(function, items))
         text(TEXT.replace("0.5", "x.5"))
-        return done
+        return list(map(function, items))
 
     conversions = Conversions(meanwhile, lambda: str(tmp_path))
     with pytest.raises(randbf.InputError, match="changed while the job ran"):
-        read_plan(make_plan(text(TEXT), Options(), conversions=conversions), Options())
+        make_plan(text(TEXT), Options(), conversions=conversions)

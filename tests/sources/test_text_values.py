@@ -8,6 +8,8 @@ from contextlib import suppress
 import pytest
 
 import randbf
+from randbf._options import Options
+from randbf._read.plan import make_plan
 from randbf._read.tasks import read_blocks, read_tasks
 from randbf._read.text import pieces
 from randbf._read.text.pieces import LONGEST_ROW
@@ -161,7 +163,7 @@ def test_where_compares_numbers_as_numbers(text):
 
 
 def test_a_file_that_changes_after_planning(text):
-    plan = read_input(text(MANY)).plan
+    plan = make_plan(text(MANY), Options())
     text(MANY + "4;5;6\n")
     with pytest.raises(randbf.InputError, match="changed while the job ran"):
         list(read_blocks(read_tasks(plan.edges, plan)[0]))

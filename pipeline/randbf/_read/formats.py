@@ -38,9 +38,13 @@ def _extension(names: str) -> re.Pattern[str]:
 _PARQUET, _TEXT = re.compile(r"\.(parquet|parq|pq)$"), _extension("csv|tsv|psv|txt|gr|edges")
 FILES = {
     "parquet": Format(parquet.describe, parquet.read, _PARQUET, "row"),
-    "csv": Format(csv.describe, parts.read, _TEXT, "line"),
-    "jsonl": Format(json_lines.describe, parts.read, _extension("jsonl|ndjson|json|txt"), "line"),
-    "dimacs": Format(graph_files.describe_dimacs, parts.read, _TEXT, "line", is_one_graph=True),
+    "csv": Format(csv.describe, parts.convert_again, _TEXT, "line"),
+    "jsonl": Format(
+        json_lines.describe, parts.convert_again, _extension("jsonl|ndjson|json|txt"), "line"
+    ),
+    "dimacs": Format(
+        graph_files.describe_dimacs, parts.convert_again, _TEXT, "line", is_one_graph=True
+    ),
     "kafka": Format(kafka.describe, kafka.read, _PARQUET, "offset"),  # No option chooses this one.
 }
 # Each returns one snapshot, and its Parquet files.

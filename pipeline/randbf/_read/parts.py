@@ -23,7 +23,7 @@ import pyarrow as pa
 
 from randbf import _storage as storage
 from randbf._columns.ids import narrowed
-from randbf._options.errors import InputError, UserError
+from randbf._options.errors import UserError
 from randbf._options.schemas import Kinds
 from randbf._read.files import FileDescription, RowBatch, Segment, Split
 from randbf._read.opening import opened
@@ -99,6 +99,7 @@ class Converted:
     lines: int = 0
     findings: Findings = field(default_factory=Findings)
     error: UserError | None = None  # If there is one, the rest covers only the text before it.
+    versions: set[str] = field(default_factory=set)  # that the file had whenever a worker opened it
 
     @property
     def rows(self) -> int:
@@ -154,20 +155,17 @@ class Conversions:
         return [_joined([(one, next(outcomes)) for one in own], convert) for own in by_file]
 
 
-def read(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
-    """Read a split of a converted file."""
+def read_parts(split: Split, kinds: Kinds) -> Iterator[RowBatch]:
+    """Read a split that has its parts. Its file is not needed."""
     converter: Converter = split.layout.settings
-    if split.parts:
-        parts: Iterable[RowBatch] = (_decoded(fetch(part), line) for line, part in split.parts)
-    else:
-        pieces = converter.convert(file, split.start, split.stop, split.first_row)
-        parts = (part for piece in pieces for part in piece.parts)
-    try:
-        yield from (converter.widened(part, kinds) for part in parts)
-    except UserError as error:
-        if split.parts:
-            raise
-        raise InputError(f"{split.location}: ", error) from None
+    return (converter.widened(_decoded(fetch(part), line), kinds) for line, part in split.parts)
+
+
+def convert_again(file: pa.NativeFile, split: Split, kinds: Kinds, most: int) -> Iterator[RowBatch]:
+    """Read a split that has no parts."""
+    converter: Converter = split.layout.settings
+    for piece in converter.convert(file, split.start, split.stop, split.first_row):
+        yield from (converter.widened(part, kinds) for part in piece.parts)
 
 
 def _stretches(conversion: Conversion, size: int) -> list[_Stretch]:
@@ -212,6 +210,7 @@ def _joined(
             (converted,) = convert([stretch])
         shift = line if stretch.line is None else 0
         whole.segments += [one.shifted(shift) for one in converted.segments]
+        whole.versions |= converted.versions
         whole.findings.add(converted.findings, shift)
         whole.error, line = converted.error, line + converted.lines
         if is_last:
@@ -227,7 +226,8 @@ def _convert_and_spill(folder: str | None, stretches: list[_Stretch]) -> list[Co
 
     def buffers() -> Iterator[tuple[tuple[int, int, int], pa.Buffer]]:
         for number, (stretch, converted) in enumerate(zip(stretches, outcomes, strict=True)):
-            with opened(stretch.location) as (file, _):
+            with opened(stretch.location) as (file, version):
+                converted.versions.add(version)
                 for line, part in _parts_of(stretch, file, converted):
                     if folder:
                         yield (number, len(converted.segments) - 1, line), _encoded(part, line)

@@ -116,6 +116,8 @@ def _describe_all(found: list[FoundFile], request: ReadRequest) -> list[_Describ
     }:
         outcomes = conversions.run([(one, found[at].entry.size) for at, one in waiting.items()])
         for (at, conversion), converted in zip(waiting.items(), outcomes, strict=True):
+            if converted.versions != {described[at].version}:
+                raise InputError(f"{found[at].label}: changed while the job ran; run it again")
             described[at] = _concluded(described[at], partial(conversion.then, converted), request)
     return described
 

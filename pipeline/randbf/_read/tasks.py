@@ -17,6 +17,7 @@ from randbf._options.schemas import Kinds, arrow_type
 from randbf._read import formats
 from randbf._read.files import InputFile, RowBatch, Segment, Split, version_hash
 from randbf._read.opening import closing, reading
+from randbf._read.parts import read_parts
 from randbf._read.plan import Plan
 
 # A block has at most about this many rows. A larger row group is read in several batches.
@@ -113,20 +114,26 @@ def read_blocks(task: Task) -> Iterator[pa.Table]:
     # Batches can be joined if they have the same layout, fault, treatment by the filter and types.
     waiting: dict[tuple[Any, ...], _Batches] = {}
     count = 0
-    for split, file, version in _opened_ahead(task.splits):
+    for split, batch in _batches(task):
+        if batch.length:
+            key = id(split.layout), batch.fault, batch.ignores_filter, *_types(batch)
+            waiting.setdefault(key, []).append((split, batch))
+        count += batch.length
+        if count >= BLOCK_ROWS:
+            yield from _drain(waiting, task)
+            count = 0
+    yield from _drain(waiting, task)
+
+
+def _batches(task: Task) -> Iterator[tuple[Split, RowBatch]]:
+    for split in (one for one in task.splits if one.parts):
+        yield from ((split, batch) for batch in read_parts(split, task.kinds))
+    for split, file, version in _opened_ahead([one for one in task.splits if not one.parts]):
         with reading(split.location), closing(file):
             if version_hash(version) != split.version_hash:
                 raise InputError(f"{split.location}: changed while the job ran; run it again")
             read = formats.FILES[split.layout.format].read
-            for batch in read(file, split, task.kinds, BLOCK_ROWS):
-                if batch.length:
-                    key = id(split.layout), batch.fault, batch.ignores_filter, *_types(batch)
-                    waiting.setdefault(key, []).append((split, batch))
-                count += batch.length
-                if count >= BLOCK_ROWS:
-                    yield from _drain(waiting, task)
-                    count = 0
-    yield from _drain(waiting, task)
+            yield from ((split, batch) for batch in read(file, split, task.kinds, BLOCK_ROWS))
 
 
 def _types(batch: RowBatch) -> list[pa.DataType]:

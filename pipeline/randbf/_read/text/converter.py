@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 
 from randbf._columns.casts import flags, plain
 from randbf._columns.ids import narrowed
-from randbf._columns.kinds import kind_for, with_kind
+from randbf._columns.kinds import from_slots, kind_for
 from randbf._columns.numerals import only
-from randbf._columns.roles import WEIGHT_ROLES
+from randbf._columns.roles import WEIGHT_ROLES, slot_of
 from randbf._columns.selection import Selection
 from randbf._columns.weight_types import named_weight_kind
 from randbf._options import ReadOptions
@@ -25,7 +25,7 @@ from randbf._options.schemas import Kinds
 from randbf._read.files import FileDescription, FileLayout, RowBatch, Segment
 from randbf._read.parts import Converted, ConvertedPiece, Findings
 from randbf._read.text import ids, numbers
-from randbf._read.text.pieces import Cells, Piece, Syntax, pieces
+from randbf._read.text.pieces import Cells, Piece, Syntax, as_type, pieces
 
 _MOST_THREADS = 8  # One thread cuts the pieces, and cannot feed more.
 _SIMPLE_NUMBER = r"^-?\d+(\.\d+)?$"
@@ -86,7 +86,7 @@ class TextConverter(NamedTuple):
                 kind = kind_for(kinds, roles[name])
                 columns[name] = ids.ids_in_kind(column, kind, part.fault is not None)
             elif pa.types.is_integer(column.type):
-                columns[name] = column.cast(pa.int64())
+                columns[name] = as_type(column, pa.int64())
             elif (name in roles or name in self.compared) and pa.types.is_dictionary(column.type):
                 written = numbers.standard(column.dictionary, self.decimal_mark or ".")
                 columns[name] = written.take(column.indices)
@@ -149,12 +149,12 @@ class TextConverter(NamedTuple):
             if is_text and not self.is_json:
                 integers = numbers.parse_integers(column, as_printed=True)
             else:
-                integers = None if is_text else column.cast(pa.int64())
+                integers = None if is_text else as_type(column, pa.int64())
             if integers is not None:
                 if count := len(column) - column.null_count:
                     findings.note((ids.KIND, name, "int64"), cells.lines[0], times=count)
                 return _narrow(integers)
-        cells.columns[name] = column.cast(pa.string())
+        cells.columns[name] = as_type(column, pa.string())
         is_guessed = self.named_nulls is None and not self.is_json
         markers = ids.USUAL_NULLS if is_guessed else self.named_nulls or ()
         keeps = ids.DOUBTFUL_NULL if is_guessed else ""
@@ -184,7 +184,7 @@ class TextConverter(NamedTuple):
             and not markers
         ):
             return _narrow(column)
-        text = cells.columns[name] = column.cast(pa.string())
+        text = cells.columns[name] = as_type(column, pa.string())
 
         def as_numbers(text: pa.Array) -> pa.Array | None:
             if not is_weight and name not in self.compared:
@@ -223,19 +223,13 @@ def describe_converted(
     goes_with_points = getattr(converter.syntax, "delimiter", ",") == ","
     mark = converter.decimal_mark or numbers.decimal_mark(findings, goes_with_points)
     id_roles = {name: role for name, role in roles.items() if role not in WEIGHT_ROLES}
-    kinds = Kinds()
-
-    def widen(name: str, kind: str | None) -> Kinds:
-        wider = max(kind, kind_for(kinds, roles[name]), key=ids.ID_KINDS.index)
-        return with_kind(kinds, roles[name], wider)
-
-    for name in id_roles:
-        kinds = widen(name, None)
+    kinds: dict[str, str | None] = dict.fromkeys(map(slot_of, id_roles.values()))
     for name, kind in findings.about(ids.KIND):
-        kinds = widen(name, kind)
+        slot = slot_of(roles[name])
+        kinds[slot] = max(kind, kinds[slot], key=ids.ID_KINDS.index)
     markers, quoted_nulls = findings.about(ids.MARKER), []
     text_columns = {
-        name for name, role in id_roles.items() if kind_for(kinds, role) in (None, "string")
+        name for name, role in id_roles.items() if kinds[slot_of(role)] in (None, "string")
     }
     bare = {text for _, text, is_quoted in markers if not is_quoted}
     for name, text, is_quoted in markers:
@@ -248,13 +242,13 @@ def describe_converted(
         if is_null and is_quoted:
             quoted_nulls.append((name, text))
         elif not is_null and name in id_roles:
-            kinds = widen(name, "string")
+            kinds[slot_of(roles[name])] = "string"
 
     if weights := roles.keys() - id_roles.keys():
         has_fractions = any((numbers.FRACTION, name, mark) in findings for name in weights)
         weight_type = options.weight_type or ("float" if has_fractions else "integer")
         places = max((n for own, n in findings.about(numbers.PLACES) if own == mark), default=0)
-        kinds = with_kind(kinds, "weight", named_weight_kind(weight_type, places))
+        kinds["weight"] = named_weight_kind(weight_type, places)
     # Text has no types, so a condition on a number compares numbers.
     conditions = tuple(one._replace(is_untyped=True) for one in selection.conditions)
     both_ways = selection.both_ways and selection.both_ways._replace(is_untyped=True)
@@ -263,7 +257,7 @@ def describe_converted(
         format,
         selection._replace(conditions=conditions, both_ways=both_ways),
         constants=tuple(name for name in selection.names if name not in own),
-        inferred_kinds=kinds,
+        inferred_kinds=from_slots(kinds),
         settings=converter._replace(decimal_mark=mark, quoted_nulls=tuple(sorted(quoted_nulls))),
     )
     nulls = {

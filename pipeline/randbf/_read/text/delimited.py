@@ -29,6 +29,7 @@ from randbf._read.text.pieces import (
     Mask,
     Piece,
     QuoteError,
+    holds,
     letters_of,
     offsets_of,
 )
@@ -48,6 +49,7 @@ BACKSLASH = "backslash that may be an escape"
 
 _SPELLED_DELIMITERS = {"\\t": "\t", "tab": "\t", "space": BLANKS}
 _DUMP_ESCAPES = {"t": "\t", "n": "\n", "r": "\r"}  # as PostgreSQL and MySQL write them between tabs
+_BLOCK_BYTES = 1 << 17  # Arrow reads long rows faster in blocks that stay in a core's cache.
 _QUOTE = ord('"')
 
 
@@ -99,10 +101,8 @@ class Dialect(NamedTuple):
         quotes = np.flatnonzero(letters == _QUOTE)
         is_boundary = _table(f'{self.delimiter}\r\n"')
         # If each quote stands at the edge of a field, they open and close in turn.
-        if (
-            is_boundary[letters[quotes[::2] - 1]].all()
-            and is_boundary[letters[quotes[1::2] + 1]].all()
-        ):
+        outside = np.concatenate([letters.take(quotes[::2] - 1), letters[1:].take(quotes[1::2])])
+        if is_boundary.take(outside).all():
             is_open = np.searchsorted(quotes, line_ends) & 1
             return np.flatnonzero(is_open == 0) if is_open.any() else None
         return _last_lines_by_python(data, line_ends, line, self)
@@ -124,7 +124,7 @@ class Dialect(NamedTuple):
             _note(findings, BACKSLASH, _matching(rows, r"\\[^N]"), rows, lines)
         if self.escape and self.escape.encode() in data:
             rows = _with_standard_escapes(rows, self)
-        for cells in _cells(rows, lines, b'"' in data, self, findings):
+        for cells in _cells(rows, lines, data, self, findings):
             if self.end_places:
                 cells = without_footers(
                     cells, self.end_places, self.weight_place, self.comment != "", piece, findings
@@ -204,7 +204,7 @@ def _are_rows(
         second = letters.take(starts + 1, mode="clip")
         is_odd &= ~_table('-"').take(first) | _table(' \t\r\n-=+|:",;').take(second)
     header = re.sub(r"\s", "", dialect.header)
-    if header and (word := max(re.split(r"\W", header), key=len)).encode() in data:
+    if header and holds(data, word := max(re.split(r"\W", header), key=len)):
         is_odd |= flags(pc.match_substring(rows, word))
     if not is_odd.any():
         return None
@@ -271,17 +271,19 @@ def _with_standard_escapes(rows: pa.Array, dialect: Dialect) -> pa.Array:
 
 
 def _cells(
-    rows: pa.Array, lines: Ints, has_quotes: bool, dialect: Dialect, findings: Findings
+    rows: pa.Array, lines: Ints, data: bytes, dialect: Dialect, findings: Findings
 ) -> Iterator[Cells]:
     """Split rows into cells by their places. Those of each number of fields are read apart."""
-    must_trim = False
-    if _is_padded(rows, has_quotes, dialect):
+    must_trim, has_quotes = False, b'"' in data
+    if any(blank in data for blank in dialect.padding.encode()) and _is_padded(
+        rows, has_quotes, dialect
+    ):
         findings.note(PADDED, lines[0])
         must_trim = not has_quotes and dialect.delimiter != BLANKS  # That is the faster way.
         if not must_trim:
             rows = pc.binary_join_element_wise(_unpadded(rows, dialect), "\n", "")
-    elif dialect.delimiter == BLANKS:
-        rows = pc.replace_substring(rows, "\t", " ") if _has(rows, "\t") else rows
+    elif dialect.delimiter == BLANKS and b"\t" in data:
+        rows = pc.replace_substring(rows, "\t", " ")
     places = sorted({*dict(dialect.places).values(), *[0] * bool(dialect.end_places)})
 
     def read(rows: pa.Array, lines: Ints, fields: int, fault: str | None) -> Cells:
@@ -318,12 +320,26 @@ def _read(
     bare_nulls: list[str] | None = None,
 ) -> dict[int, pa.Array]:
     """Every cell is read as text, because Arrow's own types would make 007 into 7."""
-    data, names = letters_of(rows), list(map(str, places))
-    table = arrow_csv.read_csv(
-        pa.BufferReader(data),
-        arrow_csv.ReadOptions(
-            column_names=list(map(str, range(fields))), use_threads=False, block_size=data.size + 1
-        ),
+    data, offsets = letters_of(rows), offsets_of(rows)
+    longest = int(np.diff(offsets).max()) if data.size > _BLOCK_BYTES else 0
+    block = max(_BLOCK_BYTES, 1 << (2 * longest).bit_length())  # A row must fit in one.
+    options = _arrow_options(dialect, fields, tuple(places), block, tuple(bare_nulls or ()))
+    table = arrow_csv.read_csv(pa.BufferReader(data), *options)
+    if len(table) != len(rows):
+        raise TextError("its quotes leave unclear where some rows end; name its ", Flag("escape"))
+    arrays = (
+        one.chunk(0) if one.num_chunks == 1 else one.combine_chunks() for one in table.columns
+    )
+    return dict(zip(places, arrays, strict=False))
+
+
+@lru_cache(64)
+def _arrow_options(
+    dialect: Dialect, fields: int, places: tuple[int, ...], block: int, bare_nulls: tuple[str, ...]
+) -> tuple[Any, ...]:
+    names, wanted = list(map(str, range(fields))), list(map(str, places))
+    return (
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=block),
         arrow_csv.ParseOptions(
             delimiter=dialect.delimiter,
             escape_char=dialect.parser_escape or False,
@@ -331,20 +347,14 @@ def _read(
         ),
         arrow_csv.ConvertOptions(
             check_utf8=False,
-            column_types=dict.fromkeys(names, pa.string()),
+            column_types=dict.fromkeys(wanted, pa.string()),
             null_values=bare_nulls or [""],
             strings_can_be_null=True,
             quoted_strings_can_be_null=not bare_nulls,
-            include_columns=names,
+            include_columns=wanted,
             include_missing_columns=True,
         ),
     )
-    if len(table) != len(rows):
-        raise TextError("its quotes leave unclear where some rows end; name its ", Flag("escape"))
-    arrays = (
-        one.chunk(0) if one.num_chunks == 1 else one.combine_chunks() for one in table.columns
-    )
-    return dict(zip(places, arrays, strict=False))
 
 
 def _is_padded(rows: pa.Array, has_quotes: bool, dialect: Dialect) -> bool:

@@ -16,7 +16,7 @@ from randbf._columns.selection import Selection
 from randbf._options import ReadOptions
 from randbf._options.errors import Flag, Message, counted
 from randbf._read.parts import Converted, Findings
-from randbf._read.text.pieces import Cells, Mask, Piece, quote
+from randbf._read.text.pieces import Cells, Mask, Piece, holds, quote
 
 # Findings. The first two are no edges, and are left out. The others stay, and have a place and the
 # cell that gives rise to the doubt.
@@ -77,7 +77,7 @@ def without_footers(
             src, dst, is_edge
         ):
             note((_VERTEX_LIKE_FOOTER, ends[0], src[-1].as_py()), len(src) - 1)
-    if not cells.fault and (b"otal" in piece.data or b"OTAL" in piece.data):
+    if not cells.fault and (holds(piece.data, "otal") or holds(piece.data, "OTAL")):
         for place in {*ends, 0}:
             column = cells.columns[place]
             found = _matching(column, _TOTAL_AS_ID) & ~is_skipped

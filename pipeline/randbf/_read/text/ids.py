@@ -16,7 +16,7 @@ from randbf._options.errors import Flag, InputError, Message
 from randbf._options.schemas import WIDE_INTEGER
 from randbf._read.parts import Findings
 from randbf._read.text.numbers import parse_integers
-from randbf._read.text.pieces import Cells, Ints, Mask, offsets_of, quote
+from randbf._read.text.pieces import Cells, Ints, Mask, as_type, offsets_of, quote
 
 ID_KINDS = (None, "int64", WIDE_INTEGER, "string")  # each holds those before it
 
@@ -80,25 +80,31 @@ def typed_ids(
     codes = codes.to_numpy()
 
     def note(what: Any, among: Mask) -> None:
-        if among.any() and (rows := among[codes]).any():
+        if among.any() and (rows := among.take(codes)).any():
             first = rows.argmax()
             findings.note(what, lines[first], distinct[int(codes[first])].as_py(), rows.sum())
 
-    letters = np.frombuffer(distinct.buffers()[2] or b" ", np.uint8)
-    first = letters.take(offsets_of(distinct)[:-1], mode="clip")
+    letters, offsets = bytes(distinct.buffers()[2] or b" "), offsets_of(distinct)
+    first, last = (
+        np.frombuffer(letters, np.uint8).take(at, mode="clip")
+        for at in (offsets[:-1], offsets[1:] - 1)
+    )
     is_text = np.ones(len(distinct), bool)
-    # Names seldom start with a digit, so most columns of text need no pattern at all.
-    if ((first >= ord("-")) & (first <= ord("9"))).any():
-        numbers = only(pc.match_substring_regex(distinct, r"^-?\d[\d.,eE+]*$"), distinct)
-        if numbers.null_count < len(numbers):
-            plain, is_rounded = _plain_integers(numbers)
-            is_text, fits = flags(plain.is_null()), _fits_int64(plain)
-            note((KIND, name, "int64"), fits)
-            note((KIND, name, WIDE_INTEGER), ~is_text & ~fits)
-            note((WHOLE_FLOAT, name), flags(pc.not_equal(plain, distinct)))
-            note(ROUNDED, is_rounded)
+    # Names seldom start and end with a digit, so most need no pattern at all.
+    may_be_number = (first >= ord("-")) & (np.maximum(first, last) <= ord("9"))
+    if may_be_number.any():
+        may_be_number[may_be_number] = flags(
+            pc.match_substring_regex(distinct.filter(may_be_number), r"^-?\d[\d.,eE+]*$")
+        )
+    if may_be_number.any():
+        plain, is_rounded = _plain_integers(only(may_be_number, distinct))
+        is_text, fits = flags(plain.is_null()), _fits_int64(plain)
+        note((KIND, name, "int64"), fits)
+        note((KIND, name, WIDE_INTEGER), ~is_text & ~fits)
+        note((WHOLE_FLOAT, name), flags(pc.not_equal(plain, distinct)))
+        note(ROUNDED, is_rounded)
     note((KIND, name, "string"), is_text)
-    if (letters == ord("\\")).any():
+    if b"\\" in letters:
         note(ESCAPED, flags(pc.match_substring_regex(distinct, r'\\[\\"]')))
     if len(distinct) and _WRAPPED.fullmatch(distinct[0].as_py()):  # A writer wraps all, or none.
         note(WRAPPED, np.arange(len(distinct)) == 0)
@@ -108,7 +114,7 @@ def typed_ids(
 def ids_in_kind(ids: pa.Array, kind: str | None, is_faulty: bool) -> pa.Array:
     """Return a part's ids as int64 if that is the kind of all ids, and otherwise as text."""
     if pa.types.is_integer(ids.type):
-        return ids.cast(pa.int64()) if kind in (None, "int64") else cast_ids(ids, "string")
+        return as_type(ids, pa.int64()) if kind in (None, "int64") else cast_ids(ids, "string")
     if kind == "string":
         return ids
     distinct = _plain_integers(ids.dictionary)[0] if kind in INTEGERS else ids.dictionary

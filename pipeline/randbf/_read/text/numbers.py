@@ -19,6 +19,7 @@ MARKS = (".", ",")
 PROOF, FRACTION, PLACES = "proof of a decimal mark", "fraction", "decimal places"
 _EITHER = "either"  # before a mark in a PROOF: it may be the decimal mark, or may part thousands
 _LONGEST_NUMBER = 400
+_DIGITS = b"0123456789"
 _INTEGER = re.compile(r"-?\d+")
 # A number whose point cannot part thousands.
 _POINT = re.compile(r"-?(?:\d*\.(?:\d\d?|\d{4,})|(?:0|\d{4,})\.\d{3})(?:[eE][-+]?\d+)?")
@@ -56,19 +57,17 @@ def parse_integers(text: pa.Array, as_printed: bool = False) -> pa.Array | None:
     With `as_printed`, 007 and -0 are none. Arrow's cast is slow to fail, and takes 0x10 for 16, so
     the letters are looked at first.
     """
-    if not _has_only(text, b"-") or not _starts_as(text, _INTEGER):
+    if not _starts_as(text, _INTEGER):
         return None
-    if as_printed and text.null_count < len(text):
-        letters, offsets = np.frombuffer(text.buffers()[2], np.uint8), offsets_of(text)
-        first = letters.take(offsets[:-1], mode="clip")
-        starts = offsets[:-1][first <= ord("0")]
-        if len(starts):
-            lengths = offsets[1:][first <= ord("0")] - starts
-            digit = letters.take(
-                starts + (letters.take(starts, mode="clip") == ord("-")), mode="clip"
-            )
-            if ((digit == ord("0")) & (lengths > 1)).any():
-                return None
+    letters = letters_of(text).to_pybytes()
+    signs = letters.translate(None, _DIGITS)
+    if signs.strip(b"-") or (signs and as_printed and b"-0" in letters):
+        return None
+    if as_printed and b"0" in letters:
+        offsets = offsets_of(text)
+        first = np.frombuffer(text.buffers()[2], np.uint8).take(offsets[:-1], mode="clip")
+        if ((first == ord("0")) & (offsets[1:] - offsets[:-1] > 1)).any():
+            return None
     try:
         return text.cast(pa.int64())
     except pa.ArrowInvalid:
@@ -84,7 +83,10 @@ def typed_numbers(
     """
     if (integers := parse_integers(text)) is not None:
         return integers
-    if not as_floats or mark == "," or not _has_only(text, b"-+.eE") or not _starts_as(text, _ANY):
+    if not as_floats or mark == "," or not _starts_as(text, _ANY):
+        return None
+    others = letters_of(text).to_pybytes().translate(None, _DIGITS + b"+-")
+    if others.translate(None, b".eE"):
         return None
     if mark is None:
         row = next(
@@ -101,7 +103,7 @@ def typed_numbers(
         return None
     if pc.max(pc.abs(floats)).as_py() >= EXACT_DOUBLES:  # It may be an integer that was rounded.
         return None
-    if not _has_only(text, b"-+"):
+    if others:
         findings.note((FRACTION, name, "."), lines[0])
     return floats
 
@@ -182,16 +184,6 @@ def _has(text: pa.Array, pattern: str) -> bool:
 
 def _is_ascii(text: pa.Array) -> bool:
     return bool(pc.string_is_ascii(text).false_count == 0)
-
-
-def _has_only(text: pa.Array, others: bytes) -> bool:
-    """Whether a column has no letters but digits and these."""
-    letters = np.frombuffer(letters_of(text), np.uint8)
-    if letters.max(initial=0) > max(ord("9"), *others):
-        return False
-    is_digit = letters - np.uint8(ord("0")) < 10
-    counts = (np.count_nonzero(one) for one in (is_digit, *(letters == one for one in others)))
-    return sum(counts) == len(letters)
 
 
 def _starts_as(text: pa.Array, pattern: re.Pattern[str]) -> bool:
