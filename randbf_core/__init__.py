@@ -2,11 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from randbf_core._exports import lazy_exports
+import lazy_loader
 
 __all__ = ["Solution", "Statistics", "shortest_paths"]
 
 if TYPE_CHECKING:
     from randbf_core._single import Solution, Statistics, shortest_paths
 else:
-    __getattr__, __dir__ = lazy_exports(__name__, {"randbf_core._single": __all__})
+    __getattr__ = lazy_loader.attach("randbf_core", submod_attrs={"_single": __all__})[0]
+
+
+def __dir__() -> list[str]:
+    return __all__

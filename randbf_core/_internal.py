@@ -7,7 +7,8 @@ and `randbf path` no Numba. Such a name is listed twice: for type checkers, and 
 
 from typing import TYPE_CHECKING
 
-from randbf_core._exports import lazy_exports
+import lazy_loader
+
 from randbf_core._jit.notice import JitDisabledError, compile_notice
 from randbf_core._method import (
     ALGORITHMS,
@@ -47,7 +48,6 @@ if TYPE_CHECKING:
     from randbf_core._graph.weights import exact_sums
     from randbf_core._jit.decorators import inline, kernel, step
     from randbf_core._jit.digest import source_digest
-    from randbf_core._jit.instructions import lowest_bit, word_at
     from randbf_core._random import combine
     from randbf_core._search.answers import Answers, Batch, nearest_starts
     from randbf_core._search.batch import solve_batch
@@ -57,28 +57,27 @@ if TYPE_CHECKING:
     from randbf_core._search.rounds.hops import solve_within_hops
     from randbf_core._search.rounds.walks import Walks, trace_walks
 else:
-    __getattr__, __dir__ = lazy_exports(
-        __name__,
-        {
-            "randbf_core._compile": ["COMPILE_TASKS", "compile_all"],
-            "randbf_core._cycles.best": ["BestCycles", "best_cycles"],
-            "randbf_core._cycles.top": ["TopCycles", "top_cycles"],
-            "randbf_core._graph.build": ["build_graphs"],
-            "randbf_core._graph.graphs": ["Graphs", "find_edges", "find_vertices"],
-            "randbf_core._graph.reach": ["reachable"],
-            "randbf_core._graph.rows": ["Rows", "both_ways"],
-            "randbf_core._graph.transpose": ["transpose"],
-            "randbf_core._graph.weights": ["exact_sums"],
-            "randbf_core._jit.decorators": ["inline", "kernel", "step"],
-            "randbf_core._jit.digest": ["source_digest"],
-            "randbf_core._jit.instructions": ["lowest_bit", "word_at"],
-            "randbf_core._random": ["combine"],
-            "randbf_core._search.answers": ["Answers", "Batch", "nearest_starts"],
-            "randbf_core._search.batch": ["solve_batch"],
-            "randbf_core._search.paper.bounds": ["bounds"],
-            "randbf_core._search.paths": ["trace_paths"],
-            "randbf_core._search.queries": ["answer_sizes", "copy_queries", "make_queries"],
-            "randbf_core._search.rounds.hops": ["solve_within_hops"],
-            "randbf_core._search.rounds.walks": ["Walks", "trace_walks"],
+    __getattr__ = lazy_loader.attach(
+        "randbf_core",
+        submod_attrs={
+            "_compile": ["COMPILE_TASKS", "compile_all"],
+            "_cycles.best": ["BestCycles", "best_cycles"],
+            "_cycles.top": ["TopCycles", "top_cycles"],
+            "_graph.build": ["build_graphs"],
+            "_graph.graphs": ["Graphs", "find_edges", "find_vertices"],
+            "_graph.reach": ["reachable"],
+            "_graph.rows": ["Rows", "both_ways"],
+            "_graph.transpose": ["transpose"],
+            "_graph.weights": ["exact_sums"],
+            "_jit.decorators": ["inline", "kernel", "step"],
+            "_jit.digest": ["source_digest"],
+            "_random": ["combine"],
+            "_search.answers": ["Answers", "Batch", "nearest_starts"],
+            "_search.batch": ["solve_batch"],
+            "_search.paper.bounds": ["bounds"],
+            "_search.paths": ["trace_paths"],
+            "_search.queries": ["answer_sizes", "copy_queries", "make_queries"],
+            "_search.rounds.hops": ["solve_within_hops"],
+            "_search.rounds.walks": ["Walks", "trace_walks"],
         },
-    )
+    )[0]

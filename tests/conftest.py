@@ -8,15 +8,21 @@ import numpy as np
 import pytest
 
 import randbf
+from load.targets import Delta, Iceberg, Sql
 from object_stores import GoogleEmulator, SeaweedFS, s3_environment, use_environment
 from randbf._beam.runners import BeamRunner
 from randbf._cli.main import main
 from randbf._generate.write import edge_table
-from randbf._read import plan
+from randbf._read import parts, plan
+from randbf._read.text import pieces
 from randbf._run.workers import ThreadRunner
-from support import write
+from read.reading import save
+from support import answers, write
 
-ABOUT_NO_RUNNER = ("load", "report", "solve", "sources", "storage", "verify")
+ABOUT_NO_RUNNER = (
+    *("columns", "load", "read", "report", "solve", "storage", "verify"),
+    *("test_gate.py", "test_path.py", "test_show.py", "test_summary.py"),
+)
 
 
 class Outcome(NamedTuple):
@@ -56,7 +62,7 @@ def without_beam(monkeypatch):
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.parent.name in ABOUT_NO_RUNNER:
+        if set(item.path.relative_to(item.config.rootpath).parts).intersection(ABOUT_NO_RUNNER):
             item.fixturenames.insert(0, "without_beam")
 
 
@@ -89,6 +95,32 @@ def small_buckets(monkeypatch):
     """Make even a few rows take many read tasks and buckets."""
     monkeypatch.setattr(plan, "_MIN_TASK_ROWS", 4)
     monkeypatch.setattr(plan, "_TARGET_TASKS", 6)
+
+
+@pytest.fixture
+def text(tmp_path):
+    """Write the file `in/edges.csv`."""
+    return lambda data, compression=None: save(tmp_path / "in" / "edges.csv", data, compression)
+
+
+@pytest.fixture
+def small_pieces(monkeypatch, small_buckets):
+    """Make even a few lines take many pieces and read tasks."""
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 16)
+    monkeypatch.setattr(parts, "SMALL_FILE", 0)
+    monkeypatch.setattr(parts, "STRETCH_BYTES", 50)
+
+
+@pytest.fixture
+def solved(tmp_path, out, cli):
+    """Run on the folder `in`, or on the given inputs, and have the result verified."""
+
+    def call(*inputs, **options):
+        randbf.run(list(inputs) or tmp_path / "in", out, **options)
+        assert (outcome := cli("verify", out)).status == 0, outcome.err
+        return answers(out)
+
+    return call
 
 
 @pytest.fixture(scope="session")
@@ -184,3 +216,25 @@ def catalog(tmp_path, monkeypatch):
         monkeypatch.setenv(f"PYICEBERG_CATALOG__LAKE__{name.upper()}", value)
     with load_catalog("lake", **settings) as opened:
         yield opened
+
+
+# Every test of a target runs on each kind. `make test` takes only the quickest of them.
+_SLOWER = ("postgresql", "duckdb", "delta", "iceberg")
+
+
+@pytest.fixture(params=["sqlite", *_SLOWER])
+def target(request, tmp_path):
+    """Each kind of target in turn, with nothing in it."""
+    kind = request.param
+    if kind == "postgresql":
+        return Sql(kind, request.getfixturevalue("postgres"))
+    if kind == "iceberg":
+        return Iceberg(request.getfixturevalue("catalog"))
+    if kind == "delta":
+        return Delta(tmp_path / "a lake")
+    return Sql(kind, str(tmp_path / f"db.{kind}"))
+
+
+def pytest_itemcollected(item):
+    if hasattr(item, "callspec") and item.callspec.params.get("target") in _SLOWER:
+        item.add_marker(pytest.mark.service)

@@ -37,7 +37,13 @@ def test_the_core_needs_only_numpy_and_numba():
         for path in (ROOT / "randbf_core").rglob("*.py")
         for name in imports(path)
     }
-    assert used - sys.stdlib_module_names == {"llvmlite", "numba", "numpy", "randbf_core"}
+    assert used - sys.stdlib_module_names == {
+        "lazy_loader",
+        "llvmlite",
+        "numba",
+        "numpy",
+        "randbf_core",
+    }
 
 
 def test_imports_point_down():

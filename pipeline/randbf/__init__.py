@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+import lazy_loader
+
 from randbf._options.errors import InputError, RunError
 from randbf._version import VERSION as __version__
-from randbf_core._internal import lazy_exports
 
 if TYPE_CHECKING:
     from randbf._beam.job import run
@@ -18,21 +19,21 @@ if TYPE_CHECKING:
     from randbf._solve.in_memory import solve_table
     from randbf._solve.results import Results
 else:
-    __getattr__, __dir__ = lazy_exports(
-        __name__,
-        {
-            "randbf._beam.job": ["run"],
-            "randbf._beam.read_edges": ["ReadEdges"],
-            "randbf._beam.shortest_paths": ["ShortestPaths"],
-            "randbf._beam.to_rows": ["ToRows"],
-            "randbf._beam.write_results": ["WriteResults"],
-            "randbf._load.loader": ["load"],
-            "randbf._results.stored": ["open_results"],
-            "randbf._results.summary": ["Summary"],
-            "randbf._solve.in_memory": ["solve_table"],
-            "randbf._solve.results": ["Results"],
+    __getattr__ = lazy_loader.attach(
+        "randbf",
+        submod_attrs={
+            "_beam.job": ["run"],
+            "_beam.read_edges": ["ReadEdges"],
+            "_beam.shortest_paths": ["ShortestPaths"],
+            "_beam.to_rows": ["ToRows"],
+            "_beam.write_results": ["WriteResults"],
+            "_load.loader": ["load"],
+            "_results.stored": ["open_results"],
+            "_results.summary": ["Summary"],
+            "_solve.in_memory": ["solve_table"],
+            "_solve.results": ["Results"],
         },
-    )
+    )[0]
 
 __all__ = [
     "InputError",
@@ -49,3 +50,7 @@ __all__ = [
     "run",
     "solve_table",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

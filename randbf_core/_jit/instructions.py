@@ -1,6 +1,5 @@
 """Machine instructions that Numba has no function for, defined through `numba.extending`."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -45,23 +44,6 @@ def count_bits(typing: Any, word: Any) -> Any:
         return builder.ctpop(values[0])
 
     return types.int64(types.uint64), emit
-
-
-@inline
-def word_at(data: NDArray[np.uint8], at: Any) -> Any:
-    """Return the eight bytes from data[at] on as a uint64, with the first in its lowest bits."""
-    if data[np.uint64(at + 7)] < 0:  # Never true. Under NUMBA_BOUNDSCHECK, it checks the index.
-        return np.uint64(0)
-    return _load_word(np.int64(data.ctypes.data) + at)
-
-
-@intrinsic
-def _load_word(typing: Any, address: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        word = builder.load(builder.inttoptr(values[0], ir.IntType(64).as_pointer()), align=1)
-        return word if sys.byteorder == "little" else builder.bswap(word)
-
-    return types.uint64(types.int64), emit
 
 
 @inline

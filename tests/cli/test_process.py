@@ -14,8 +14,8 @@ from pyiceberg.catalog import load_catalog
 
 import randbf
 from kafka_broker import Kafka
-from load.topics import as_json
 from object_stores import s3_environment, use_environment
+from read.topics import as_json
 from support import ROWS, answers, spawn, table
 
 

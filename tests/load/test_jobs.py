@@ -8,7 +8,7 @@ import pytest
 import randbf
 from load.targets import Sql, assert_holds_results
 from postgres import PASSWORD, closed_port, sql
-from randbf._load import backlog
+from randbf._incremental import backlog, backoff
 from randbf._load import database as database_module
 from randbf._load.loader import Loader
 from randbf._options.errors import StoreError
@@ -93,7 +93,7 @@ def test_watch_loads_each_delivery_once_and_in_order(cli, tmp_path, out, databas
 
 
 def test_results_wait_in_order_while_the_target_is_down(tmp_path, database, monkeypatch):
-    monkeypatch.setattr(backlog, "FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(backoff, "FIRST_PAUSE_SECONDS", 0)
     monkeypatch.setattr(database_module, "LOCK_SECONDS", 0)
     waiting = backlog.Backlog(Loader(database.url), str(tmp_path / "out"))
     for weight in (1, 2):

@@ -15,7 +15,7 @@ from randbf._run.session import JobDesign
 from randbf._run.stages import Stages
 from randbf._run.workers import in_batches
 from randbf._shuffle import buckets, sorter
-from sources.made_up import made_up_plan
+from read.made_up import made_up_plan
 from support import answers, manifest, random_rows, table, write
 
 ROWS = random_rows(random.Random(2), 200)

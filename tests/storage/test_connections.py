@@ -9,7 +9,7 @@ import duckdb
 import pytest
 
 import randbf
-from sources.queries import ALL, edges_database
+from read.queries import ALL, edges_database
 from support import ROWS, answers, write
 
 DISTANCES = 12  # the rows that ROWS gives that table

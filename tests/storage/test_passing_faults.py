@@ -12,7 +12,8 @@ from pyarrow import fs
 import randbf
 from object_stores import Proxy
 from randbf._beam.runners import choose_runner
-from randbf._incremental import watch
+from randbf._incremental import backoff, watch
+from randbf._incremental.inbox import Inbox
 from randbf._options import Options
 from randbf._storage import stores
 from support import ROWS, answers, spawn, table, write
@@ -67,9 +68,9 @@ def test_finished_work_outlives_an_outage(proxy, bucket, out, cli, small_buckets
 
 
 def test_watch_tries_the_delivery_again(proxy, bucket, out, monkeypatch):
-    monkeypatch.setattr(watch, "FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(backoff, "FIRST_PAUSE_SECONDS", 0)
     watcher = watch.Watcher(
-        f"s3://{bucket.name}/in", str(out), Options(), choose_runner([], Options())
+        Inbox(f"s3://{bucket.name}/in", str(out), Options(), choose_runner([], Options()))
     )
     proxy.fails = lambda method, path: (out / "delivery=edges.parquet").exists() and "edges" in path
     assert [event.kind for event in watcher.poll()] == ["failed"]
@@ -134,6 +135,6 @@ def test_gcs_folders_that_have_no_marker_are_found(tmp_path, out, monkeypatch):
     randbf.run("gs://b/in/*/deep/*.parquet", out)
     assert answers(out) == answers(randbf.solve_table(table()))
     watcher = watch.Watcher(
-        "gs://b/in", str(tmp_path / "watched"), Options(), choose_runner([], Options())
+        Inbox("gs://b/in", str(tmp_path / "watched"), Options(), choose_runner([], Options()))
     )
-    assert ([event.name for event in watcher.poll()], watcher.waiting) == (["y"], ["x"])
+    assert ([event.name for event in watcher.poll()], [*watcher.arrivals.waiting]) == (["y"], ["x"])

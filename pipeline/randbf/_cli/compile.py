@@ -16,12 +16,11 @@ from typing import Any
 from randbf._options import Options, usable_cores
 from randbf_core import _internal as core
 
-_CSV = 'src,dst,weight\n"a ""1""",b,{}\nb,c,2\nc,"a ""1""",3\n'
-_JSON_LINES = '{{"src": "a \\"1\\"", "dst": "b", "weight": {}}}\n'
-# Between them, these jobs use the readers of text and each proof that `verify` has.
-_JOBS: tuple[tuple[str, dict[str, Any]], ...] = (
-    (_CSV, {"best_cycle": True, "top_cycles": 2, "max_cycle_edges": 3}),
-    (_JSON_LINES, {"max_hops": 2, "incremental": True}),
+_EDGES = "src,dst,weight\na,b,{}\nb,c,2\nc,a,3\n"
+# Between them, these jobs use each proof that `verify` has.
+_JOBS: tuple[dict[str, Any], ...] = (
+    {"best_cycle": True, "top_cycles": 2, "max_cycle_edges": 3},
+    {"max_hops": 2},
 )
 
 
@@ -40,16 +39,16 @@ def _run_quietly(task: Callable[[], None]) -> None:
         task()
 
 
-def _run_and_verify(job: tuple[str, dict[str, Any]]) -> None:
-    from randbf._beam.runners import choose_runner
+def _run_and_verify(job: dict[str, Any]) -> None:
     from randbf._results.stored import Stored
     from randbf._run.run import run_job
+    from randbf._run.workers import ThreadRunner
     from randbf._verify.folder import verify
 
-    text, options = job[0], Options.of(**job[1])
+    options = Options.of(**job)
     for weight in ("1", "0.5"):
         with tempfile.TemporaryDirectory() as folder:
             edges, output = Path(folder, "edges"), Path(folder, "result")
-            edges.write_text(text.format(weight))
-            run_job(edges, output, options, choose_runner([], options))
+            edges.write_text(_EDGES.format(weight))
+            run_job(edges, output, options, ThreadRunner())
             verify(Stored(output), None)

@@ -63,22 +63,11 @@ def console() -> NoReturn:
     process.share_memory_with_arrow()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.unraisablehook = _repeat_lost_interrupt
     threading.excepthook = _log_closed_connection
     # Imports make millions of objects, and collecting among them is a quarter of their time.
     gc.disable()
     gc.set_threshold(200_000)
     process.end(main(sys.argv[1:], owns_process=True))
-
-
-def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops a KeyboardInterrupt that lands in a finaliser, as during garbage collection."""
-    if lost.exc_type is KeyboardInterrupt:
-        threading.Timer(
-            0.05, signal.pthread_kill, (threading.main_thread().ident, signal.SIGTERM)
-        ).start()
-    else:
-        sys.__unraisablehook__(lost)
 
 
 def _log_closed_connection(failure: threading.ExceptHookArgs) -> None:

@@ -5,8 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from randbf._cli.commands import JOB_COMMANDS, Parser
-from randbf._cli.commands import build_parsers as _build
+from randbf._cli.commands import JOB_COMMANDS, Parser, build_parsers
 from randbf._options import GROUPS, Options, QueryOptions, ReadOptions, declared_in
 from randbf._options.config import read_config
 from randbf._options.errors import InputError, unknown
@@ -14,7 +13,7 @@ from randbf._options.errors import InputError, unknown
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """The arguments. For `run` and `watch`, these include `options` and `beam_args`."""
-    top, commands = _build()
+    top, commands = build_parsers()
     if not words or words[0] not in commands:
         if words and not words[0].startswith("-"):
             raise unknown("command", words[0], commands)

@@ -4,29 +4,25 @@ import argparse
 import gc
 import json
 import math
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from datetime import UTC, datetime
-from itertools import chain
 
 from randbf._beam.runners import choose_runner
 from randbf._cli.summary import one_line
 from randbf._cli.terminal import warn
-from randbf._incremental import watch
-from randbf._incremental.follow import Follower
-from randbf._incremental.follow_topic import TopicFollower
-from randbf._incremental.watch import Event, Watcher
-from randbf._load.backlog import Backlog
+from randbf._incremental.backlog import Backlog
+from randbf._incremental.growing_input import GrowingInput
+from randbf._incremental.inbox import Inbox
+from randbf._incremental.topic import TopicFeed
+from randbf._incremental.watch import Event, Feed, Watcher
 from randbf._load.loader import Loader
 from randbf._options import Options
-from randbf._options.errors import Flag, InputError, RunError, for_command, printable
+from randbf._options.errors import Flag, InputError, printable
 from randbf._read.kafka import topic
 from randbf._results.claim import held
 from randbf_core._internal import compile_notice
-
-AnyWatcher = Watcher | Follower | TopicFollower
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -37,11 +33,16 @@ def main(arguments: argparse.Namespace) -> int:
     try:
         with ExitStack() as stack:
             loader = Loader.for_job(options, arguments.output)
-            watcher = _choose_watcher(arguments, stack)
-            is_held = stack.enter_context(held(watcher.output))
+            feed = stack.enter_context(closing(_choose_feed(arguments)))
+            is_held = stack.enter_context(held(feed.output))
             stack.enter_context(compile_notice(options.run.quiet))
-            backlog = Backlog(loader, watcher.output) if loader else None
-            return _watch(watcher, backlog, is_held, options, arguments.once, interval)
+            watcher = Watcher(feed, Backlog(loader, feed.output) if loader else None)
+            status = _report(
+                watcher.run(is_held, interval, arguments.once), options, arguments.once
+            )
+            for name in watcher.arrivals.waiting:
+                warn(f"{name} waits: a folder needs _SUCCESS, and a file must be whole")
+            return status
     except KeyboardInterrupt:
         # Ctrl-C and SIGTERM both end up here. The next start finishes the interrupted delivery.
         if arguments.once:
@@ -49,75 +50,28 @@ def main(arguments: argparse.Namespace) -> int:
         return 0
 
 
-def _choose_watcher(arguments: argparse.Namespace, stack: ExitStack) -> AnyWatcher:
+def _choose_feed(arguments: argparse.Namespace) -> Feed:
     options, source, output = arguments.options, arguments.inbox, arguments.output
     runner = choose_runner(arguments.beam_args, options)
     if source.startswith(topic.SCHEME):
         options = options.replace(incremental=True)
-        follower = TopicFollower(source, output, options, runner, arguments.kafka, arguments.once)
-        return stack.enter_context(closing(follower))
+        return TopicFeed(source, output, options, runner, arguments.kafka, arguments.once)
     if arguments.kafka:
         raise InputError(Flag("kafka"), f" needs an input such as {topic.SCHEME}HOST:PORT/TOPIC")
-    return (Follower if options.run.incremental else Watcher)(source, output, options, runner)
+    return (GrowingInput if options.run.incremental else Inbox)(source, output, options, runner)
 
 
-def _watch(
-    watcher: AnyWatcher,
-    backlog: Backlog | None,
-    is_held: Callable[[], bool],
-    options: Options,
-    once: bool,
-    interval: float,
-) -> int:
-    """Poll until interrupted. With `once`, return the exit status when nothing is left to do."""
+def _report(events: Iterable[Event], options: Options, once: bool) -> int:
+    """Log each event. If they come to an end, return the exit status."""
     failed = stopped = unsolved = False
-    only: list[str] | None = None
-    while True:
-        started = time.monotonic()
-        try:
-            if not is_held():
-                raise RunError(f"{watcher.output}: another run has taken this folder over")
-            for event in _with_loads(watcher.poll(only), backlog):
-                _log(event, options)
-                if event.summary and not once:
-                    _collect_garbage()
-                failed |= event.kind == "failed"
-                stopped |= event.is_stop
-                unsolved |= bool(event.summary and not event.summary.all_answered)
-        except OSError as error:
-            if once or isinstance(error, BrokenPipeError):
-                raise
-            warn(f"cannot reach the inbox or the output, and will look again: {error}")
-        if once and watcher.is_settling and only is None:
-            only = list(watcher.waiting)
-            time.sleep(watch.QUIET_SECONDS)
-        elif once:
-            for name in watcher.waiting:
-                warn(f"{name} waits: a folder needs _SUCCESS, and a file must be whole")
-            return 2 if stopped else 1 if failed else 3 if unsolved and options.run.strict else 0
-        else:  # Messages go on arriving during an update, so for a topic that time counts.
-            spent = time.monotonic() - started if isinstance(watcher, TopicFollower) else 0
-            time.sleep(max(interval - spent, 0))
-
-
-def _with_loads(events: Iterable[Event], backlog: Backlog | None) -> Iterator[Event]:
-    """Load each result as soon as it is committed, and whatever else still waits.
-
-    A load that the gate stops ends the worker, since only a flag can mend that.
-    """
-    for event in chain(events, [None]):
-        if event:
-            yield event
-        if backlog and event and event.summary:
-            backlog.add(event.summary.output)
-        for outcome in backlog.load() if backlog else ():
-            if isinstance(outcome, RunError):
-                yield Event("load", "failed", reason=for_command(outcome))
-                continue
-            if outcome.rows:
-                yield Event("result", "loaded", reason=outcome.sentence())
-            for warning in outcome.warnings():
-                yield Event("load", "warning", reason=warning.for_command())
+    for event in events:
+        _log(event, options)
+        if event.summary and not once:
+            _collect_garbage()
+        failed |= event.kind == "failed"
+        stopped |= event.is_stop
+        unsolved |= bool(event.summary and not event.summary.all_answered)
+    return 2 if stopped else 1 if failed else 3 if unsolved and options.run.strict else 0
 
 
 def _collect_garbage() -> None:

@@ -1,6 +1,5 @@
 """Whole columns as exact text, and tables as aligned lines."""
 
-import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -52,20 +51,17 @@ def _hexadecimal(values: pa.Array) -> pa.Array:
 def aligned_lines(columns: Mapping[str, Sequence[str]], to_right: Collection[str]) -> list[str]:
     """A table as lines: the headings, a rule, and the rows. Control characters are spelled out.
 
-    The columns named in `to_right` are aligned right, and the others left.
+    The columns named in `to_right` are aligned right, and the others left. rich's own Table
+    takes 0.4 ms for each row, and would cut or wrap the cells of a wide one.
     """
+    from rich.cells import cell_len
+
     padded = []
     for name, texts in columns.items():
         cells = [printable(text) for text in (name, *texts)]
-        width = max(map(_width, cells))
+        width = max(map(cell_len, cells))
         cells.insert(1, "-" * width)
-        gaps = [" " * (width - _width(cell)) for cell in cells]
+        gaps = [" " * (width - cell_len(cell)) for cell in cells]
         pairs = zip(gaps, cells, strict=True)
         padded.append([gap + cell if name in to_right else cell + gap for gap, cell in pairs])
     return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-
-
-def _width(text: str) -> int:
-    """The number of terminal cells that a text takes."""
-    visible = (c for c in text if not unicodedata.combining(c))
-    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in visible)

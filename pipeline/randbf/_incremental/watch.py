@@ -1,205 +1,211 @@
-"""A long-lived worker that solves each delivery in an inbox once, and again if it changes.
+"""The loop of `watch`: look, wait until the input is whole, update, load, and back off on failure.
 
-The *inbox* is the watched folder, and a *delivery* is one file or folder directly inside it.
-
-The worker can be killed at any time, because it needs no state of its own. A finished output is the
-record that a delivery is done, and a file under _failed/ is the record that it is broken.
+A *feed* says what there is to look at: an inbox of deliveries, a growing input, or a Kafka topic.
+The worker can be killed at any time, because its results are the record of what has been done.
 """
 
-import hashlib
-import json
 import time
-from collections.abc import Collection, Iterator
-from contextlib import suppress
-from typing import Any, NamedTuple
-from urllib.parse import quote
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from randbf import _storage as storage
+from randbf._incremental.backlog import Backlog
+from randbf._incremental.backoff import Backoff
+from randbf._incremental.update import Updater
 from randbf._options import Options
 from randbf._options.errors import Flag, InputError, RunError, for_command
-from randbf._read.discover import is_hidden, visible
-from randbf._read.formats import is_complete
-from randbf._read.plan import make_plan
+from randbf._read.plan import Plan, make_plan
 from randbf._results.claim import check_overlap
 from randbf._results.gate import GateError
-from randbf._results.manifest import SUCCESS, is_finished, read_manifest
-from randbf._results.summary import Summary
-from randbf._run.run import run_job
-from randbf._run.workers import Runner
+from randbf._results.summary import Summary, summarise
 from randbf._solve.analyses import check_questions
 from randbf._storage import Entry
 
-FAILED = "_failed"
-# In a delivery's output: what tells a change of the delivery from a `touch` or a `chmod`.
-_CHECKSUM = ".randbf-checksum"
 # Plain text has no end mark. It is taken once it has stayed the same for this many seconds.
 QUIET_SECONDS = 5.0
-# A job that fails is tried again after a pause, which doubles each time up to the longest.
-FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 2.0, 600.0
+_LONGEST_PAUSE_SECONDS = 600.0
 
 
 class Event(NamedTuple):
-    """What happened to one delivery, or to one update."""
+    """What happened to one delivery, to one update, or to a load."""
 
     name: str
-    kind: str  # solved, failed or changed
+    kind: str  # solved, failed, changed, loaded or warning
     summary: Summary | None = None
     reason: str | None = None
     is_stop: bool = False  # whether the gate has stopped it
 
-    @classmethod
-    def failure(cls, name: str, error: InputError | RunError) -> "Event":
-        return cls(name, "failed", reason=for_command(error), is_stop=isinstance(error, GateError))
+
+class Work(NamedTuple):
+    """A result that may be behind its input."""
+
+    name: str
+    state: object  # It changes whenever the input does. None if nothing can tell.
+    # Brings the result up to date if the input is whole, and returns None if nothing was done.
+    update: Callable[[], Event | None]
+    is_missing: bool = False  # The result is known to be gone, whatever the state.
+    trusted_after: float = 0.0  # A state shows every change once it has lasted this many seconds.
+
+
+class Arrivals:
+    """Tells which files have arrived whole, and remembers those that have not.
+
+    Attributes:
+        waiting: The names that this look has found half written, each with when it first did.
+        is_settling: Whether one of them only has to stay unchanged for a few more seconds.
+    """
+
+    def __init__(self) -> None:
+        self.waiting: dict[str, float] = {}
+        self._first_seen: dict[object, float] = {}
+        self.start_look()
+
+    def start_look(self) -> None:
+        self._waited, self.waiting = self.waiting, {}
+        self._seen, self._first_seen = self._first_seen, {}
+        self.is_settling = False
+
+    def has_arrived(self, name: str, state: object, is_complete: bool | None) -> bool:
+        """`is_complete` is what the content says. If it cannot tell, only time does.
+
+        A file's own time proves nothing, since a copy may keep the original's.
+        """
+        now = time.monotonic()
+        if is_complete is None:
+            since = self._first_seen[name, state] = self._seen.get((name, state), now)
+            is_complete = now - since >= QUIET_SECONDS
+            self.is_settling |= not is_complete
+        if not is_complete:
+            self.waiting[name] = self._waited.get(name, now)
+        return is_complete
+
+
+class Feed:
+    """What `watch` looks at. Making one raises InputError for what would fail every update."""
+
+    is_live = False  # Input goes on arriving during an update, so that time counts as waiting.
+
+    def __init__(self, output: str, options: Options, places: list[str]) -> None:
+        check_questions(options)
+        if options.run.overwrite:
+            raise InputError(
+                Flag("overwrite"),
+                " is an option of run, but not of watch; to have a result made again, delete it",
+            )
+        self.output, self.options = storage.absolute(output), options
+        check_overlap(self.output, [*places, *make_plan(None, options).places])
+
+    def look(self, arrivals: Arrivals) -> Iterator[Work | Event]:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Let go of any connection."""
+
+
+@dataclass
+class _Attempts:
+    """What has come of one state of some work."""
+
+    state: object
+    since: float = field(default_factory=time.monotonic)
+    backoff: Backoff = field(default_factory=lambda: Backoff(_LONGEST_PAUSE_SECONDS))
+    reported: str | None = None
+    is_whole: bool = True
+    is_done: bool = False
 
 
 class Watcher:
-    """Solves the deliveries in `inbox`, each into its own folder under `output`."""
+    def __init__(self, feed: Feed, backlog: Backlog | None = None) -> None:
+        self.feed, self.arrivals, self._backlog = feed, Arrivals(), backlog
+        self._attempts: dict[str, _Attempts] = {}
 
-    def __init__(self, inbox: str, output: str, options: Options, runner: Runner) -> None:
-        """Raises InputError for what would fail every delivery."""
-        check_questions(options)
-        self.inbox, self.output = storage.absolute(inbox), storage.absolute(output)
-        self._options = options
-        entry = storage.look(self.inbox)
-        if not entry or not entry.is_folder:
-            raise InputError(f"{self.inbox}: no such folder; create the inbox first")
-        if options.run.overwrite:
-            raise InputError("watch solves each delivery once; to redo one, delete its output")
-        check_overlap(self.output, [storage.real(self.inbox), *make_plan(None, options).places])
-        self._runner = runner
-        self._seen: dict[str, str] = {}  # the state in which each delivery was last dealt with
-        self._since: dict[str, tuple[str, float]] = {}  # when each text's state was first seen
-        self._retries: dict[str, tuple[float, float]] = {}  # when a failed job is due; its pause
-        self.waiting: list[str] = []  # the deliveries that the last poll found half written
-        self.is_settling = False  # whether one of `waiting` is only waiting out QUIET_SECONDS
+    def run(self, is_held: Callable[[], bool], interval: float, once: bool) -> Iterator[Event]:
+        """Poll until interrupted, or with `once`, until nothing is left to do."""
+        only = None
+        while True:
+            started = time.monotonic()
+            try:
+                if not is_held():
+                    raise RunError(f"{self.feed.output}: another run has taken this folder over")
+                yield from self.poll(only)
+            except OSError as error:
+                if once:
+                    raise
+                reason = f"cannot reach the input or the output, and will look again: {error}"
+                yield Event("watch", "warning", reason=reason)
+            if once and (only is not None or not self.arrivals.is_settling):
+                return
+            if once:
+                only = {name for name, own in self._attempts.items() if not own.is_whole}
+                time.sleep(QUIET_SECONDS)
+            else:
+                time.sleep(max(interval - (time.monotonic() - started) * self.feed.is_live, 0))
 
     def poll(self, only: Collection[str] | None = None) -> Iterator[Event]:
-        """Deal with each delivery that is new or has changed, in the order of their names."""
-        entries = storage.listing(self.inbox)
-        done = {entry.location for entry in storage.listing(self.output)}
-        seen, self._seen, self.waiting = self._seen, {}, []
-        self.is_settling = False
-        for entry in entries:
-            name = entry.location.rpartition("/")[2]
-            if is_hidden(name) or (only and name not in only):
+        """Look once, do the work that is due, and load each result as soon as it is committed."""
+        self.arrivals.start_look()
+        names = set()
+        for work in self.feed.look(self.arrivals):
+            if isinstance(work, Event):
+                yield work
                 continue
-            try:
-                files = files_of(entry)
-                state = self._state(files)
-                is_recorded = self._output(name) in done or storage.look(self._failure(name))
-                is_due = name in self._retries and self._retries[name][0] <= time.monotonic()
-                if seen.get(name) == state and is_recorded and not is_due:
-                    event = None
-                elif self._is_whole(name, entry, files, state):
-                    event = self._take(name, entry, files, state)
-                else:
-                    self.waiting.append(name)
-                    continue
-            except FileNotFoundError:  # The delivery was removed during this poll.
-                continue
-            except (OSError, RunError, ValueError) as error:
-                # This failure cannot be recorded under _failed/. Report it once, not at every poll.
-                state = for_command(error)
-                event = None if seen.get(name) == state else Event(name, "failed", reason=state)
-            self._seen[name] = state
-            if event:
+            names.add(work.name)
+            if (only is None or work.name in only) and (event := self._attempt(work)):
                 yield event
+                yield from self._load(event.summary)
+        self._attempts = {name: one for name, one in self._attempts.items() if name in names}
+        yield from self._load(None)
 
-    def _take(self, name: str, entry: Entry, files: list[Entry], state: str) -> Event | None:
-        output, failure = self._output(name), self._failure(name)
-        pause = self._retries.pop(name, (0, FIRST_PAUSE_SECONDS / 2))[1]
-        options = self._options
-        if is_finished(output):
-            if not self._has_changed(name, entry, files):
-                storage.remove(failure)
-                change = _other_options(output, options)
-                return Event(name, "changed", reason=change) if change else None
-            options = options.replace(overwrite=True)
-        if storage.look(failure):
-            record = json.loads(storage.read_bytes(failure))
-            if record["state"] == state and not record["retry"]:
-                return Event(name, "failed", reason=record["reason"])
-        checksum = _checksum(entry, files)
+    def _attempt(self, work: Work) -> Event | None:
+        """Return what happened, unless the same was said of the same state before."""
+        own = self._attempts.get(work.name)
+        if own is None or (own.state != work.state and not self.feed.is_live):
+            own = self._attempts[work.name] = _Attempts(work.state)
+        elif own.state != work.state:  # More messages mend no failure, so its pause goes on.
+            own.state, own.is_done = work.state, False
+        if (own.is_done and not work.is_missing) or not own.backoff.is_due:
+            return None
+        waiting, age = len(self.arrivals.waiting), time.monotonic() - own.since
         try:
-            summary, _ = run_job(entry.location, output, options, self._runner)
-        except (InputError, RunError) as error:
-            # A RunError, such as a full disk or a busy store, is not the delivery's fault.
-            if retry := isinstance(error, RunError):
-                pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
-                self._retries[name] = time.monotonic() + pause, pause
-            record = {
-                "delivery": name,
-                "reason": for_command(error),
-                "state": state,
-                "retry": retry or isinstance(error, GateError),  # The flag may come later.
-            }
-            storage.make_folder(f"{self.output}/{FAILED}")
-            storage.write_bytes(failure, json.dumps(record, indent=1).encode())
-            return Event.failure(name, error)
-        storage.remove(failure)
-        if checksum:
-            storage.write_bytes(f"{output}/{_CHECKSUM}", checksum)
-        return Event(name, "solved", summary)
-
-    def _is_whole(self, name: str, entry: Entry, files: list[Entry], state: str) -> bool:
-        if any(file.location == f"{entry.location}/{SUCCESS}" for file in files):
-            return True
-        is_whole = is_complete(entry)
-        if is_whole is not None or entry.is_folder:
-            return bool(is_whole)
-        if is_finished(self._output(name)) and not self._has_changed(name, entry, files):
-            return True
-        # A file's modification time proves nothing, since a copy may keep the original's.
-        if self._since.get(name, [None])[0] != state:
-            self._since[name] = state, time.monotonic()
-        if time.monotonic() - self._since[name][1] < QUIET_SECONDS:
-            self.is_settling = True
-            return False
-        del self._since[name]
-        return True
-
-    def _has_changed(self, name: str, entry: Entry, files: list[Entry]) -> bool:
-        """Whether a solved delivery's files differ from those that its output was made from."""
-        if (manifest := read_manifest(self._output(name))) is None:
-            return False
-
-        recorded = f"{self._output(name)}/{_CHECKSUM}"
-        has_checksum = storage.is_local(entry.location) and bool(storage.look(recorded))
-
-        def states(records: Any) -> list[tuple[int, int, str]]:
-            return sorted(
-                (one["bytes"], one["modified"], one["version"] * has_checksum)
-                for one in records or ()
+            event = work.update()
+            own.backoff.succeed()
+        except FileNotFoundError:  # The input was removed during this look.
+            return None
+        except (OSError, RunError, ValueError) as error:
+            event = Event(
+                work.name, "failed", None, for_command(error), isinstance(error, GateError)
             )
+            # A full disk or a busy store is not the input's fault, and may pass by itself.
+            if not isinstance(error, InputError) or work.state is None or self.feed.is_live:
+                own.backoff.fail()
+        is_trusted = work.state is not None and age >= work.trusted_after
+        own.is_whole = len(self.arrivals.waiting) == waiting
+        own.is_done = is_trusted and own.is_whole and not own.backoff.failures
+        reported, own.reported = own.reported, event and event.reason
+        return None if event and event.reason and event.reason == reported else event
 
-        now = [(f.size, f.modified, v * has_checksum) for f, v in versions(visible(entry, files))]
-        if sorted(now) == states(manifest["inputs"]) and "snapshots" not in manifest:
-            return False
-        # A lake table or a filter reads only some of the files, so compare with a new plan.
-        with suppress(InputError):
-            record = make_plan(entry.location, Options.of(**manifest["options"])).record()
-            new, old = (
-                (states(one["inputs"]), [table["version"] for table in one.get("snapshots", ())])
-                for one in (record, manifest)
-            )
-            if new == old:
-                return False
-        return not has_checksum or storage.read_bytes(recorded) != _checksum(entry, files)
-
-    def _output(self, name: str) -> str:
-        return f"{self.output}/delivery={_escaped(name)}"
-
-    def _failure(self, name: str) -> str:
-        return f"{self.output}/{FAILED}/{_escaped(name)}.json"
-
-    def _state(self, files: list[Entry]) -> str:
-        """Return a digest of the delivery's files, and of the options, which may mend a failure."""
-        return hashlib.sha256(repr((versions(files), self._options.record())).encode()).hexdigest()
+    def _load(self, new: Summary | None) -> Iterator[Event]:
+        """A load that the gate stops ends the worker, since only a flag can mend that."""
+        if self._backlog and new:
+            self._backlog.add(new.output)
+        for outcome in self._backlog.load() if self._backlog else ():
+            if isinstance(outcome, RunError):
+                yield Event("load", "failed", reason=for_command(outcome))
+                continue
+            if outcome.rows:
+                yield Event("result", "loaded", reason=outcome.sentence())
+            for warning in outcome.warnings():
+                yield Event("load", "warning", reason=warning.for_command())
 
 
-def _escaped(name: str) -> str:
-    """Escape a name as a Hive partition value, so that readers of the folder get the name back."""
-    return "".join(c if c.isalnum() or c in "-_." else quote(c, safe="") for c in name)
+def publish_update(updater: Updater, output: str, plan: Plan, started: float) -> Event | None:
+    """Bring an incremental result up to date with a plan. None if it is so already."""
+    if updater.is_current(plan):
+        return None
+    manifest, reused = updater.publish(plan)
+    summary = summarise(output, manifest, reused, time.monotonic() - started)
+    return Event(f"update {manifest['update']['number']}", "solved", summary)
 
 
 def files_of(entry: Entry) -> list[Entry]:
@@ -215,33 +221,8 @@ def versions(files: list[Entry]) -> list[tuple[Entry, str]]:
     """
     return [
         (
-            file,
-            storage.version_of(file.location)
-            if file.size and storage.is_local(file.location)
-            else "",
+            one,
+            storage.version_of(one.location) if one.size and storage.is_local(one.location) else "",
         )
-        for file in files
+        for one in files
     ]
-
-
-def _checksum(entry: Entry, files: list[Entry]) -> bytes:
-    """A digest of a local delivery's content. In a store, only an upload changes a file's time."""
-    if not storage.is_local(entry.location):
-        return b""
-    sums = sorted(
-        (file.location.removeprefix(entry.location), file.size, storage.checksum(file.location))
-        for file in files
-    )
-    return hashlib.sha256(repr(sums).encode()).hexdigest().encode()
-
-
-def _other_options(output: str, options: Options) -> str | None:
-    """How the options differ from those that an output was made with."""
-    if (manifest := read_manifest(output)) is None:
-        return f"its output has no manifest; delete {output} to have it solved again"
-    solved, now = manifest["options"], options.record()
-    changed = [Flag(name) for name in solved | now if solved.get(name) != now.get(name)]
-    if not changed:
-        return None
-    flags = " and ".join(flag.for_command() for flag in changed)
-    return f"it was solved with another {flags}; delete {output} to have it solved again"

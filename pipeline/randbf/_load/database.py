@@ -2,7 +2,6 @@
 
 import os
 import re
-import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -15,7 +14,7 @@ from randbf._columns.texts import as_text
 from randbf._load.columns import FIXED_BY, check_retypable, conform
 from randbf._load.destination import TYPE_NAME, Destination, Equals, in_chunks
 from randbf._load.sql import SqlDestination
-from randbf._options.errors import InputError, StoreError
+from randbf._options.errors import InputError
 from randbf._storage.connections import Connection
 from randbf._storage.databases import Database, fetching, quoted
 
@@ -251,11 +250,12 @@ def open_database(database: Database) -> Iterator[Destination]:
 
 def _connect_when_free(database: Database, stack: ExitStack) -> Connection:
     """DuckDB does not wait for another process to close the file."""
-    deadline = time.monotonic() + LOCK_SECONDS
-    while True:
-        try:
-            return stack.enter_context(database.connect())
-        except StoreError as error:
-            if "Could not set lock" not in str(error) or time.monotonic() > deadline:
-                raise
-        time.sleep(0.1)
+    import tenacity
+
+    patiently = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_message(match="(?s).*Could not set lock"),
+        wait=tenacity.wait_fixed(0.1),
+        stop=tenacity.stop_after_delay(LOCK_SECONDS),
+        reraise=True,
+    )
+    return patiently(lambda: stack.enter_context(database.connect()))

@@ -1,7 +1,6 @@
 """Load into the Iceberg tables of one namespace of a catalog."""
 
 import operator
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -135,15 +134,22 @@ class _Iceberg(Lake):
         delete the commit's manifests. But a commit is also refused if it has been applied, and was
         sent again because the reply was lost. The table then needs those manifests.
         """
+        import tenacity
         from pyiceberg.exceptions import CommitFailedException, CommitStateUnknownException
         from pyiceberg.table import CommitTableResponse
 
         *_, ours = (one.snapshot.snapshot_id for one in updates if one.action == "add-snapshot")
-        pauses = list(_PAUSES)
-        while True:
+
+        @tenacity.retry(
+            retry=tenacity.retry_if_exception_type(CommitFailedException),
+            wait=tenacity.wait_chain(*map(tenacity.wait_fixed, _PAUSES)),
+            stop=tenacity.stop_after_attempt(len(_PAUSES) + 1),
+            reraise=True,
+        )
+        def commit() -> Any:
             try:
                 return send(table, requirements, updates)
-            except (CommitFailedException, CommitStateUnknownException) as error:
+            except (CommitFailedException, CommitStateUnknownException):
                 now = self._catalog.load_table(table.name())
                 if now.metadata.current_snapshot_id == ours:
                     return CommitTableResponse(
@@ -151,12 +157,12 @@ class _Iceberg(Lake):
                     )
                 if now.metadata_location != table.metadata_location:
                     raise Conflict from None
-                if isinstance(error, CommitStateUnknownException):
-                    raise
-                if not pauses:
-                    name = table.name()[-1]
-                    raise ValueError(f"the catalog refuses to change {name}: {error}") from None
-            time.sleep(pauses.pop(0))
+                raise
+
+        try:
+            return commit()
+        except CommitFailedException as error:
+            raise ValueError(f"the catalog refuses to change {table.name()[-1]}: {error}") from None
 
 
 def _retype(transaction: Any, schema: pa.Schema) -> None:

@@ -3,10 +3,10 @@
 import os
 import random
 import shlex
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 
@@ -193,16 +193,24 @@ class Loader:
             if table not in (known := loadable.layout.tables):
                 raise InputError(unknown("table", str(table), known), f" ({', '.join(known)})")
         status = status or (lambda _: None)
-        for _ in range(_ATTEMPTS):
-            started = time.monotonic()
+        import tenacity
+
+        @tenacity.retry(
+            retry=tenacity.retry_if_exception_type(Conflict),
+            # A random time, so that two loads do not collide again and again.
+            wait=lambda tries: random.uniform(0, 1 + 2 * _seconds_for_each(tries)),
+            stop=tenacity.stop_after_attempt(_ATTEMPTS),
+        )
+        def load() -> LoadReport:
             status(f"Waiting for {self._target.name}")
-            try:
-                with self._opened() as destination:
-                    return self._load_once(loadable, destination, status)
-            except Conflict:
-                # Wait a random time, so that two loads do not collide again and again.
-                time.sleep(random.uniform(0, 1 + 2 * (time.monotonic() - started)))
-        raise StoreError(f"{self._target.name}: other writers keep changing it; try again later")
+            with self._opened() as destination:
+                return self._load_once(loadable, destination, status)
+
+        try:
+            return load()
+        except tenacity.RetryError:
+            cause = "other writers keep changing it; try again later"
+            raise StoreError(f"{self._target.name}: {cause}") from None
 
     def load_after_job(self, output: str, status: Status | None = None) -> LoadReport:
         """Call `load`. Any failure says how to load the result later, and becomes a RunError.
@@ -303,3 +311,7 @@ class Loader:
 def _describe(table: str, done: int, total: int | None) -> str:
     progress = f"{done:,} of {counted(total, 'row')}" if total else counted(done, "row")
     return f"Loading {table}: {progress}"
+
+
+def _seconds_for_each(tries: Any) -> float:
+    return float(tries.seconds_since_start - tries.idle_for) / int(tries.attempt_number)

@@ -108,7 +108,10 @@ _PLAIN_TYPES: dict[type, tuple[type, str]] = {
 
 
 def _checked(declared: Option, value: Any) -> Any:
-    """Return the value in the form that the rest of the program expects."""
+    """Return the value in the form that the rest of the program expects.
+
+    pydantic would do this, but importing it and building the models doubles the time of `--help`.
+    """
     kind, flag = declared.kind, Flag(declared.name)
     if isinstance(value, os.PathLike):
         value = os.fspath(value)

@@ -5,7 +5,7 @@ credentials. Both find the same credentials as Arrow does.
 """
 
 import os
-import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from http import HTTPStatus
@@ -17,7 +17,7 @@ from randbf._storage.stores import ATTEMPTS, S3Access, resolve, s3_access
 _GCS = "https://storage.googleapis.com"
 _GCS_SCOPE = "https://www.googleapis.com/auth/devstorage.read_write"
 _GCS_PATIENCE = 60  # seconds
-_FIRST_PAUSE = 0.025  # seconds
+_FIRST_PAUSE = 0.05  # seconds
 _WAS_REPLACED = (HTTPStatus.PRECONDITION_FAILED, HTTPStatus.CONFLICT)
 
 
@@ -42,19 +42,24 @@ def remove_version(location: str, version: str) -> bool:
     request, and a request that fails is repeated here and not by the client: an outage is just when
     another run takes over.
     """
-    send, failures = _delete_version, 0
-    while (found := object_version(location)) == version:
-        try:
-            status = send(location, version)
-        except OSError:
-            if (failures := failures + 1) == ATTEMPTS:
-                raise
-            time.sleep(_FIRST_PAUSE * 2**failures)
-            continue
-        if status != HTTPStatus.NOT_IMPLEMENTED:
-            return status not in _WAS_REPLACED or object_version(location) is None
-        send = _delete_any_version
-    return found is None
+    import tenacity
+
+    @tenacity.retry(
+        retry=tenacity.retry_if_exception_type(OSError),
+        wait=tenacity.wait_exponential(_FIRST_PAUSE),
+        stop=tenacity.stop_after_attempt(ATTEMPTS),
+        reraise=True,
+    )
+    def remove(send: Callable[[str, str], int]) -> bool | None:
+        """None if the store does not know the condition."""
+        if (found := object_version(location)) != version:
+            return found is None
+        if (status := send(location, version)) == HTTPStatus.NOT_IMPLEMENTED:
+            return None
+        return status not in _WAS_REPLACED or object_version(location) is None
+
+    is_gone = remove(_delete_version)
+    return bool(remove(_delete_any_version)) if is_gone is None else is_gone
 
 
 def _delete_version(location: str, version: str) -> int:

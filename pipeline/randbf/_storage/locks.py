@@ -193,7 +193,10 @@ def _pid_space() -> str | None:
 
 
 def _start_time(pid: int) -> str | None:
-    """When a process started, which tells it from a later process with the same id."""
+    """When a process started, which tells it from a later process with the same id.
+
+    psutil's time moves when the clock is set, which would make a living process seem a later one.
+    """
     with suppress(OSError), open(f"/proc/{int(pid)}/stat") as file:
         state, *fields = file.read().rpartition(")")[2].split()
         return "ended" if state == "Z" else fields[18]

@@ -13,8 +13,8 @@ from randbf._options.errors import InputError
 from randbf._storage.files import SCRATCH_PREFIX
 from randbf._storage.locks import LockedError, boot_id, flocked, process_exists
 
-# The owner's process id, then hashes of its host name and boot id. Older versions wrote no hashes.
-_NAME = re.compile(rf"{re.escape(SCRATCH_PREFIX)}(\d+)-(?:(\w+)-(\w+)-)?\w+")
+# The owner's process id, then hashes of its host name and boot id.
+_NAME = re.compile(rf"{re.escape(SCRATCH_PREFIX)}(\d+)-(\w+)-(\w+)-\w+")
 # A file with this name says that the folder's owner could not lock it.
 _NOT_LOCKED = "not-locked"
 
@@ -54,7 +54,7 @@ def _remove_if_abandoned(folder: str) -> None:
         return
     pid, host, boot = match.groups()
     # On a network file system, one machine may not see another's locks.
-    if host and host != _machine()[0] and (boot != _machine()[1] or not boot_id()):
+    if host != _machine()[0] and (boot != _machine()[1] or not boot_id()):
         return
     names = os.listdir(folder)
     # An empty folder may be so new that its owner has not locked it yet.

@@ -49,6 +49,7 @@ class Spool:
     """Opening a spool finds the files that count, and removes those of a batch that was cut short.
 
     Attributes:
+        batches: How many it has had.
         state: What was stored with the last batch, or None if there is none.
     """
 
@@ -63,10 +64,10 @@ class Spool:
                 listed.append((match[1], int(match[2]), int(match[3]), entry.location))
             elif storage.is_draft(entry.location):
                 storage.remove(entry.location)
-        self._batch = max((last for kind, _, last, _ in listed if kind == EDGES), default=0)
+        self.batches = max((last for kind, _, last, _ in listed if kind == EDGES), default=0)
         reached = dict.fromkeys((EDGES, STRAYS), 0)
         for kind, first, last, location in sorted(listed, key=lambda one: (one[1], -one[2])):
-            if last > self._batch:
+            if last > self.batches:
                 storage.remove(location)
             elif last <= reached[kind]:
                 self._replaced.append(location)
@@ -83,10 +84,10 @@ class Spool:
 
     def append(self, edges: pa.Table, strays: pa.Table, state: Mapping[str, Any]) -> None:
         """Store one more batch."""
-        number = self._batch + 1
+        number = self.batches + 1
         tables = {STRAYS: strays, EDGES: edges} if strays else {EDGES: edges}
         self._files += [self._write(kind, number, number, tables[kind], state) for kind in tables]
-        self._batch, self.state = number, dict(state)
+        self.batches, self.state = number, dict(state)
 
     def merge(self) -> None:
         """Merge runs of small files that have the same columns and cover as many batches."""
@@ -139,7 +140,7 @@ class Spool:
             with storage.reaching(location), storage.open_file(location) as stream:
                 file = pq.ParquetFile(stream)
                 schema, rows = file.schema_arrow, file.metadata.num_rows
-            if kind == EDGES and last == self._batch:
+            if kind == EDGES and last == self.batches:
                 self.state = json.loads(schema.metadata[STATE_KEY])
         except (pa.ArrowException, OSError, KeyError, TypeError) as error:
             raise RunError(f"{location}: is damaged ({error})") from None

@@ -270,18 +270,27 @@ class Topic:
 
     def _watermarks(self, partition: int) -> tuple[int, int]:
         """The oldest offset that the broker has, and the one after the newest."""
+        import tenacity
+
         place = self._kafka.TopicPartition(self.name, partition)
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while True:  # A broker that has just started has yet to elect its leaders.
+
+        # A broker that has just started has yet to elect its leaders.
+        @tenacity.retry(
+            retry=tenacity.retry_if_exception_type(StoreError),
+            wait=tenacity.wait_fixed(0.2),
+            stop=tenacity.stop_after_delay(PATIENCE_SECONDS),
+            reraise=True,
+        )
+        def ask() -> tuple[int, int]:
             try:
                 if marks := self._consumer.get_watermark_offsets(place, PATIENCE_SECONDS):
                     return marks
                 reason = "no broker answers"
             except self._kafka.KafkaException as error:
                 reason = self._reason(error)
-            if time.monotonic() > deadline:
-                raise StoreError(f"{self.url}: partition {partition}: {reason}")
-            time.sleep(0.2)
+            raise StoreError(f"{self.url}: partition {partition}: {reason}")
+
+        return ask()
 
     def _note(self, error: Any) -> None:
         is_summary = error.code() == self._kafka.KafkaError._ALL_BROKERS_DOWN
