@@ -57,6 +57,8 @@ CLEAR = {
     "a declared vertex at the end": (f"{HEADER}{TWO}end,,\n", [*EDGES, ("end", "end", None)]),
     "a row of integers made a comment": (f"{HEADER}1,2,4\n# 7,8,9\n2,3,-1\n", NUMBERED),
     "headings": (f"## Roads\n{HEADER}####\n##more of them\n{TWO}", EDGES),
+    "a header again, between blanks": ("src dst weight\n1 2 4\nsrc dst weight\n2 3 -1\n", NUMBERED),
+    "a header again, between tabs": ("src\tdst\tweight\n1\t2\t4\nsrc\tdst\tweight\n2\t3\t-1\n", NUMBERED),
     "MySQL's null": (f"{HEADER}{TWO}e,\\N,\\N\n", [*EDGES, ("e", "e", None)]),
     "NumPy's floats": ("1.000000000000000000e+00 2.000000000000000000e+00 4\n2.000000000000000000e+00 3.000000000000000000e+00 -1\n", NUMBERED),
     "no zones": (f"<FIRST THRU NODE> 1\n{HEADER}1,2,4\n2,3,-1\n", NUMBERED),
@@ -84,6 +86,8 @@ DOUBTFUL = {
     "NULL among names": (f"{HEADER}{TWO}e,NULL,1\n", "--null NULL", {"null": "NULL"}, EDGES),
     "N/A among names": (f"{HEADER}{TWO}e,N/A,1\n", "line 4", {"null": "none"}, [*EDGES, ("e", "N/A", 1)]),
     "an edge among the titles": ("source a\na b\nsource target\nb target\n", "line 1 ('source a')", {"header": False}, [("a", "b", 1), ("b", "target", 1), ("source", "a", 1), ("source", "target", 1)]),
+    "an edge like the header": ("source target\nsource a\nsource target\n", "line 3 ('source target')", {"header": False, "skip_rows": 1}, [("source", "a", 1), ("source", "target", 1)]),
+    "a short row with a mark": (f"{HEADER}{TWO}#e,5\n", "line 4 ('#e,5')", {"comment": "#"}, EDGES),
     "zones": (f"<FIRST THRU NODE> 4\n<END OF METADATA>\n{HEADER}1,2,4\n2,3,-1\n", "--skip-rows 2", {"skip_rows": 2}, NUMBERED),
     "a column name twice": ("id,id,weight\n1,2,4\n2,3,-1\n", "--no-header and --skip-rows 1", {"skip_rows": 1, "header": False}, NUMBERED),
     "NA among integers": (f"{HEADER}1,2,4\n2,3,-1\n3,NA,1\n", "--null NA", {"null": ["NA", "?"]}, NUMBERED),
@@ -100,7 +104,7 @@ DOUBTFUL = {
 @pytest.mark.parametrize("name", DOUBTFUL)
 def test_a_file_that_can_mean_two_things_stops_until_an_option_settles_it(name, text):
     data, says, options, settled = DOUBTFUL[name]
-    always = {"unweighted": True} if data.startswith("source a") else {}
+    always = {"unweighted": True} if data.startswith("source ") else {}
     assert says in refusal(text(data), **always)
     found = read_input(text(data), **options, **always)
     assert (edges(found), warnings(found)) == (settled, "")

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from math import inf
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -23,6 +25,13 @@ from randbf._read.text.graph_files import MATRIX_MARKET, describe_matrix
 from randbf._read.text.numbers import is_number
 from randbf._read.text.pieces import QuoteError, quote
 from randbf._read.text.sniff import Reading, Record, records, sniff, take_sample, text_coding
+
+
+class _Outcome(NamedTuple):
+    """Of reading a whole file in one way."""
+
+    description: FileDescription | UserError
+    troubles: float  # the rows with too few or too many fields; without end if it is an error
 
 
 def describe(
@@ -98,7 +107,7 @@ def _conversion(
     selection: Selection,
     converter: TextConverter,
     table: EdgeList,
-    plain: FileDescription | UserError | None = None,
+    plain: _Outcome | None = None,
 ) -> Conversion:
     then = partial(_after_conversion, reading, selection, converter, table, plain)
     return Conversion(converter, table.found.entry.location, reading.start, reading.line, then)
@@ -109,7 +118,7 @@ def _after_conversion(
     selection: Selection,
     converter: TextConverter,
     table: EdgeList,
-    plain: FileDescription | UserError | None,
+    plain: _Outcome | None,
     converted: Converted,
 ) -> FileDescription | Conversion:
     """A backslash is plain text, as in C:\\temp, unless the file makes sense only with escapes.
@@ -117,32 +126,29 @@ def _after_conversion(
     If this is the second try, `plain` is the outcome of the first, without escapes.
     """
     options, findings, dialect = table.request.options, converted.findings, reading.dialect
-    outcome: FileDescription | UserError
     try:
-        outcome = _described(reading, selection, converter, converted, options)
+        description = _described(reading, selection, converter, converted, options)
+        own = _Outcome(description, findings.times(TOO_FEW, TOO_MANY))
     except UserError as error:
-        outcome = error
-    is_ragged = findings.times(TOO_FEW, TOO_MANY) > 0
+        own = _Outcome(error, inf)
     is_dump = dialect.delimiter == "\t" and any(
         key[1:] == (ids.DUMP_NULL, False) for key in findings.about(ids.MARKER)
     )
-    if plain is None and options.escape is None and not dialect.escape:
+    if plain:
+        own = own if own.troubles < plain.troubles + is_dump else plain
+    elif options.escape is None and not dialect.escape:
         escaped = None
-        if isinstance(outcome, QuoteError) or (is_ragged and ids.ESCAPED in findings):
+        if isinstance(own.description, QuoteError) or (own.troubles and ids.ESCAPED in findings):
             escaped = _with_sparks_escapes(dialect)
-        elif delimited.BACKSLASH in findings and (is_ragged or is_dump):
+        elif delimited.BACKSLASH in findings and (own.troubles or is_dump):
             escaped = dialect._replace(escape="\\")
         if escaped:
             with suppress(UserError), opened(table.found.entry.location) as (file, _):
                 if sniffed := _sniffed(file, escaped, table):
-                    return _conversion(*sniffed, table, outcome)
-    elif isinstance(plain, UserError):
-        outcome = plain if isinstance(outcome, UserError) else outcome
-    elif plain and (isinstance(outcome, UserError) or (is_ragged and not is_dump)):
-        outcome = plain
-    if isinstance(outcome, UserError):
-        raise outcome
-    return outcome
+                    return _conversion(*sniffed, table, own)
+    if isinstance(own.description, UserError):
+        raise own.description
+    return own.description
 
 
 def _with_sparks_escapes(dialect: Dialect) -> Dialect:
@@ -235,6 +241,12 @@ def _doubts(reading: Reading, converted: Converted, options: ReadOptions) -> Ite
         yield Message(
             f"the backslashes in {_line(escaped)} may be part of an id; if they are escapes, pass ",
             *(Flag("escape", "\\"), ", and otherwise ", Flag("escape", "none")),
+        )
+    if delimited.NAME_AS_ID in findings and (header := findings.get(delimited.HEADER)):
+        yield Message(
+            f"{_line(header)} may be the header again, or an edge; if it is an edge, pass ",
+            *(Flag("header", False), " and ", Flag("skip_rows", reading.line - 1)),
+            ", and otherwise remove it",
         )
     if options.skip_rows is None:
         yield from _doubts_about_titles(reading, converted.rows)

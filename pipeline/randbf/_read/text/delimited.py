@@ -45,6 +45,7 @@ COMMENT_LIKE_ROW = "comment that has the fields of a row"
 MARKED_ROW = "row that starts with a comment mark"
 FOLDED_ROW = "row with a line end in a field"
 PADDED = "padded field"
+NAME_AS_ID = "vertex with the name of a column"
 BACKSLASH = "backslash that may be an escape"
 
 _SPELLED_DELIMITERS = {"\\t": "\t", "tab": "\t", "space": BLANKS}
@@ -129,6 +130,8 @@ class Dialect(NamedTuple):
                 cells = without_footers(
                     cells, self.end_places, self.weight_place, self.comment != "", piece, findings
                 )
+            if self.end_places and self.header and self.weight_place is None:
+                _note_names_as_ids(cells, self, findings)
             if len(cells.lines):
                 if cells.fault:
                     findings.note(cells.fault, cells.lines[0], times=len(cells.lines))
@@ -204,7 +207,7 @@ def _are_rows(
         second = letters.take(starts + 1, mode="clip")
         is_odd &= ~_table('-"').take(first) | _table(' \t\r\n-=+|:",;').take(second)
     header = re.sub(r"\s", "", dialect.header)
-    if header and holds(data, word := max(re.split(r"\W", header), key=len)):
+    if header and holds(data, word := max(re.split(r"\W", dialect.header), key=len)):
         is_odd |= flags(pc.match_substring(rows, word))
     if not is_odd.any():
         return None
@@ -242,10 +245,19 @@ def _are_comments(marked: pa.Array, lines: Ints, dialect: Dialect, findings: Fin
         has_weight[fits] = _matching(weights, "^[-+(.\u2212]*[0-9q]")
     is_remark = _matching(marked, f"^[{USUAL_COMMENT_MARKS}]+( |$)")
     is_remark |= _matching(marked, f"^[{USUAL_COMMENT_MARKS}]+\t") & (dialect.delimiter != "\t")
-    is_row = ~is_remark & (has_weight if dialect.delimiter == BLANKS else fits)
+    has_number = _matching(skeletons, f".{re.escape(dialect.delimiter)}[-+(.]*[0-9]")
+    is_row = ~is_remark & (has_number | (has_weight if dialect.delimiter == BLANKS else fits))
     _note(findings, COMMENT_LIKE_ROW, is_remark & has_weight, marked, lines)
     _note(findings, MARKED_ROW, is_row, marked, lines)
     return ~is_row
+
+
+def _note_names_as_ids(cells: Cells, dialect: Dialect, findings: Findings) -> None:
+    """With no weights, an edge between two such vertices would be taken for the header again."""
+    ends = {name: at for name, at in dialect.places if at in (dialect.end_places or ())}
+    for name, place in ends.items():
+        if (row := pc.index(cells.columns[place], name).as_py()) >= 0:
+            findings.note(NAME_AS_ID, cells.lines[row], name)
 
 
 def _with_standard_escapes(rows: pa.Array, dialect: Dialect) -> pa.Array:
