@@ -12,7 +12,7 @@ LAKE_WRITER := .tools/lake-writer/jars/delta-storage-4.4.0.jar
 .PHONY: demo test lint test-services test-wheel test-browser test-clusters test-engines bench bench-quick paper reference servers
 
 demo: .venv/with-base
-	$(BIN)/randbf run examples/edges.csv --source depot --output out/demo --overwrite
+	$(BIN)/randbf run examples/edges.parquet --source depot --output out/demo --overwrite
 	$(BIN)/randbf show out/demo
 	$(BIN)/randbf show out/demo negative_cycles
 

@@ -1,11 +1,13 @@
-"""Write the two files that list every option. `make reference` runs this.
+"""Write the two files that list every option, and the table of columns. `make reference` runs this.
 
 docs/options.md is for readers, and keywords.py for type checkers, which cannot run the
-declarations. A test fails if either file is out of date.
+declarations. A test fails if one is out of date.
 """
 
+import re
 from pathlib import Path
 
+from randbf._columns.roles import EDGE_ROLES
 from randbf._options import GROUPS, Kind, Option
 from randbf._options.errors import Flag
 
@@ -50,6 +52,22 @@ def page() -> str:
     return "\n".join(lines)
 
 
+def roles_table() -> str:
+    """The table of columns in docs/input.md."""
+    lines = ["| Column | Other names | Flag | If it is null |", "|---|---|---|---|"]
+    for role in EDGE_ROLES:
+        others = ", ".join(f"`{name}`" for name in role.other_names)
+        own = f"`{role.name}`" + ", only with its flag" * role.is_optional
+        flag = Flag(str(role.option)).for_command()
+        lines.append(f"| {own} | {others} | `{flag}` | {role.if_null.value} |")
+    return "\n".join(lines)
+
+
+def input_page() -> str:
+    written = (ROOT / "docs/input.md").read_text()
+    return re.sub(r"(?<=roles\.py\. -->\n\n)(.+\n)+", lambda _: roles_table() + "\n", written)
+
+
 def _table_row(option: Option) -> str:
     value = "|".join(option.kind) if isinstance(option.kind, tuple) else option.metavar
     usage = " ".join(filter(None, [Flag(option.name).for_command(), value]))
@@ -82,7 +100,11 @@ def _annotation(option: Option) -> str:
     return accepted + (" | None" if option.default is None else "")
 
 
-GENERATED = {"docs/options.md": page, "pipeline/randbf/_options/keywords.py": keywords}
+GENERATED = {
+    "docs/options.md": page,
+    "docs/input.md": input_page,
+    "pipeline/randbf/_options/keywords.py": keywords,
+}
 
 if __name__ == "__main__":
     for path, text in GENERATED.items():

@@ -30,7 +30,7 @@ _PARTITIONS_FOR_A_THREAD = 6
 _MARGIN = 0.05
 
 _ADVICE = Message(
-    "Allow each worker 300 MB, and each of its threads 300 MB or 120 bytes for each edge of the "
+    "Allow each worker 300 MB, and each of its threads 300 MB or 60 bytes for each edge of the "
     "largest graph; or pass ",
     Flag("max_edges"),
 )

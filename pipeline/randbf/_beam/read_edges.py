@@ -38,7 +38,7 @@ class ReadEdges(beam.PTransform):
         Tables of up to about two million rows. A graph's rows may be in any of them.
 
     Warns:
-        UserWarning: For each oddity in the input, such as a skipped total.
+        UserWarning: For what is odd in the input, such as an empty file.
 
     Raises:
         InputError: The input cannot be read, an option belongs to `ShortestPaths`, or on Dask

@@ -5,7 +5,8 @@
     compare      find the changed graphs, from the entries of the new and the removed files
     parts        drop the changed graphs from the stored parts, and merge small parts
     revision     the files and the manifest of the new result
-    run          the steps in order
+    update       the steps in order
+    watch        the loop that updates whenever an `inbox`, a `growing_input` or a `topic` changes
 
 The changed graphs are solved into new buckets, so that a part with no changed graph stays as it is.
 

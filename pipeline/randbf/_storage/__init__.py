@@ -6,7 +6,8 @@ files       list, read, write, move and delete
 conditional delete an object only if it has not been replaced
 locks       keep a second process out of a folder
 scratch     temporary folders
-databases   connections through ADBC
+spill       pass data between workers
+databases   name a database, and connect to it
 catalogs    Iceberg catalogs
 
 Other packages call the first four through this one, as in `storage.listing(folder)`.
