@@ -36,6 +36,7 @@ CLEAR = {
     "psql": (" src | dst | weight \n-----+-----+--------\n b   | c   |      4\n c   | d   |     -1\n(2 rows)\n\n", EDGES),
     "mysql": ("+-----+-----+--------+\n| src | dst | weight |\n+-----+-----+--------+\n| b | c | 4 |\n| c | d | -1 |\n+-----+-----+--------+\n2 rows in set (0.00 sec)\n", EDGES),
     "markdown": ("| src | dst | weight |\n|:---|---|---:|\n| b | c | 4 |\n| c | d | -1 |\n", EDGES),
+    "markdown's fence": (f"```csv\n{HEADER}{TWO}```\n", EDGES),
     "sqlcmd": (f"{HEADER}---,---,------\n{TWO}\n(2 rows affected)\n", EDGES),
     "sqlite": ("src  dst  weight\n---  ---  ------\nb    c    4\nc    d    -1\n", EDGES),
     "R": ('"from" "to" "weight"\n"1" "b" "c" 4\n"2" "c" "d" -1\n', EDGES),

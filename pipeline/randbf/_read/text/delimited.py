@@ -202,7 +202,7 @@ def _are_rows(
     """Tell rows from empty and ruled lines, comments and headers. None if all are rows."""
     letters, starts = np.frombuffer(rows.buffers()[2], np.uint8), offsets_of(rows)[:-1]
     first = letters.take(starts)
-    is_odd = _table(f' \t\r\n-=+|:"{dialect.delimiter}{dialect.comment_marks}').take(first)
+    is_odd = _table(f' \t\r\n-=+|:`"{dialect.delimiter}{dialect.comment_marks}').take(first)
     if is_odd.any():  # A negative number or a quoted name is no reason to look closer.
         second = letters.take(starts + 1, mode="clip")
         is_odd &= ~_table('-"').take(first) | _table(' \t\r\n-=+|:",;').take(second)
@@ -218,7 +218,7 @@ def _are_rows(
     if header:
         sorts[HEADER] = flags(pc.equal(pc.replace_substring_regex(odd, r"\s", ""), header))
     if dialect.least > 1:
-        sorts[RULED_LINE] = _matching(odd, f"^([-=+|:]|{gap})*[-=]{{3}}([-=+|:]|{gap})*$")
+        sorts[RULED_LINE] = _matching(odd, f"^([-=+|:]|{gap})*[-=`]{{3}}([-=+|:]|{gap})*$")
     is_skipped = np.logical_or.reduce(list(sorts.values()))
     if dialect.comment_marks:
         is_marked = _matching(odd, f"^[{re.escape(dialect.comment_marks)}]") & ~is_skipped
