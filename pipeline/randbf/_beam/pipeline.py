@@ -1,8 +1,8 @@
-"""The job as a Beam pipeline. The work of each stage is a plain function in `_run/stages.py`.
+"""The job as a Beam pipeline. `_run/stages.py` does the work of each stage.
 
 An element is a `Piece`, some rows on their way to the worker that solves their graphs; or it is
-`Solved`, the receipt of some result files. The pipeline has no branches, because Dask's runner
-keeps only one. So a receipt passes through the later stages beside the pieces.
+`Solved`, a finished outcome such as the receipt of some result files. The pipeline has no branches,
+because Dask's runner keeps only one. So an outcome passes through later stages beside the pieces.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -23,7 +23,7 @@ SOLVED = "solved"  # the key of every receipt
 def build_job(
     pipeline: beam.Pipeline, stages: Stages, tasks: Sequence[bytes], collect: Collect
 ) -> None:
-    """Read the edges, group them by graph, solve each graph, and write the results."""
+    """Read the edges, group them by graph, solve each graph, and list the files for the commit."""
     solved = (
         pipeline
         | "ReadEdges" >> ReadEdges(stages, tasks)

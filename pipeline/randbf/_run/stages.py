@@ -1,4 +1,4 @@
-"""The stages of a job as plain functions, which Beam or a pool of threads calls.
+"""The stages of a job, which Beam or a pool of threads calls.
 
     read -> regroup (for over a hundred buckets) -> solve -> solve (for many queries in a bucket)
 
@@ -77,7 +77,7 @@ class Stages:
     def read(self, packed_tasks: bytes) -> Iterator[Piece | Solved]:
         """Read some tasks, and cut their rows into pieces by bucket.
 
-        Sorted input needs no shuffle: a task solves its own range of graphs at once.
+        If the input is sorted, a task solves at once the graphs that only it can hold.
         """
         return self._recorded(self._read, packed_tasks)
 
