@@ -286,6 +286,16 @@ def usual_names() -> list[str]:
     ]
 
 
+def other_spellings(keys: Iterable[str], used: Sequence[str], dst: str | None) -> dict[str, str]:
+    """Return the keys of JSON objects that may stand for a used key, each with that key.
+
+    An edge that lacks `dst` and its weight would pass for a row that declares a vertex.
+    """
+    usual = ("dst", *ROLES["dst"].other_names) if dst else ()
+    meant = dict.fromkeys(usual, str(dst)) | {loosely(name): name for name in used}
+    return {key: meant[loosely(key)] for key in keys if key not in used and loosely(key) in meant}
+
+
 def _usual(names: Sequence[str], role: str) -> list[str]:
     return matches(names, [role]) or matches(names, ROLES[role].other_names, exact=False)
 

@@ -98,6 +98,11 @@ DOUBTFUL = {
     "three words": ("# fare stop halt\n1 2 4\n2 3 -1\n", "line 1 ('# fare stop halt')", {"header": False}, NUMBERED),
     "a hint of two ways": (f"# All roads are two-way.\n{HEADER}{TWO}", "--undirected", {"undirected": True}, EDGES),
     "a first row like counts": ("3 2 0\n1 2 4\n2 3 -1\n", "--skip-rows 0", {"skip_rows": 0}, [*NUMBERED, (3, 2, 0)]),
+    "R's NA among names": ('"src","dst","weight"\n"b","c",4\n"c","d",-1\n"d",NA,1\n', "--null NA", {"null": "NA"}, EDGES),
+    "a first row with blanks": ("5 6 7\n1\t2\t4\n2\t3\t-1\n3\t3\t0\n", "line 1 ('5 6 7')", {"skip_rows": 1}, [*NUMBERED, (3, 3, 0)]),
+    "a first row that declares a vertex": (f"z,,\n{TWO}", "--no-header and --skip-rows 0", {"skip_rows": 0, "header": False}, [*EDGES, ("z", "z", None)]),
+    "ditto marks": ('src\tdst\tweight\tfee\nb\tc\t4\t"\nx\ty\t1\t"\nc\td\t-1\t\n', "several rows with stray quotes", {"escape": '"'}, EDGES),
+    "thousands in ids": ("src;dst;weight\n1;2.000;4\n2;3.000;-1\n", "'2.000', in which the mark may part thousands", {"decimal_mark": "."}, NUMBERED),
     "two sides": ("# a bipartite network\n1 2 4\n2 3 -1\n", "bipartite", {"skip_rows": 1}, NUMBERED),
 }  # fmt: skip
 
@@ -109,6 +114,17 @@ def test_a_file_that_can_mean_two_things_stops_until_an_option_settles_it(name, 
     assert says in refusal(text(data), **always)
     found = read_input(text(data), **options, **always)
     assert (edges(found), warnings(found)) == (settled, "")
+
+
+@pytest.mark.parametrize(
+    "data", [f'{HEADER}1,2,1.5\n"1,000",3,2\n', "src;dst;weight\n1;1.000;1,5\n"]
+)
+def test_a_round_thousand_is_never_read_as_a_small_id(data, text):
+    assert "may part thousands" in refusal(text(data))
+
+
+def test_hive_s_delimiter_can_be_named(text):
+    assert edges(read_input(text(TWO.replace(",", "\x01")), delimiter="\x01")) == EDGES
 
 
 def test_word_pieces_make_a_negative_cycle(text, solved, out):

@@ -128,3 +128,12 @@ def test_mangled_lines_are_bad_exactly_if_python_says_so(text):
     assert [line for line, _, reason in found.bad if reason == BROKEN] == broken
     assert [row for row in found.rows if row[3] is not None] == ordered(expected)
     assert min(len(broken), len(expected)) > 500
+
+
+@pytest.mark.parametrize("keys", ['"Dst": 3, "Weight": -2', '"target": 3, "cost": -2'])
+def test_an_edge_with_other_keys_is_not_taken_for_a_vertex(keys, text):
+    found = read_input(
+        text(f'{{"src": 1, "dst": 2, "weight": 4}}\n{{"src": 2, {keys}}}\n'), single_graph=True
+    )
+    assert [row[0] for row in found.bad] == [2]
+    assert "stands in place of 'dst'" in str(found.bad)

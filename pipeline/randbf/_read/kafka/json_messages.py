@@ -14,9 +14,11 @@ from randbf._columns.ids import parse_ids
 from randbf._columns.kinds import MOST_PLACES
 from randbf._columns.numerals import EXACT_DOUBLES
 from randbf._columns.roles import WEIGHT_ROLES
+from randbf._columns.selection import other_spellings
 from randbf._options.errors import InputError, for_command
 from randbf._read.kafka.columns import WIDE, TopicColumns, Unusable
 from randbf._read.text import json_parser
+from randbf._read.text.json_lines import misspelling
 
 # The column that says why a row is bad, and is null for a good row.
 FAULT = "randbf.fault"
@@ -46,6 +48,9 @@ def _as_they_are(lines: pa.Array, columns: TopicColumns) -> pa.Table | None:
     if found is None or columns.unchecked(found):
         return None
     rows = {name: found.get(name, pa.nulls(len(lines))) for name in columns.types}
+    meant = other_spellings(found, list(rows), columns.roles["dst"]).values()
+    if any(rows[name].null_count for name in meant):
+        return None
     for values, kind in zip(rows.values(), columns.types.values(), strict=True):
         if values.type not in (kind, pa.null()) and (values.type, kind) != (
             pa.int64(),
@@ -79,6 +84,8 @@ def _parse_line(line: bytes, columns: TopicColumns) -> dict[str, Any]:
     try:
         if not trial.roles:
             _choose_columns(fields, trial)
+        if fault := misspelling(fields, list(trial.types), trial.roles["dst"]):
+            raise Unusable(fault)
         trial.types |= dict.fromkeys(trial.unchecked(filter(str.isprintable, fields)), pa.null())
         row = {name: _value(fields.get(name), name, trial) for name in trial.types}
     except Unusable as reason:

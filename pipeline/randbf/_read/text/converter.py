@@ -271,12 +271,16 @@ def describe_converted(
         if name not in text_columns
     ]
     is_null_named = converter.named_nulls is not None
+    is_mark_sure = converter.decimal_mark or goes_with_points or (numbers.PROOF, mark) in findings
+    doubts = ids.doubts_about_ids(
+        findings, text_columns, is_null_named, mark if is_mark_sure else None
+    )
     return FileDescription(
         layout,
         tuple(converted.segments),
         notes=tuple(notes),
         warnings=tuple(ids.warnings_about_ids(findings)),
-        doubts=tuple(ids.doubts_about_ids(findings, text_columns, is_null_named)),
+        doubts=tuple(doubts),
     )
 
 

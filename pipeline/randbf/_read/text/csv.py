@@ -242,6 +242,12 @@ def _doubts(reading: Reading, converted: Converted, options: ReadOptions) -> Ite
             f"the backslashes in {_line(escaped)} may be part of an id; if they are escapes, pass ",
             *(Flag("escape", "\\"), ", and otherwise ", Flag("escape", "none")),
         )
+    if options.escape is None and (swallowed := findings.get(delimited.SWALLOWED_ROW)):
+        yield Message(
+            f"{_line(swallowed)} may have a line end within quotes, or be several rows with stray "
+            "quotes; remove those, or if it is one row, pass ",
+            Flag("escape", '"'),
+        )
     if delimited.NAME_AS_ID in findings and (header := findings.get(delimited.HEADER)):
         yield Message(
             f"{_line(header)} may be the header again, or an edge; if it is an edge, pass ",
@@ -281,6 +287,13 @@ def _doubts_about_titles(reading: Reading, rows: int) -> Iterator[Message]:
     for title in reading.titles:
         if _is_like_row(title, reading, rows):
             as_row = Message("pass ", Flag("header", False)) if reading.header else "mend it"
+            if not reading.header and title.width == reading.dialect.width:
+                as_row = Message(
+                    "pass ",
+                    Flag("header", False),
+                    " and ",
+                    Flag("skip_rows", title.first.number - 1),
+                )
             yield Message(
                 *(f"{title.first} may be a title or a count; if it is a row, ", as_row),
                 *(", and otherwise pass ", Flag("skip_rows", reading.titles[-1].last.number)),
@@ -307,8 +320,16 @@ def _is_like_row(title: Record, reading: Reading, rows: int) -> bool:
         return len(cells) > needed and (
             fits if at is None else has_weight and title.width >= dialect.least
         )
-    is_short_row = len(cells) == dialect.width - 1 and not any(" " in cell for cell in cells)
-    return len(cells) >= 2 and (has_weight or is_short_row)
+    has_only_words = not any(" " in cell for cell in cells)
+    if len(cells) >= 2:
+        return has_weight or (len(cells) == dialect.width - 1 and has_only_words)
+    # It may have another delimiter than the rest, or declare a vertex.
+    fields = re.split(r"[\s,;|]+", cells[0])
+    is_edge = len(fields) == dialect.width and all(
+        is_number(field) == is_number(cell)
+        for field, cell in zip(fields, reading.rows[0].cells, strict=False)
+    )
+    return is_edge or (title.width == dialect.width and has_only_words)
 
 
 def _may_be_counts(rows: list[Record], others: int) -> bool:

@@ -44,6 +44,7 @@ EMPTY_ROW, COMMENT, HEADER, RULED_LINE = "empty row", "comment", "repeated heade
 COMMENT_LIKE_ROW = "comment that has the fields of a row"
 MARKED_ROW = "row that starts with a comment mark"
 FOLDED_ROW = "row with a line end in a field"
+SWALLOWED_ROW = "such a row, each of whose lines has the fields of a row"
 PADDED = "padded field"
 NAME_AS_ID = "vertex with the name of a column"
 BACKSLASH = "backslash that may be an escape"
@@ -117,6 +118,7 @@ class Dialect(NamedTuple):
         if len(rows) < piece.line_count:
             is_folded = np.diff(lines, append=lines[0] + piece.line_count) > 1
             _note(findings, FOLDED_ROW, is_folded, rows, lines)
+            _note_swallowed_rows(rows.filter(is_folded), lines[is_folded], self, findings)
         if (is_row := _are_rows(rows, lines, data, self, findings)) is not None:
             rows, lines = rows.filter(is_row), lines[is_row]
         if not len(rows):
@@ -250,6 +252,17 @@ def _are_comments(marked: pa.Array, lines: Ints, dialect: Dialect, findings: Fin
     _note(findings, COMMENT_LIKE_ROW, is_remark & has_weight, marked, lines)
     _note(findings, MARKED_ROW, is_row, marked, lines)
     return ~is_row
+
+
+def _note_swallowed_rows(
+    folded: pa.Array, lines: Ints, dialect: Dialect, findings: Findings
+) -> None:
+    """Two ditto marks or inch marks, in a file with no quoting, read as one quoted field."""
+    if dialect.delimiter != BLANKS and (at := dialect.weight_place) is not None and at < 99:
+        delimiter = re.escape(dialect.delimiter)
+        field = f"[^{delimiter}\r\n]*"
+        row = rf"({field}{delimiter}){{{at}}}-?[\d.,]+({delimiter}{field})*"
+        _note(findings, SWALLOWED_ROW, _matching(folded, f"^({row}[\r\n]+)+$"), folded, lines)
 
 
 def _note_names_as_ids(cells: Cells, dialect: Dialect, findings: Findings) -> None:

@@ -15,7 +15,7 @@ from randbf._columns.numerals import EXACT_DOUBLES, PLAIN_INTEGER, only
 from randbf._options.errors import Flag, InputError, Message
 from randbf._options.schemas import WIDE_INTEGER
 from randbf._read.parts import Findings
-from randbf._read.text.numbers import parse_integers
+from randbf._read.text.numbers import MARKS, parse_integers
 from randbf._read.text.pieces import Cells, Ints, Mask, as_type, offsets_of, quote
 
 ID_KINDS = (None, "int64", WIDE_INTEGER, "string")  # each holds those before it
@@ -32,6 +32,8 @@ USUAL_NULLS = (
 # Findings: (KIND, column, kind), (MARKER, column, text, whether in quotes), (WHOLE_FLOAT, column).
 KIND, MARKER, WHOLE_FLOAT = "kind of ids", "null marker", "integer that went through a float"
 ROUNDED, ESCAPED, WRAPPED = "rounded id", "id with an escape", "id in marks that are no quotes"
+THOUSANDS = "id such as 1.000"  # with the mark
+_AMONG_QUOTED = "NA without quotes, where other ids have them"  # with the column
 
 # An integer that went through a float: 2.0 from pandas, 1e+05 from R, 1.000e+00 from NumPy.
 _FLOAT = r"^-?((0|[1-9]\d*)[.,]0+|\d([.,]\d+)?[eE]\+\d{1,3}|\d[.,]\d+[eE]\d{1,3})$"
@@ -59,6 +61,11 @@ def with_nulls(
         for marker in pc.unique(found):
             line = cells.lines[rows][pc.index(found, marker).as_py()]
             findings.note((MARKER, name, marker.as_py(), is_quoted), line)
+    if cells.bare and (MARKER, name, keeps, False) in findings:
+        is_word = flags(pc.utf8_is_alpha(text)) & ~is_marker
+        row = int(is_word.argmax())
+        if is_word[row] and not cells.bare(name, [text[row].as_py()])[row]:
+            findings.note((_AMONG_QUOTED, name), cells.lines[row])
     return only(~is_bare | flags(pc.equal(text, keeps)), text), is_marker
 
 
@@ -103,6 +110,9 @@ def typed_ids(
         note((KIND, name, WIDE_INTEGER), ~is_text & ~fits)
         note((WHOLE_FLOAT, name), flags(pc.not_equal(plain, distinct)))
         note(ROUNDED, is_rounded)
+        for mark in MARKS:
+            pattern = rf"^-?[1-9]\d{{0,2}}[{mark}]000$"
+            note((THOUSANDS, mark), flags(pc.match_substring_regex(distinct, pattern)))
     note((KIND, name, "string"), is_text)
     if b"\\" in letters:
         note(ESCAPED, flags(pc.match_substring_regex(distinct, r'\\[\\"]')))
@@ -130,9 +140,21 @@ def ids_in_kind(ids: pa.Array, kind: str | None, is_faulty: bool) -> pa.Array:
 
 
 def doubts_about_ids(
-    findings: Findings, text_columns: set[str], is_null_named: bool
+    findings: Findings, text_columns: set[str], is_null_named: bool, sure_mark: str | None
 ) -> Iterator[Message]:
-    """Say what must be settled. `text_columns` are those whose ids are not all integers."""
+    """Say what must be settled.
+
+    `text_columns` are those whose ids are not all integers, and `sure_mark` is the file's decimal
+    mark, unless that is only assumed.
+    """
+    has_floats = any(name not in text_columns for (name,) in findings.about(WHOLE_FLOAT))
+    for (mark,), (_, line, text) in findings.about(THOUSANDS).items():
+        if has_floats and mark != sure_mark:
+            yield Message(
+                f"line {line} has the id {quote(text)}, in which the mark may part thousands; "
+                "export the ids without it, or if it parts decimals, pass ",
+                Flag("decimal_mark", mark),
+            )
     if rounded := findings.get(ROUNDED):
         yield Message(
             f"line {rounded.line} has the id {quote(rounded.text)}, which has lost digits on its "
@@ -145,7 +167,7 @@ def doubts_about_ids(
     ):
         is_doubtful = name in text_columns
         if text == DOUBTFUL_NULL:
-            is_doubtful = _is_mostly_integers(findings, name)
+            is_doubtful = _is_mostly_integers(findings, name) or (_AMONG_QUOTED, name) in findings
         if is_doubtful and not is_quoted and text != DUMP_NULL:
             yield Message(
                 f"line {line} has {text!r} as an id; if it stands for a missing value, pass ",

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from randbf._columns.casts import flags
 from randbf._columns.roles import WEIGHT_ROLES
-from randbf._columns.selection import Names, Selection
+from randbf._columns.selection import Names, Selection, other_spellings
 from randbf._columns.unused import is_written_as_time
 from randbf._options.errors import Flag, InputError, Message
 from randbf._read.files import FileDescription, FileLayout, FoundFile, ReadRequest
@@ -40,6 +40,7 @@ class JsonLines(NamedTuple):
     keys: tuple[str, ...]  # all that are known
     places: tuple[tuple[str, bool], ...] = ()  # the wanted keys, and whether an option uses each
     exact: tuple[str, ...] = ()  # those whose fractions must keep all their digits
+    dst: str | None = None  # the key of that role
 
     def last_lines(self, data: bytes, line_ends: Ints, line: int) -> None:
         return None
@@ -60,6 +61,10 @@ class JsonLines(NamedTuple):
     def _split_chunk(self, rows: pa.Array, lines: Ints, findings: Findings) -> Iterator[Cells]:
         wanted = dict(self.places)
         found = parse_columns(rows, wanted.__contains__)
+        used = [name for name, is_used in self.places if is_used]
+        meant = other_spellings(found or (), used, self.dst).values()
+        if found and any(name not in found or found[name].null_count for name in meant):
+            found = None
         if found and not any(pa.types.is_floating(found[n].type) for n in self.exact if n in found):
             self._note_keys(found, findings)
             columns = {name: found.get(name, pa.nulls(len(rows))) for name in wanted}
@@ -70,13 +75,13 @@ class JsonLines(NamedTuple):
             return
         by_fault: dict[str | None, tuple[list[int], list[dict[str, Any]]]] = {}
         keys: dict[str, Any] = {}
-        used = [name for name, is_used in self.places if is_used]
         for line, text in zip(lines.tolist(), rows.view(pa.binary()).to_pylist(), strict=True):
             values, fault = parse_object(text)
             if not fault:
                 keys |= values
                 if any(type(values.get(name)) in (dict, list) for name in used):
                     fault = NESTED_VALUE
+                fault = fault or misspelling(values, used, self.dst)
             numbers, objects = by_fault.setdefault(fault, ([], []))
             numbers.append(line)
             objects.append(values)
@@ -93,6 +98,15 @@ class JsonLines(NamedTuple):
         new = (name for name in names if name not in known)
         for name in islice(new, max(_MOST_KEYS - len(findings), 0)):
             findings.note((_KEY, name), 0)
+
+
+def misspelling(values: dict[str, Any], used: list[str], dst: str | None) -> str | None:
+    """The fault of an object that spells a key otherwise than the other objects do."""
+    if not all(map(values.__contains__, used)):
+        for key, name in other_spellings(values, used, dst).items():
+            if name not in values and values[key] is not None:
+                return f"the key {key!r} stands in place of {name!r}"
+    return None
 
 
 def recognise(start: bytes) -> bool:
@@ -163,6 +177,7 @@ def _converter(syntax: JsonLines, selection: Selection, request: ReadRequest) ->
     syntax = syntax._replace(
         places=tuple((name, name in selection.used) for name in wanted),
         exact=tuple(name for name in wanted if name not in may_round),
+        dst=dict(selection.roles).get("dst"),
     )
     return converter._replace(syntax=syntax, is_json=True)
 
