@@ -10,6 +10,7 @@ from randbf_core._cycles.top import top_cycles
 from randbf_core._graph.build import build_graphs, empty_graphs, sort_by_graph
 from randbf_core._graph.build_large import build_large_graph
 from randbf_core._graph.graphs import Graphs, find_edges, graph_at
+from randbf_core._graph.latest import latest_rows
 from randbf_core._graph.reach import reachable
 from randbf_core._graph.rows import Rows
 from randbf_core._graph.transpose import transpose
@@ -67,6 +68,7 @@ def _compile_graphs() -> None:
             build_large_graph(graph_rows, empty_graphs(graph_rows, 1), 0)
         graphs = build_graphs(rows._replace(graph=np.array([1, 0, 1], np.int32)), 2)
         find_edges(transpose(graphs), _FIRST, _FIRST + 1)
+    latest_rows(np.zeros((2, 3), np.int64), 1, np.zeros(2, bool), is_edge)
     reachable(np.zeros(2, np.int64), _FIRST[:0], _FIRST, _FIRST)
 
 

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from randbf_core._cycles.top import TopCycles, top_cycles
     from randbf_core._graph.build import build_graphs
     from randbf_core._graph.graphs import Graphs, find_edges, find_vertices
+    from randbf_core._graph.latest import Latest, latest_rows
     from randbf_core._graph.reach import reachable
     from randbf_core._graph.rows import Rows, both_ways
     from randbf_core._graph.transpose import transpose
@@ -65,6 +66,7 @@ else:
             "_cycles.top": ["TopCycles", "top_cycles"],
             "_graph.build": ["build_graphs"],
             "_graph.graphs": ["Graphs", "find_edges", "find_vertices"],
+            "_graph.latest": ["Latest", "latest_rows"],
             "_graph.reach": ["reachable"],
             "_graph.rows": ["Rows", "both_ways"],
             "_graph.transpose": ["transpose"],

@@ -23,12 +23,12 @@ def inbox(tmp_path):
 def follower(inbox, out):
     options = Options.of(incremental=True)
     return watch.Watcher(
-        growing_input.GrowingInput(str(inbox), str(out), options, choose_runner([], options))
+        growing_input.GrowingInput([str(inbox)], str(out), options, choose_runner([], options))
     )
 
 
 def kinds(follower):
-    return [event.kind for event in follower.poll()]
+    return [event.kind for event in follower.poll() if event.kind != "status"]
 
 
 def holds(out, rows):

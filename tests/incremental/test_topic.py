@@ -211,7 +211,10 @@ def test_a_login_works_and_its_password_is_kept_nowhere(broker, topic, cli, out,
     refused = cli(*words, f"sasl.password={PASSWORD}-not")
     assert refused.status == 2 and "Authentication failed" in refused.err
     accepted = cli(*words, f"sasl.password={PASSWORD}")
-    assert accepted.status == 0 and json.loads(accepted.out)["summary"]["graphs"] == 3
+    assert (
+        accepted.status == 0
+        and json.loads(accepted.out.partition("\n")[0])["summary"]["graphs"] == 3
+    )
     assert "randbf.kafka" in caplog.text
     assert PASSWORD not in repr([refused, accepted, files(out), caplog.text])
 

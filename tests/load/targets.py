@@ -13,6 +13,7 @@ import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
 
 from postgres import sql
+from randbf._load.result import loaded_tables
 
 
 def quoted(name):
@@ -131,7 +132,7 @@ def assert_holds(target, name, *tables):
 
 def assert_holds_results(target, *results, prefix=""):
     """Each table has exactly the rows of these results, which have the same tables."""
-    for name in results[0]._layout.tables:
+    for name in loaded_tables(results[0]._layout):
         assert_holds(target, prefix + name, *(result._table(name) for result in results))
 
 

@@ -17,16 +17,21 @@ class ListTopic:
     url, id, is_at_end = URL, "id", True
 
     def __init__(self, messages):
-        self._messages, self.warnings = messages, []
+        """Each message is a value, or a key and a value. They are a second apart."""
+        self.messages, self.warnings = messages, []
 
-    def start(self, offsets, force=False):
+    def start(self, offsets, force=False, is_log=False):
         self.offsets = dict(offsets or {0: 0})
 
     def read(self, most, seconds):
-        numbers = np.arange(self.offsets[0], len(self._messages))
-        values = pa.array(self._messages[self.offsets[0] :], pa.large_binary())
-        self.offsets[0] = len(self._messages)
-        return topic.Messages(values, np.zeros(len(numbers), np.int32), numbers)
+        numbers = np.arange(self.offsets[0], len(self.messages))
+        new = [
+            one if type(one) is tuple else (None, one) for one in self.messages[self.offsets[0] :]
+        ]
+        self.offsets[0] = len(self.messages)
+        values = pa.array([value for _, value in new], pa.large_binary())
+        keys = pa.array([key for key, _ in new], pa.binary())
+        return topic.Messages(values, np.zeros(len(new), np.int32), numbers, 1000 * numbers, keys)
 
     def close(self):
         pass

@@ -75,7 +75,7 @@ def test_the_manifest_accounts_for_every_row_and_file(tmp_path, out, small_bucke
         summary = randbf.run(edges, out, seed=3)
     found = manifest(out)
     assert found["rows"] == summary.rows == {"read": 13, "used": 6, "rejected": 2, "unsolved": 5}
-    assert (found["format_version"], found["options"]["seed"]) == (3, 3)
+    assert (found["format_version"], found["options"]["seed"]) == (4, 3)
     assert {s: n for s, n in found["statuses"].items() if n} == {"ok": 2, "invalid": 1}
     assert [file["path"] for file in found["inputs"]] == [str(edges)]
     assert {f["path"] for f in found["files"]} | {"_SUCCESS", "_manifest.json"} == set(files(out))

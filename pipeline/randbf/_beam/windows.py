@@ -79,7 +79,7 @@ def late_results(
     for block in filter(None, map(_without_notes, blocks)):
         beam.metrics.Metrics.counter("randbf", "late_edges").inc(len(block))
         _LOG.warning("%s: solved without %d late rows", window_folder(window), len(block))
-        if "src" in block.schema.names:
+        if "weight" in block.schema.names:
             layout = ResultLayout.of(
                 agree([(known, "a table"), (kinds_in(block), "a block")]), options
             )

@@ -144,12 +144,14 @@ class _Commit(beam.DoFn):
         if self._in_windows:
             overwrite = self._overwrite
             try:
-                check_commit(f"{self._output}/{window_folder(window)}", counts, self._force)
+                check_commit(
+                    f"{self._output}/{window_folder(window)}", counts, self._force, job.options
+                )
             except GateError as stop:  # A streaming runner would repeat a failed step for ever.
                 _LOG.warning("%s", stop)
                 overwrite = False
             return commit_window(self._output, window, job, receipts, overwrite)
-        check_commit(self._output, counts, self._force)
+        check_commit(self._output, counts, self._force, job.options)
         commit(Stage(self._output), job, receipts, self._overwrite)
         # ShortestPaths has warned of each bucket, but only the commit sees the whole result.
         if manifest := read_manifest(self._output):

@@ -46,9 +46,10 @@ def _run(parser: Parser) -> None:
 def _watch(parser: Parser) -> None:
     parser.add_argument(
         "inbox",
-        nargs="?",
+        nargs="*",
         metavar="INBOX",
-        help="a folder of deliveries, the input of --incremental, or kafka://HOST:PORT/TOPIC",
+        help="a folder of deliveries; with --incremental, any input of run but a pipe; or "
+        " kafka://HOST:PORT/TOPIC",
     )
     parser.add_argument(
         "--once", action="store_true", default=None, help="take what is there, and exit"
@@ -175,7 +176,7 @@ COMMANDS = {
         _load,
     ),
     "watch": Command(
-        "keep solving what arrives in a folder, a lake table or a Kafka topic",
+        "keep solving what arrives in a folder, a lake table, a database or a Kafka topic",
         "INBOX -o DIR [--once] [options] [Beam options]",
         "inbox -o results --source depot --incremental",
         _watch,

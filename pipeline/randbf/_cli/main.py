@@ -8,15 +8,19 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 from randbf._cli import process
 from randbf._cli.commands import JOB_COMMANDS
 from randbf._cli.parser import parse
-from randbf._options.errors import InputError, RunError, for_command, printable
+from randbf._options.errors import InputError, ReplacedError, RunError, for_command, printable
 from randbf._options.secrets import hide_secrets
 from randbf_core._internal import JitDisabledError, at_most_threads
+
+# A command that reads a result starts again if a worker updates that result meanwhile.
+_MORE_TRIES = 10
 
 
 class _FormatterWithoutSecrets(logging.Formatter):
@@ -43,6 +47,9 @@ def main(words: Sequence[str], owns_process: bool = False) -> int:
             gc.freeze()
             gc.enable()
         with at_most_threads(workers):
+            for _ in range(_MORE_TRIES if arguments.command not in JOB_COMMANDS else 0):
+                with suppress(ReplacedError):
+                    return command.main(arguments)
             return command.main(arguments)
     except InputError as error:
         return _fail(error, 2, words)

@@ -92,7 +92,7 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
         if name == "kafka":
             arguments.kafka = _kafka_settings(value)
             continue
-        kinds = {"inputs": (str, list), "once": bool, "interval": (int, float)}.get(name, str)
+        kinds = {own[0]: (str, list), "once": bool, "interval": (int, float)}.get(name, str)
         if value is None and name in own[:2]:
             wanted = {"inputs": "an INPUT", "inbox": "an INBOX", "output": "--output DIR"}[name]
             raise InputError(f"{wanted} is required; see randbf {arguments.command} --help")

@@ -13,13 +13,25 @@ from randbf._cli.show_units import SPELLED, in_user_units
 from randbf._columns.ids import parse_ids
 from randbf._columns.keys import graph_texts, parse_graph, unpack
 from randbf._columns.texts import aligned_lines, as_text
-from randbf._options import TABLES
-from randbf._options.errors import Flag, InputError, counted, printable, unknown
+from randbf._options import DELETED_GRAPHS, TABLES
+from randbf._options.errors import (
+    Flag,
+    InputError,
+    ReplacedError,
+    RunError,
+    counted,
+    printable,
+    unknown,
+)
+from randbf._results.events import event_keys
+from randbf._results.manifest import CHANGES, EVENTS
 from randbf._results.stored import Stored
 from randbf._solve.path_lookup import rows_with
 
 _FIRST_ROWS = 20
 _BATCH_ROWS = 1 << 16  # formatted at a time
+_HELD_ROWS = 1 << 21  # Such a table is read before any of it is printed, in case it is updated.
+_OF_UPDATES = (CHANGES, EVENTS)
 # A spreadsheet takes a cell that starts like this for a formula.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r\n])"
 _UNPRINTABLE = r"[\p{C}\p{Zl}\p{Zp}]"  # all that a terminal might act on
@@ -39,11 +51,17 @@ def main(arguments: argparse.Namespace) -> int:
         return in_user_units(rows, table, stored.layout)
 
     if arguments.csv or arguments.jsonl:
+        pieces = _first(pieces, limit)
+        if _row_count(stored, table) <= _HELD_ROWS:
+            pieces = list(pieces)
         if arguments.csv:
             names = converted(schema.empty_table()).column_names
             _write(_csv_lines(pa.table([[name] for name in names], names)))
-        for piece in _first(pieces, limit):
-            _write((_csv_lines if arguments.csv else _json_lines)(converted(piece)))
+        try:
+            for piece in pieces:
+                _write((_csv_lines if arguments.csv else json_lines)(converted(piece)))
+        except ReplacedError as error:  # Rows have been printed, so it is too late to start again.
+            raise RunError(error) from None
         return 0
 
     limit = _FIRST_ROWS if limit is None else limit
@@ -61,12 +79,17 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _choose_table(stored: Stored, name: str | None) -> str:
-    tables = [*stored.layout.tables, *["changes"] * bool(stored.manifest.get("update"))]
+    tables = [*stored.layout.tables, *[CHANGES] * ("update" in stored.manifest)]
+    tables += [EVENTS] * stored.has_events
     if name is None:  # The default is the first table of answers, which is usually distances.
-        answers = [table for table in tables if table not in ("graph_stats", "rejected_rows")]
+        answers = [
+            table
+            for table in tables
+            if table not in ("graph_stats", "rejected_rows", DELETED_GRAPHS)
+        ]
         return [*answers, "graph_stats"][0]
     name = name.rstrip("/")
-    if name not in (*TABLES, "changes"):
+    if name not in (*TABLES, *_OF_UPDATES):
         raise InputError(unknown("table", name, tables), f" ({', '.join(tables)})")
     if name not in tables:
         raise InputError(f"{stored.output}: has no table {name}, only {', '.join(tables)}")
@@ -74,8 +97,8 @@ def _choose_table(stored: Stored, name: str | None) -> str:
 
 
 def _row_count(stored: Stored, table: str) -> int:
-    if table == "changes":
-        return len(stored.changes)
+    if table in _OF_UPDATES:
+        return len(getattr(stored, table))
     return sum(file["rows"] for path, file in stored.files.items() if path.startswith(f"{table}/"))
 
 
@@ -83,12 +106,14 @@ def _selected_rows(
     stored: Stored, table: str, graph: list[str] | None, source: str | None
 ) -> tuple[pa.Schema, Iterable[pa.Table]]:
     """A table's schema, and its rows in pieces. Raises InputError for an unknown id."""
-    keys = None if graph is None else _graph_keys(stored, graph, must_exist=table != "changes")
-    if table == "changes":
-        changes = stored.changes
-        for name in keys.column_names if keys else ():
-            changes = rows_with(changes, name, keys[name])  # type: ignore[index]
-        schema, pieces = changes.schema, iter([changes])
+    may_be_gone = table in (*_OF_UPDATES, DELETED_GRAPHS)
+    keys = None if graph is None else _graph_keys(stored, graph, must_exist=not may_be_gone)
+    if table in _OF_UPDATES:
+        rows = getattr(stored, table)
+        names = event_keys(stored.layout) if table == EVENTS else stored.layout.key_names
+        for name, key in zip(names, keys.columns if keys else (), strict=False):
+            rows = rows.filter(pc.equal(as_text(rows[name]), as_text(key)[0]))
+        schema, pieces = rows.schema, iter([rows])
     else:
         schema, pieces = stored.layout.public_schema(table), _rows(stored, table, keys)
     if source is None:
@@ -96,6 +121,10 @@ def _selected_rows(
     if "source" not in schema.names:
         raise InputError(f"{table} has no sources; leave out ", Flag("source"))
     wanted = parse_ids([source], stored.kinds.vertex, "--source")
+    if table == EVENTS:
+        return schema, (
+            one.filter(pc.equal(as_text(one["source"]), as_text(wanted)[0])) for one in pieces
+        )
     queries = (piece["source"] for piece in _rows(stored, "graph_stats", keys))
     # Under --nearest a graph has one query, with no source, and the source differs from row to row.
     if not any(
@@ -162,7 +191,7 @@ def _csv_lines(rows: pa.Table) -> pa.Array:
     return _joined(pc.binary_join_element_wise(*cells, ","), "\n")
 
 
-def _json_lines(rows: pa.Table) -> pa.Array:
+def json_lines(rows: pa.Table) -> pa.Array:
     """Integers, floats and booleans are JSON's own. Decimals are strings, to keep every digit."""
     parts: list[pa.Array | str] = []
     for name, values in zip(rows.column_names, rows.columns, strict=True):

@@ -61,7 +61,7 @@ def in_user_units(rows: pa.Table, table: str, layout: ResultLayout) -> pa.Table:
     # A column of --graph-columns may already have one of the new names.
     headings = [name for name, _ in shown]
     for key in layout.key_names:
-        if headings.count(key) > 1:
+        if headings.count(key) > 1 and key in rows.column_names:
             headings[rows.column_names.index(key)] = f"graph_{key}"
     return pa.table([values for _, values in shown], headings)
 

@@ -12,6 +12,7 @@ from randbf._results.summary import Summary
 
 _ANSWERS_SHOWN = 3  # for each question
 _LABEL_WIDTH = 12
+_UNUSED = {"left_out": "left out", "replaced": "replaced or deleted"}
 
 
 def summary_lines(summary: Summary) -> Iterator[str]:
@@ -24,8 +25,10 @@ def summary_lines(summary: Summary) -> Iterator[str]:
             "Queries": [f"{queries:,}: {_by_status(summary)}"],
         }
     edges = f"{summary.edges:,} distinct, from {counted(summary.rows['read'], 'row')}"
-    left_out = summary.rows.get("left_out")
-    rows["Edges"] = [f"{edges}, of which {left_out:,} left out" if left_out else edges]
+    unused = " and ".join(
+        f"{summary.rows[key]:,} {words}" for key, words in _UNUSED.items() if summary.rows.get(key)
+    )
+    rows["Edges"] = [f"{edges}, of which {unused}" if unused else edges]
     if summary.changes:
         rows["Changes"] = [_changes(summary.changes)]
     rows |= _headlines(summary, _ANSWERS_SHOWN)
@@ -83,7 +86,7 @@ def _changes(graphs: Mapping[str, int]) -> str:
 
 def _headlines(summary: Summary, most: int) -> list[Headline]:
     try:
-        return list(headlines(Stored(summary.output), most))
+        return list(headlines(Stored(summary.output, waits=False), most))
     except (UserError, OSError) as error:
         # The job has succeeded, even if another run is already replacing its result.
         return [Headline("Answers", [f"could not be read back: {error}"])]

@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Iterator
 from itertools import groupby
 
-from randbf._options.errors import counted, printable
+from randbf._options.errors import UserError, counted, printable
+from randbf._results.manifest import is_finished
 from randbf._results.stored import Stored
 from randbf._results.summary import result_warnings
 from randbf._verify.folder import Verdict, verify
@@ -12,7 +13,12 @@ from randbf._verify.folder import Verdict, verify
 
 def main(arguments: argparse.Namespace) -> int:
     stored = Stored(arguments.output)
-    verdict = verify(stored, arguments.scratch_dir)
+    try:
+        verdict = verify(stored, arguments.scratch_dir)
+    except (UserError, OSError):
+        if stored.is_replaced() or not is_finished(stored.output):
+            raise stored.replaced() from None
+        raise
     print("\n".join(map(printable, _lines(stored, verdict))))
     return 0
 

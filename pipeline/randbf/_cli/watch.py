@@ -1,4 +1,4 @@
-"""`randbf watch`: poll an inbox, a growing input or a topic, and log what happens."""
+"""`randbf watch`: poll an inbox, a growing input, a query or a topic, and log what happens."""
 
 import argparse
 import gc
@@ -10,18 +10,22 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 
 from randbf._beam.runners import choose_runner
+from randbf._cli import events
 from randbf._cli.summary import one_line
 from randbf._cli.terminal import warn
 from randbf._incremental.backlog import Backlog
 from randbf._incremental.growing_input import GrowingInput
 from randbf._incremental.inbox import Inbox
+from randbf._incremental.query import QueryFeed
 from randbf._incremental.topic import TopicFeed
 from randbf._incremental.watch import Event, Feed, Watcher
 from randbf._load.loader import Loader
-from randbf._options import Options
+from randbf._options import Options, listed
 from randbf._options.errors import Flag, InputError, printable
 from randbf._read.kafka import topic
+from randbf._read.streams import stream_label
 from randbf._results.claim import held
+from randbf._storage.databases import Database
 from randbf_core._internal import compile_notice
 
 
@@ -51,20 +55,36 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _choose_feed(arguments: argparse.Namespace) -> Feed:
-    options, source, output = arguments.options, arguments.inbox, arguments.output
+    options, output = arguments.options, arguments.output
+    source, *others = inputs = listed(arguments.inbox)
     runner = choose_runner(arguments.beam_args, options)
+    if others and (
+        not options.run.incremental or any(one.startswith(topic.SCHEME) for one in inputs)
+    ):
+        raise InputError(
+            "watch takes one inbox or one topic; several inputs need ", Flag("incremental", True)
+        )
     if source.startswith(topic.SCHEME):
         options = options.replace(incremental=True)
         return TopicFeed(source, output, options, runner, arguments.kafka, arguments.once)
     if arguments.kafka:
         raise InputError(Flag("kafka"), f" needs an input such as {topic.SCHEME}HOST:PORT/TOPIC")
-    return (GrowingInput if options.run.incremental else Inbox)(source, output, options, runner)
+    for label in (stream_label(one) for one in inputs if not Database.named(one)):
+        if label:
+            raise InputError(f"{label}: a pipe can be read only once; use run")
+    if any(map(Database.named, inputs)):
+        if not options.run.incremental:
+            raise InputError("watching a database needs ", Flag("incremental", True))
+        return QueryFeed(inputs, output, options, runner)
+    if options.run.incremental:
+        return GrowingInput(inputs, output, options, runner)
+    return Inbox(source, output, options, runner)
 
 
-def _report(events: Iterable[Event], options: Options, once: bool) -> int:
+def _report(happened: Iterable[Event], options: Options, once: bool) -> int:
     """Log each event. If they come to an end, return the exit status."""
     failed = stopped = unsolved = False
-    for event in events:
+    for event in happened:
         _log(event, options)
         if event.summary and not once:
             _collect_garbage()
@@ -86,13 +106,21 @@ def _collect_garbage() -> None:
 
 def _log(event: Event, options: Options) -> None:
     """One line for each delivery: on stdout if all is well, and otherwise on stderr."""
+    if event.statuses:
+        if options.run.json or not options.run.quiet:
+            lines = (events.as_json if options.run.json else events.as_text)(*event.statuses)
+            print("\n".join(lines), flush=True)
+        return
     summary = event.summary
-    text = one_line(summary) if summary else str(event.reason)
-    line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {event.kind} {event.name}: {text}"
+
+    def line() -> str:
+        text = one_line(summary) if summary else str(event.reason)
+        return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {event.kind} {event.name}: {text}"
+
     if options.run.json:
         record = {"delivery": event.name, "event": event.kind, "reason": event.reason}
         print(json.dumps({**record, "summary": summary and asdict(summary)}), flush=True)
     if summary.warnings if summary else event.kind != "loaded":
-        warn(line)
+        warn(line())
     elif not options.run.quiet and not options.run.json:
-        print(printable(line), flush=True)
+        print(printable(line()), flush=True)

@@ -14,12 +14,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from randbf._columns.casts import cast_weights, flags, plain
+from randbf._columns.casts import cast_ids, cast_weights, flags, plain
+from randbf._columns.ids import parse_ids
 from randbf._columns.keys import packed_ids
+from randbf._columns.kinds import INTEGERS, is_text, kind_for, plain_type
 from randbf._columns.numerals import only
 from randbf._columns.roles import KEY, WEIGHT_ROLES
 from randbf._columns.selection import Selection
 from randbf._columns.unused import Doubt, Edges, doubts_about, numbers_in
+from randbf._columns.versions import DECLARES, DELETES, GOES_BOTH_WAYS, MARKS, written_column
 from randbf._options.errors import Flag, InputError
 from randbf._options.schemas import Kinds, arrow_type
 
@@ -154,6 +157,30 @@ def slice_block(block: pa.Table, rows: int) -> Iterator[pa.Table]:
         yield own.attach_to(block.slice(start, rows))
 
 
+def in_kinds(
+    columns: dict[Any, Any], selection: Selection, kinds: Kinds, location: str
+) -> dict[Any, Any]:
+    """Return a file's columns, with its ids in the kinds that all files have agreed on."""
+    return columns | {
+        name: _in_kind(columns[name], kind_for(kinds, role), location)
+        for role, name in (*selection.roles, ("graph_id", None))
+        if role not in WEIGHT_ROLES and name in columns
+    }
+
+
+def _in_kind(ids: Any, kind: str | None, location: str) -> Any:
+    """Convert ids whose own type would suggest another kind, such as text that stands for dates."""
+    arrow = plain_type(ids.type)
+    if pa.types.is_timestamp(arrow) and kind and arrow != arrow_type(kind):
+        return plain(cast_ids(ids, kind))
+    if not is_text(arrow) or kind in (None, "string"):
+        return ids
+    text = cast_ids(ids, "string")
+    if kind in INTEGERS[-2:]:
+        return text.dictionary.cast(arrow_type(kind)).take(text.indices)
+    return parse_ids(text.dictionary.to_pylist(), kind, f"{location}: the value").take(text.indices)
+
+
 def make_block(
     columns: Mapping[str | None, Any],
     selection: Selection,
@@ -178,14 +205,25 @@ def make_block(
         named["weight"] = pc.if_else(named["dst"].is_valid(), 1, None)
         named |= {"edge_id": named.pop("edge_id")} if "edge_id" in named else {}
     table, keep = pa.table(named), None
+    deletes = np.zeros(len(table), bool)
+    if selection.is_deleted:
+        deletes = flags(columns[selection.is_deleted].is_valid())
     if metadata.fault:
-        return metadata.attach_to(table)
+        is_log = bool(selection.latest_by)
+        ways = selection._replace(both_ways=None)
+        return metadata.attach_to(_as_log(table, columns, ways, deletes) if is_log else table)
     if selection.conditions:
         each = [flags(one.holds(columns[one.column])) for one in selection.conditions]
         keep = np.logical_and.reduce(each)
         keep[len(keep) - exempt :] = True
+    if selection.deleted:
+        deletes = deletes | flags(selection.deleted.holds(columns[selection.deleted.column]))
+        deletes[len(deletes) - exempt :] = False
     if "src" in named and len(table):
-        table, metadata = _with_ways(table, columns, selection, metadata, keep)
+        is_edge = keep if not deletes.any() else ~deletes if keep is None else keep & ~deletes
+        table, metadata = _with_ways(table, columns, selection, metadata, is_edge)
+    if selection.latest_by:
+        table = _as_log(table, columns, selection, deletes)
     if keep is not None:
         table, metadata = _filterable(table).filter(keep), metadata.filtered(keep)
     return metadata.attach_to(table)
@@ -223,6 +261,28 @@ def _with_ways(
             doubts += [doubt._replace(place=metadata.place_of(doubt.row)) for doubt in found]
     time_column = selection.time_column or metadata.time_column
     return table, metadata._replace(doubts=doubts, time_column=time_column)
+
+
+def _as_log(
+    table: pa.Table,
+    columns: Mapping[str | None, Any],
+    selection: Selection,
+    deletes: NDArray[np.bool_],
+) -> pa.Table:
+    """Add the columns of `latest_by`, and each row's marks. A deletion loses its weights."""
+    marks = deletes * np.int8(DELETES)
+    if table["dst"].null_count:
+        marks |= (flags(table["dst"].is_null()) & ~deletes) * np.int8(DECLARES)
+    if condition := selection.both_ways:
+        marks |= flags(condition.holds(columns[condition.column])) * np.int8(GOES_BOTH_WAYS)
+    for place, role in enumerate(table.column_names):
+        if role in WEIGHT_ROLES[1:]:
+            marks |= flags(table[role].is_valid()) * np.int8(GOES_BOTH_WAYS)
+        if role in WEIGHT_ROLES and deletes.any():
+            table = table.set_column(place, role, _only_where(~deletes, table[role]))
+    for number, name in enumerate(selection.latest_by):
+        table = table.append_column(written_column(number), columns[name])
+    return table.append_column(MARKS, pa.array(marks))
 
 
 def _with_null_weights(table: pa.Table, markers: tuple[float, ...]) -> pa.Table:

@@ -20,6 +20,18 @@ from randbf._columns.kinds import agree, is_text, kind_for, kinds_of, plain_type
 from randbf._columns.numerals import only, parse_doubles
 from randbf._columns.roles import ROLES, WEIGHT_ROLES, IfNull
 from randbf._columns.unused import check_doubts
+from randbf._columns.versions import (
+    DECLARES,
+    DELETES,
+    MARKS,
+    NO_VALUE,
+    OFFSETS,
+    log_columns,
+    suits,
+    version_columns,
+    version_of,
+    written_column,
+)
 from randbf._options import ReadOptions
 from randbf._options.errors import Flag, InputError
 from randbf._options.schemas import Kinds
@@ -36,6 +48,8 @@ UNLISTED = "the vertices are too many to list"
 # No fault either: the graph has rows with an unused time column or partition key. The column's name
 # is in place of a file, and the key's value in place of a reason.
 UNUSED_COLUMN = 5
+# No fault: so many rows of a log were replaced, have expired, or delete. They count as LEFT_OUT do.
+REPLACED = 6
 
 Mask = NDArray[np.bool_]
 
@@ -59,10 +73,19 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
     metadata, is_marked = BlockMetadata.of(block), np.zeros(len(block), bool)
     if IS_MARKED in block.column_names:
         is_marked, block = flags(plain(block[IS_MARKED])), block.drop_columns(IS_MARKED)
+    log = block.select(log_columns(block.column_names))
+    block = block.drop_columns(log.column_names)
+    if log.num_columns and not options.latest_by:
+        raise InputError(
+            *("these edges were read with ", Flag("latest_by"), ", so give ShortestPaths that "),
+            *("option too, and any ", Flag("expire_after")),
+        )
     kinds = transformed(_block_kinds(block, metadata, known), options.weight_transform)
     faults = _Faults(len(block))
     if metadata.fault:
         faults.add(np.ones(len(block), bool), metadata.fault)
+        # A topic's bad message keeps only the values that are sure. A line's may be misplaced.
+        faults.has_any[:] = metadata.places is None
 
     is_sources = "source" in block.column_names
     weight_roles = [role for role in WEIGHT_ROLES if role in block.column_names]
@@ -79,7 +102,12 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
         for role in block.column_names
         if role not in WEIGHT_ROLES
     }
-    edge_ids, huge = columns.pop("edge_id", None), None
+    edge_ids, huge, versions = columns.pop("edge_id", None), None, {}
+    if log.num_columns:
+        deletes = log[MARKS].to_numpy() & DELETES > 0
+        faults.add((deletes | bool(metadata.fault)) & _nulls(columns["dst"]), "dst is null")
+        versions, is_marked = _versions(log, metadata, options, faults), is_marked | deletes
+    is_replaceable = ~faults.has_any  # Its edge and its version are known.
     for role in weight_roles:
         weights, too_large = _weights(block, role, kinds, options, faults, is_marked)
         columns["weight" if role == "weight" else "back_weight"] = weights
@@ -87,9 +115,9 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
             huge = too_large if huge is None else huge | too_large
     if not is_sources:
         columns["dst"] = _or_else(columns["dst"], columns["src"])
-    rows = pa.table(columns if edge_ids is None else columns | {"edge_id": edge_ids})
+    rows = pa.table(columns | ({} if edge_ids is None else {"edge_id": edge_ids}) | versions)
 
-    listed = [_left_out(metadata.left_out, kinds)] if metadata.left_out else []
+    listed = [count_table(LEFT_OUT, metadata.left_out, kinds)] if metadata.left_out else []
     if metadata.may_stop:
         check_doubts(metadata.doubts, options)
         _check_id_lengths(rows, metadata)
@@ -105,9 +133,51 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
         if metadata.fault == UNLISTED:
             sort[:] = UNLISTED_VERTICES
         listed.insert(0, faults.listed(metadata, columns["graph_id"], sort, kinds))
+        if versions:
+            listed[0] = _with_edges(listed[0], rows, faults.first >= 0, is_replaceable)
         rows = rows.filter(~bad)
     faulty = np.flatnonzero(faults.first >= 0) if faults.reasons else None
-    return Clean(rows, pa.concat_tables(listed) if listed else None, kinds, faulty)
+    all_listed = pa.concat_tables(listed, promote_options="default") if listed else None
+    return Clean(rows, all_listed, kinds, faulty)
+
+
+def _versions(
+    log: pa.Table, metadata: BlockMetadata, options: ReadOptions, faults: "_Faults"
+) -> dict[str, Any]:
+    """Return the columns that a clean row of a log has beyond those of an edge."""
+    names, marks, columns = options.latest_by or [], log[MARKS].to_numpy(), list[Any]()
+    may_stop, needs_one = metadata.may_stop and not metadata.is_from_stream, marks & DECLARES == 0
+    for number, name in enumerate(names):
+        written = log[written_column(number)]
+        version = version_of(written, name, may_stop)
+        if (is_unusable := (version.scale == NO_VALUE) & needs_one).any():
+            faults.add(is_unusable & _nulls(written), f"{name} is null")
+            faults.add(is_unusable, f"{name} is no number, and no clear date or time")
+        if (number, name) == (0, "_offset") and metadata.places is not None:
+            files = metadata.places["file"].combine_chunks()
+            partitions = [int(one.rpartition("/")[2]) for one in files.dictionary.to_pylist()]
+            version = version._replace(scale=OFFSETS + np.take(partitions, files.indices))
+        columns += version
+    if (lifetime := options.lifetime) and not (is_fit := suits(lifetime, columns[0])).all():
+        advice = "a number in its own unit" if lifetime.is_time else "a unit, as in 30s"
+        raise InputError(
+            f"{metadata.place_of(int(is_fit.argmin()))}, {names[0]} is ",
+            f"{'no time' if lifetime.is_time else 'no plain number'}, so it does not go with ",
+            *(Flag("expire_after", options.expire_after), f"; give that {advice}"),
+        )
+    return dict(zip(version_columns(len(names)), columns, strict=True)) | {MARKS: marks}
+
+
+def _with_edges(
+    listed: pa.Table, rows: pa.Table, is_listed: Mask, is_replaceable: Mask
+) -> pa.Table:
+    """Give the faults of a log their edges and versions, where a later row could replace them."""
+    at = np.flatnonzero(is_listed)
+    own = rows.drop_columns([n for n in rows.column_names if n in ("graph_id", *WEIGHT_ROLES)])
+    own = own.take(pa.array(at, mask=~is_replaceable[at]))
+    for name, column in zip(own.column_names, own.columns, strict=True):
+        listed = listed.append_column(name, column.cast(plain_type(column.type)))
+    return listed
 
 
 def _check_way_back(weight_roles: list[str], options: ReadOptions) -> None:
@@ -135,11 +205,13 @@ class _Faults:
     def __init__(self, rows: int) -> None:
         self.first = np.full(rows, -1, np.int8)  # an index into `reasons`, or -1
         self.reasons: list[str] = []
+        self.has_any = np.zeros(rows, bool)  # whether the row has any fault so far
 
     def add(self, rows: Mask, reason: str) -> None:
         if rows.any():
             self.first[rows & (self.first < 0)] = len(self.reasons)
             self.reasons.append(reason)
+            self.has_any |= rows
 
     def listed(
         self, metadata: BlockMetadata, graph: pa.Array, sort: NDArray[Any], kinds: Kinds
@@ -160,9 +232,10 @@ def _fault_table(*columns: Any) -> pa.Table:
     return table.cast(pa.schema(types | texts | {"fault": pa.int8()}))
 
 
-def _left_out(rows: int, kinds: Kinds) -> pa.Table:
+def count_table(fault: int, rows: int, kinds: Kinds) -> pa.Table:
+    """A table of faults that only says how many rows were LEFT_OUT or REPLACED."""
     nowhere, no_graph = pa.nulls(1, pa.string()), pa.nulls(1, storage_type(kinds.graph))
-    return _fault_table(nowhere, [rows], no_graph, ["left out"], [LEFT_OUT])
+    return _fault_table(nowhere, [rows], no_graph, ["left out"], [fault])
 
 
 def _unused_columns(graph: pa.Array, metadata: BlockMetadata, kinds: Kinds) -> list[pa.Table]:

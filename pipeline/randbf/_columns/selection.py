@@ -73,16 +73,19 @@ class Selection(NamedTuple):
     null_weights: tuple[float, ...] | None = None  # None unless the option `null` is given
     checked: tuple[str, ...] = ()  # the columns that are read for `unused.doubts_about`
     time_column: str | None = None  # one that no option uses. It is not read.
+    latest_by: tuple[str, ...] = ()
+    deleted: Condition | None = None  # the rows that remove their edges
+    is_deleted: str | None = None  # a column that has a value in further such rows
 
     @property
     def comparisons(self) -> list[Condition]:
-        return [*self.conditions, *filter(None, [self.both_ways])]
+        return [*self.conditions, *filter(None, [self.both_ways, self.deleted])]
 
     @property
     def used(self) -> list[str]:
         """The columns that an option or a usual name puts to use, each once."""
         used = [*(name for _, name in self.roles), *(one.column for one in self.comparisons)]
-        return list(dict.fromkeys(used))
+        return list(dict.fromkeys([*used, *self.latest_by, *filter(None, [self.is_deleted])]))
 
     @property
     def names(self) -> list[str]:
@@ -113,6 +116,11 @@ def edge_columns(
     Raises InputError if a column is missing, ambiguous, or given two roles.
     """
     asked, known = _asked_roles(options), names.all
+    advice = Message("mend ", Flag("latest_by"))
+    latest_by = [
+        _only(matches(known, [name]), name, known, location, advice)
+        for name in options.latest_by or ()
+    ]
     found = {role: matches(known, [name]) for role, name in asked.items() if name}
     taken = [name for candidates in found.values() for name in candidates]
     free = [name for name in known if name not in taken]
@@ -123,7 +131,7 @@ def edge_columns(
     if is_lone and found.get("graph_id") == [] and not options.graph_column:
         used = [name for candidates in found.values() for name in candidates]
         used += _usual(free, "weight") if options.unweighted else []
-        used += [*ignored_columns(known, options), *matches(known, _both_ways_column(options))]
+        used += [*ignored_columns(known, options), *_describing_columns(known, options)]
         used += filter(is_surely_of_an_edge, known)
         if all(_is_used_or_index(column, used) for column in names.columns):
             del asked["graph_id"]
@@ -145,11 +153,14 @@ def edge_columns(
     _check_id_spaces(columns, location)
     weights = [columns.get(role) for role in WEIGHT_ROLES]
     conditions = [_located(one, names, location, weights) for one in conditions_of(options)]
+    by_option = {one.option: one for one in conditions}
     selection = Selection(
         tuple(columns.items()),
         tuple(one for one in conditions if one.option == "where"),
-        next((one for one in conditions if one.option != "where"), None),
+        by_option.get("undirected_where"),
         None if options.null is None else tuple(options.null_weights.values()),
+        latest_by=tuple(latest_by),
+        deleted=by_option.get("deleted"),
     )
     return _with_unused(selection, names, options)
 
@@ -170,9 +181,8 @@ def _with_unused(selection: Selection, names: Names, options: ReadOptions) -> Se
     # Rows that differ in a partition key are found without a look at their weights.
     unused = [name for name in others if name not in (*selection.used, *names.keys)]
     times = (name for name in unused if name in names.times or is_named_as_time(name))
-    return selection._replace(
-        checked=columns_to_check(others, options), time_column=next(times, None)
-    )
+    time_column = None if selection.latest_by else next(times, None)
+    return selection._replace(checked=columns_to_check(others, options), time_column=time_column)
 
 
 def ignored_columns(names: Sequence[str], options: ReadOptions) -> list[str]:
@@ -180,15 +190,18 @@ def ignored_columns(names: Sequence[str], options: ReadOptions) -> list[str]:
 
 
 def conditions_of(options: ReadOptions) -> list[Condition]:
-    """The conditions of `where`, and then that of `undirected_where`."""
+    """The conditions of `where`, and then those of `undirected_where` and `deleted`."""
     texts = [(text, "where") for text in options.where or ()]
-    if options.undirected_where is not None:
-        texts.append((options.undirected_where, "undirected_where"))
+    for option in ("undirected_where", "deleted"):
+        if (text := getattr(options, option)) is not None:
+            texts.append((text, option))
     return [parse_condition(text, option, options.null or ()) for text, option in texts]
 
 
-def _both_ways_column(options: ReadOptions) -> list[str]:
-    return [one.column for one in conditions_of(options) if one.option != "where"]
+def _describing_columns(names: Sequence[str], options: ReadOptions) -> list[str]:
+    """The columns that an option takes to say something of an edge, and so not of its graph."""
+    compared = [one.column for one in conditions_of(options) if one.option != "where"]
+    return matches(names, [*compared, *(options.latest_by or ())], exact=False)
 
 
 def _asked_roles(options: ReadOptions) -> dict[str, str | None]:
@@ -260,8 +273,8 @@ def loosely(name: str) -> str:
 
 
 def named_columns(options: ReadOptions) -> list[str]:
-    """The columns that an option gives a role."""
-    return list(filter(None, _asked_roles(options).values()))
+    """The columns that an option gives a role, or orders the rows by."""
+    return [*filter(None, _asked_roles(options).values()), *(options.latest_by or ())]
 
 
 def may_be_used(names: Sequence[str], options: ReadOptions) -> list[str]:

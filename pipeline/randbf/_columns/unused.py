@@ -134,6 +134,12 @@ def is_written_as_time(value: Any) -> bool:
     return isinstance(value, str) and _ISO_DATE.fullmatch(value) is not None
 
 
+def is_time_key(name: str, values: list[Any]) -> bool:
+    """Whether a partition key holds a time, or a part of one."""
+    is_part = re.fullmatch(r"(?i)(.*_)?(year|month|week|day|hour|hr|minute)", name) is not None
+    return is_part or is_named_as_time(name) or any(is_written_as_time(str(one)) for one in values)
+
+
 def is_time_type(arrow: pa.DataType) -> bool:
     arrow = plain_type(arrow)
     return pa.types.is_date(arrow) or pa.types.is_timestamp(arrow) or pa.types.is_time(arrow)

@@ -5,8 +5,10 @@
     compare      find the changed graphs, from the entries of the new and the removed files
     parts        drop the changed graphs from the stored parts, and merge small parts
     revision     the files and the manifest of the new result
+    log_update   the same under `latest_by`, from the index of each edge's latest rows
+    events       what has happened to the statuses of the queries
     update       the steps in order
-    watch        the loop that updates whenever an `inbox`, a `growing_input` or a `topic` changes
+    watch        the loop that follows an `inbox`, a `growing_input`, a `query` or a `topic`
 
 The changed graphs are solved into new buckets, so that a part with no changed graph stays as it is.
 

@@ -31,6 +31,11 @@ def all_changed(old: pa.Array, new: pa.Array) -> Changes:
     }
 
 
+def changes_among(graphs: pa.Array, old: pa.Array, new: pa.Array) -> Changes:
+    """Return the changes of some graphs, given those that have queries before and after."""
+    return all_changed(old.filter(is_among(old, graphs)), new.filter(is_among(new, graphs)))
+
+
 def changes_table(changes: Changes, layout: ResultLayout) -> pa.Table:
     """Return a row for each graph, in the order of their ids."""
     graphs = pa.concat_arrays(list(changes.values()))

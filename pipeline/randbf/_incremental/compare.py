@@ -16,7 +16,7 @@ from randbf._incremental.index import IndexTable
 # Sums are kept for at most this many graphs at once, some 200 MB. More take several passes.
 MOST_GRAPHS = 1 << 21
 # The key in the manifest's counts for each kind of entry.
-_COUNTED_AS = {
+COUNTED_AS = {
     EDGE: "good",
     BAD_EDGE: "rejected",
     SOURCE: "sources_used",
@@ -49,7 +49,7 @@ def compare(index: IndexTable, graph_type: pa.DataType) -> Difference:
     differs = pc.or_(pc.not_equal(sums["rows"], 0), pc.not_equal(sums["digest"], 0))
     changed = stale.filter(differs.combine_chunks()).drop_null()
 
-    old, new = _Rows(graph_type), _Rows(graph_type)
+    old, new = Totals(graph_type), Totals(graph_type)
     sides = ((index.removed(), [old]), (index.added(), [new]), (index.kept(), [old, new]))
     for tables, totals in sides if len(stale) else ():
         for entries in tables:
@@ -98,7 +98,7 @@ class _Sums:
         return table
 
 
-class _Rows:
+class Totals:
     """The totals of some entries."""
 
     def __init__(self, graph_type: pa.DataType) -> None:
@@ -108,12 +108,13 @@ class _Rows:
 
     def add(self, entries: pa.Table) -> None:
         row_class, rows = entries["kind"].to_numpy(), entries["rows"].to_numpy()
-        for code, key in _COUNTED_AS.items():
+        for code, key in COUNTED_AS.items():
             self.counts[key] += int(rows[row_class == code].sum())
         self.sums.add(
             pa.table({"graph_id": entries["graph_id"], "rows": rows * (row_class == EDGE)})
         )
-        self.inputs.update(pc.unique(entries["input"]).to_pylist())
+        if "input" in entries.column_names:
+            self.inputs.update(pc.unique(entries["input"]).to_pylist())
 
 
 def _net_sums(index: IndexTable, graph_type: pa.DataType) -> pa.Table:

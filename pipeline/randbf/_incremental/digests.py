@@ -88,7 +88,7 @@ def entries_of(block: pa.Table, clean: Clean, inputs: Mapping[str, int]) -> list
 
     def add(row_class: int, graph: Any, values: list[Any], own_starts: NDArray[np.int64]) -> None:
         has_rows = np.diff(own_starts, append=len(graph)) > 0
-        hashes = _row_hashes(list(map(_whole, values)), row_class)
+        hashes = row_hashes(list(map(_whole, values)), row_class)
         tables.append(
             _summed(_whole(graph), files[has_rows], own_starts[has_rows], row_class, hashes, schema)
         )
@@ -184,7 +184,7 @@ def _summed(
     return pa.table([files[run_file[example]], ids, classes, rows, digests.view(np.int64)], schema)
 
 
-def _row_hashes(columns: list[pa.Array], row_class: int) -> Hashes:
+def row_hashes(columns: list[pa.Array], row_class: int) -> Hashes:
     words = list(map(_words, columns))
     hashes = np.full(len(columns[0]), row_class).view(np.uint64)
     shifted = np.empty(_CHUNK, np.uint64)

@@ -1,6 +1,6 @@
 """The files of the result that an incremental run is making: those it keeps, and those it adds."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -36,10 +36,16 @@ class NewFiles:
     def staging_location(self, path: str) -> str:
         return self.stage.staged(self.fence["name"], path.replace("/", "."))
 
-    def write(self, path: str, pieces: Iterable[pa.Table]) -> FileRecord:
+    def write(self, path: str, pieces: Iterable[pa.Table], keys: Sequence[str] = ()) -> FileRecord:
         """Stage a file for this path in the result."""
         self.staged[path] = self.staging_location(path)
-        return FileRecord(path=path, **write_file(self.staged[path], pieces, [], checksums=True))
+        return FileRecord(
+            path=path, **write_file(self.staged[path], pieces, list(keys), checksums=True)
+        )
+
+    def schema_of(self, path: str) -> pa.Schema:
+        with open_parquet(self.location(path)) as file:
+            return file.schema_arrow
 
     def location(self, path: str) -> str:
         """Where the file with this path is now, whether it is new or is in the previous result."""

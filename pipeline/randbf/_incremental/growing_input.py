@@ -1,5 +1,6 @@
-"""The feed of `watch --incremental`: one result follows a folder or a lake table that changes."""
+"""The feed of `watch --incremental`: one result follows files or lake tables that change."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -35,19 +36,17 @@ _TRUSTED_AFTER = 2.0
 # An update that would drop rows waits for the files that may hold them now. A file that comes this
 # many seconds later is not waited for, or a folder that always gains and loses files would starve.
 _COMPACTION_SECONDS = 30.0
+_GLOB = re.compile(r"[*?\[]")
 
 
 class GrowingInput(Feed):
-    def __init__(self, source: str, output: str, options: Options, runner: Runner) -> None:
-        self._is_in_catalog = source.startswith(catalogs.SCHEME)
-        self._source = source if self._is_in_catalog else storage.absolute(source)
-        if not self._is_in_catalog and not (
-            (entry := storage.look(self._source)) and entry.is_folder
-        ):
-            raise InputError(f"{self._source}: no such folder; create it first")
-        super().__init__(
-            output, options, [] if self._is_in_catalog else [storage.real(self._source)]
-        )
+    def __init__(self, inputs: list[str], output: str, options: Options, runner: Runner) -> None:
+        self._inputs = [one if _is_in_catalog(one) else storage.absolute(one) for one in inputs]
+        places = [one for one in self._inputs if not _is_in_catalog(one) and not _GLOB.search(one)]
+        for place in places:
+            if not storage.look(place):
+                raise InputError(f"{place}: no such folder or file; create it first")
+        super().__init__(output, options, list(map(storage.real, places)))
         check_output(self.output, overwrite=True)
         self._runner, self._updater = runner, Updater(self.output, options, runner)
         self._whole: set[Entry] = set()  # Only a file that is not among these is opened.
@@ -70,7 +69,7 @@ class GrowingInput(Feed):
         """Plan to read the files that are whole, or return None if it is too early for that."""
         remembered, manifest = self._updater.prepare(), self._updater.previous_manifest
         solved = {one["path"]: one for one in (manifest and manifest["inputs"]) or []}
-        known, self._whole, prefix = self._whole, set(), f"{self._source}/"
+        known, self._whole, prefix = self._whole, set(), f"{self._inputs[0]}/"
 
         def is_whole(entry: Entry) -> bool:
             record = solved.get(entry.location, {})
@@ -88,11 +87,13 @@ class GrowingInput(Feed):
 
         def is_too_early() -> bool:
             """No file is whole, or a solved one is being rewritten and would seem removed."""
-            is_rewriting = any(prefix + name in solved for name in arrivals.waiting)
+            is_rewriting = any(
+                prefix + name in solved or name in solved for name in arrivals.waiting
+            )
             return is_rewriting or (bool(arrivals.waiting) and not self._whole)
 
         try:
-            plan = make_plan(self._source, self.options, remembered, is_whole, conversions)
+            plan = make_plan(self._inputs, self.options, remembered, is_whole, conversions)
         except InputError:
             if is_too_early() or (not manifest and self._is_empty()):
                 return None
@@ -112,20 +113,21 @@ class GrowingInput(Feed):
 
     def _is_empty(self) -> bool:
         """Whether the input is a folder whose first file has yet to come."""
-        entry = None if self._is_in_catalog else storage.look(self._source)
-        return bool(entry and not table_format(entry) and not visible(entry, files_of(entry)))
+        entries = [None if _is_in_catalog(one) else storage.look(one) for one in self._inputs]
+        return all(
+            one and one.is_folder and not table_format(one) and not visible(one, files_of(one))
+            for one in entries
+        )
 
     def _state(self) -> object:
         """Return a listing that changes whenever an update is needed, or None if none can tell."""
         table = self.options.query.query_table
-        places = [self._source, *([table] if isinstance(table, str) else table or [])]
+        places = [*self._inputs, *([table] if isinstance(table, str) else table or [])]
         state: list[object] = [
             storage.look(f"{self.output}/{name}") for name in (SUCCESS, MANIFEST)
         ]
         for place in map(str, places):
-            entry = (
-                None if place.startswith(catalogs.SCHEME) else storage.look(storage.absolute(place))
-            )
+            entry = None if _is_in_catalog(place) else storage.look(storage.absolute(place))
             if entry is None:
                 return None
             try:
@@ -133,3 +135,7 @@ class GrowingInput(Feed):
             except FileNotFoundError:  # The folder is changing right now.
                 return None
         return state
+
+
+def _is_in_catalog(name: str) -> bool:
+    return name.startswith(catalogs.SCHEME)

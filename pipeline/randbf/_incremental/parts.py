@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from randbf._incremental.digests import is_among
 from randbf._incremental.files import open_parquet, read_file
+from randbf._options import DELETED_GRAPHS
 from randbf._results.manifest import FileSize, PartRecord
 from randbf._results.parquet import write_file
 from randbf._results.placement import graph_ids, with_graph_id
@@ -21,7 +22,7 @@ from randbf._storage.spill import unpack
 from randbf_core._internal import AUTO_RELAXATIONS, PROBABLE_NEGATIVE_CYCLE, STATUSES
 
 # Every graph of a part has a row in one of these tables.
-_NAMING_TABLES = ("graph_stats", "rejected_rows")
+_NAMING_TABLES = ("graph_stats", "rejected_rows", DELETED_GRAPHS)
 
 
 class StoredPart(NamedTuple):

@@ -1,7 +1,9 @@
 """The result that stands in the output folder, and whether an update can build on it."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,10 +14,13 @@ from randbf._incremental.files import read_file
 from randbf._options import Options
 from randbf._options.errors import Flag, UserError
 from randbf._options.schemas import Kinds
+from randbf._results.events import events_schema, last_statuses
 from randbf._results.manifest import (
+    EVENTS,
     FORMAT_VERSION,
     INDEX,
     DamagedManifestError,
+    FileRecord,
     Manifest,
     is_finished,
     read_manifest,
@@ -69,11 +74,43 @@ class Previous:
         for slot, then, now in zip(Kinds._fields, stored, kinds, strict=True):
             if then != now:
                 return f"the {slot} type has changed from {then} to {now}"
-        sizes = {one.location: one.size for one in storage.listing(self.output, recursive=True)}
-        for file in (*manifest["files"], *manifest["update"]["files"]):
-            if sizes.get(f"{self.output}/{file['path']}") != file["bytes"]:
+        for file in self._files():
+            if not self._is_intact(file):
                 return f"the stored file {file['path']} is missing or damaged"
         return None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.is_finished and all(map(self._is_intact, self._files()))
+
+    def event_files(self) -> list[FileRecord]:
+        """Return the files of the table of events, less any that are missing or damaged."""
+        events = (one for one in self._files() if one["path"].startswith(f"{EVENTS}/"))
+        return list(filter(self._is_intact, events))
+
+    def statuses(self, layout: ResultLayout) -> Iterator[pa.Table]:
+        """Yield the queries with their statuses, as far as the events have told of them."""
+        names, files = [*layout.key_names, "source", "status"], self.event_files()
+        if files and self.is_whole:
+            stored = Stored(self.output, waits=False)
+            if stored.layout.key_names == layout.key_names:
+                yield from stored.columns("graph_stats", *names)
+        elif files:
+            events = pa.concat_tables(read_file(f"{self.output}/{one['path']}") for one in files)
+            if events.column_names == events_schema(layout).names:
+                yield last_statuses(events).rename_columns(names)
+
+    def _files(self) -> list[FileRecord]:
+        if self.manifest is None or "update" not in self.manifest:
+            return []
+        return [*self.manifest["files"], *self.manifest["update"]["files"]]
+
+    def _is_intact(self, file: FileRecord) -> bool:
+        return self._sizes.get(f"{self.output}/{file['path']}") == file["bytes"]
+
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        return {one.location: one.size for one in storage.listing(self.output, recursive=True)}
 
     def descriptions(self) -> pa.Table | None:
         """Return the stored descriptions of the input files, if they can be read."""
@@ -87,7 +124,7 @@ class Previous:
     def graphs(self, layout: ResultLayout) -> pa.Array | None:
         """Return the result's graph ids, or None if they cannot be compared with this layout's."""
         with suppress(UserError):
-            stored = Stored(self.output)
+            stored = Stored(self.output, waits=False)
             if key_schema(stored.layout) == key_schema(layout):
                 pieces = stored.columns("graph_stats", *layout.key_names)
                 ids = [pc.unique(graph_ids(piece, layout)) for piece in pieces]

@@ -8,8 +8,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from randbf._columns.kinds import transformed
 from randbf._columns.normalise import HUGE_WEIGHT, LEFT_OUT, Clean, normalise
 from randbf._incremental.digests import entries_of, entry_schema, is_among, left_out_of
+from randbf._incremental.log_update import LatestFile
 from randbf._options import ReadOptions
 from randbf._options.schemas import Kinds
 from randbf._read.files import InputFile, Segment
@@ -72,8 +74,12 @@ class SelectingSorter(Sorter):
 
     graphs: bytes = field(repr=False)  # their ids, packed
 
-    def read_clean(self, task: Task, number: int) -> Iterator[Clean]:
+    def read_clean(self, task: Task | LatestFile, number: int) -> Iterator[Clean]:
         wanted = unpack(self.graphs)
+        if isinstance(task, LatestFile):
+            kinds = transformed(self.kinds, self.options.read.weight_transform)
+            yield from task.read_clean(wanted, kinds)
+            return
         for clean in super().read_clean(task, number):
             rows, faults = clean.rows, clean.faults
             if not (is_wanted := is_among(rows["graph_id"], wanted)).all():

@@ -24,10 +24,11 @@ from randbf._incremental.parts import (
 from randbf._incremental.reading import overlaps, sorted_ids
 from randbf._results.commit import rows_lost
 from randbf._results.manifest import FileSize, Job, Manifest, TableFile, part_name
-from randbf._results.staging import WARNED, PartReceipt, Receipt, finished, part_index, parts_among
+from randbf._results.staging import PartReceipt, Receipt, finished, part_index, parts_among
 from randbf._results.tally import counts_of, make_manifest, sum_counts
 from randbf._solve.highlights import Highlights, merge_highlights
 from randbf._solve.look_alikes import GRAPHS_LOOK_ALIKE, Hashes, look_alike_graphs
+from randbf._solve.results import INDEX_TABLES, LATEST, WARNED
 from randbf._solve.threads import in_threads
 from randbf._solve.warnings import BUCKET_WARNINGS, WarningRecord
 
@@ -40,7 +41,12 @@ class Revision:
         self.parts = {part.record["name"]: part for part in _parts_of(base)} if base else {}
         self._names_before = set(self.parts)
         self.counts = counts_of(base) if base else Counter()
-        self.warned = IndexTable(WARNED, files, base["update"]["files"] if base else ())
+        own_files = base["update"]["files"] if base else ()
+        self.index = {name: IndexTable(name, files, own_files) for name in INDEX_TABLES}
+        self.warned, self.latest = self.index[WARNED], self.index[LATEST]
+        # The files, by table, of the parts that have lost graphs, and of those that were solved.
+        self.dropped_from: list[dict[str, str]] = []
+        self.solved: list[dict[str, str]] = []
         self._warnings: list[WarningRecord] = list(base.get("bucket_warnings", [])) if base else []
         self._empty_files = [one for one in base["files"] if not one["rows"]] if base else []
         taken = {part.record["bucket"] for part in self.parts.values()}
@@ -61,8 +67,10 @@ class Revision:
         for part in in_threads(lambda one: self._staged_part(one, numbers[one["bucket"]]), solved):
             if part:
                 self.parts[part.record["name"]] = part
+                self.solved.append(self.locations(part))
         stage, counts = self._files.stage, sum_counts(solved)
-        self.warned.add([stage.staged(r["name"], WARNED) for r in solved if WARNED in r["files"]])
+        for name, table in self.index.items():
+            table.add([stage.staged(one["name"], name) for one in solved if name in one["files"]])
         self._warnings += [w for one in solved for w in one["highlights"].get(BUCKET_WARNINGS, ())]
         self.counts.update(counts)
         return counts
@@ -74,6 +82,7 @@ class Revision:
         give to `add_rewritten`.
         """
         found = self._find(difference.replaced, hands_over)
+        self.dropped_from = [self.locations(self.parts[name]) for name in found]
         self._subtract(difference, list(found.values()))
         for name in [name for name, dropped in found.items() if dropped.is_everything]:
             del self.parts[name], found[name]
@@ -131,7 +140,9 @@ class Revision:
 
     def _staged_part(self, receipt: PartReceipt, bucket: int) -> StoredPart | None:
         name, stage = part_name(bucket, part_index(receipt), self._files.run), self._files.stage
-        sizes = {table: size for table, size in receipt["files"].items() if table != WARNED}
+        sizes = {
+            table: size for table, size in receipt["files"].items() if table not in INDEX_TABLES
+        }
         if not sizes:
             return None
         staged = {table: stage.staged(receipt["name"], table) for table in sizes}

@@ -3,7 +3,10 @@
 import json
 import math
 import uuid
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,17 +14,32 @@ import pyarrow.compute as pc
 from randbf import _storage as storage
 from randbf._columns.ids import storage_type
 from randbf._columns.kinds import transformed
-from randbf._incremental.changes import Changes, all_changed, changes_table, check_graph_columns
+from randbf._incremental.changes import (
+    Changes,
+    all_changed,
+    changes_among,
+    changes_table,
+    check_graph_columns,
+)
 from randbf._incremental.compare import Difference, compare
-from randbf._incremental.digests import Fingerprints
+from randbf._incremental.digests import Fingerprints, is_among
+from randbf._incremental.events import Moment, Statuses, find_events, save_events
 from randbf._incremental.files import NewFiles, read_file
 from randbf._incremental.index import ENTRIES, IndexTable
+from randbf._incremental.log_update import (
+    LatestFile,
+    compare_logs,
+    has_lost_queries,
+    rows_accounted,
+    rows_gained,
+)
 from randbf._incremental.parts import Rewriter
 from randbf._incremental.previous import DESCRIPTIONS, Previous
 from randbf._incremental.reading import Digester, DigestingSorter, SelectingSorter, only_files
 from randbf._incremental.revision import Revision
 from randbf._options import Options
 from randbf._options.errors import RunError
+from randbf._options.schemas import Kinds
 from randbf._read.plan import Plan
 from randbf._read.remembered import Remembered
 from randbf._read.tasks import read_tasks
@@ -35,9 +53,9 @@ from randbf._results.staging import Stage
 from randbf._results.tally import accounts_for_input, counts_of, types_record
 from randbf._run.run import FullRun
 from randbf._run.session import JobDesign, Session, Show, code_digest
-from randbf._run.stages import Routing
+from randbf._run.stages import RoutedTask, Routing
 from randbf._run.workers import Runner, ThreadRunner, Workers
-from randbf._shuffle.buckets import Division
+from randbf._shuffle.buckets import Division, Rounds
 from randbf._solve.layout import ResultLayout
 from randbf._solve.look_alikes import Hashes
 from randbf._storage.spill import pack
@@ -85,12 +103,25 @@ class Updater(FullRun):
         """The manifest that `prepare` found."""
         return self._previous.manifest
 
+    @property
+    def has_usable_index(self) -> bool:
+        """Whether the previous result is whole, and this release made it with these options."""
+        manifest = self._previous.manifest
+        if manifest is None or "update" not in manifest:
+            return False
+        return not self._previous.obstacle(
+            self._options, Kinds.of(**manifest["update"]["input_types"])
+        )
+
     def is_current(self, plan: Plan) -> bool:
         """Whether the previous result is of exactly this input, and was not just recovered."""
         return not self._has_recovered and self._has_same_input(plan)
 
-    def publish(self, plan: Plan) -> tuple[Manifest, int]:
+    def publish(self, plan: Plan, repeats: Collection[str] | None = None) -> tuple[Manifest, int]:
         """Publish the plan's result. Return its manifest, and the number of reused buckets.
+
+        For a topic, `repeats` are the files whose rows the previous result has had already. Any
+        file of edges that is gone has then been merged into those.
 
         Raises InputError if the job cannot be done as asked, and RunError if it fails. The result
         that stood before then still stands, unless the commit itself failed.
@@ -108,9 +139,13 @@ class Updater(FullRun):
             assert self._remembered is not None
             inputs, hashes = self._fingerprints.of(plan), self._graph_hashes
             run = _Run(session, plan, options, previous, self._remembered, inputs, hashes)
-            publication = run.solve_all(design, str(obstacle)) if design else run.solve_changes()
+            publication = (
+                run.solve_all(design, str(obstacle)) if design else run.solve_changes(repeats)
+            )
             session.end_work()
-            gate.check_commit(self._output, counts_of(publication.manifest), options.run.force)
+            gate.check_commit(
+                self._output, counts_of(publication.manifest), options.run.force, options.record()
+            )
             publish_recoverably(stage, session.receipts, publication)
         return publication.manifest, len(session.skipped)
 
@@ -159,11 +194,12 @@ class _Run:
         entries.add([digester.location(one.number) for one in design.routing.tasks])
         revision.add_solved(session.receipts, renumbers=False)
 
-        new, old = self._graphs_of(revision), self._previous.graphs(self._layout)
+        new, old = self._graphs_in(revision.solved), self._previous.graphs(self._layout)
         changes = all_changed(new[:0] if old is None else old, new)
-        return self._publication(revision, entries, changes, follows=old is not None)
+        before = partial(self._previous.statuses, self._layout)
+        return self._publication(revision, entries, changes, before, follows=old is not None)
 
-    def solve_changes(self) -> Publication:
+    def solve_changes(self, repeats: Collection[str] | None) -> Publication:
         """Find the stale graphs, take them out of the previous result, and solve them again."""
         base, output = self._previous.manifest, self._previous.output
         if base is None or not is_published(output, base["run"]):
@@ -173,15 +209,46 @@ class _Run:
         job = Job(self._options.record(), self._layout, division, self._plan.record())
         revision = Revision(job, self._files, base)
         entries = self._digest_changed_files(base["update"])
-        difference = compare(entries, self._graph_type)
+        is_log, counts = bool(self._options.read.latest_by), revision.counts
+        latest_files: list[LatestFile] = []
+        if is_log:
+            logged = counts["good"] + counts["rejected"] + counts["replaced"] + rows_gained(entries)
+            new_inputs = self._with_new_rows(base["update"], entries, repeats)
+            difference, latest_files = compare_logs(
+                entries, revision.latest, self._graph_type, new_inputs
+            )
+        else:
+            difference = compare(entries, self._graph_type)
         if len(difference.stale):
             self._drop(revision, difference)
-        if difference.inputs:
-            self._solve(revision, difference)
-        counts, rows = revision.counts, sum(file.rows for file in self._plan.edges)
+        if difference.new_counts.total():
+            self._solve(revision, difference, latest_files)
+        changes = difference.changes
+        if is_log:  # Only now is it known which graphs have an edge left.
+            counts["replaced"] = logged - counts["good"] - counts["rejected"]
+            old, new = map(self._graphs_in, (revision.dropped_from, revision.solved))
+            changes = changes_among(pa.concat_arrays(list(changes.values())), old, new)
         if self._options.read.where:  # The entries do not count the rows that a filter leaves out.
-            counts["left_out"] = max(rows - counts["good"] - counts["rejected"], 0)
-        return self._publication(revision, entries, difference.changes, follows=True)
+            rows = sum(file.rows for file in self._plan.edges)
+            counts["left_out"] = max(
+                rows - counts["good"] - counts["rejected"] - counts["replaced"], 0
+            )
+        before = partial(self._statuses, revision.dropped_from, difference.replaced)
+        return self._publication(revision, entries, changes, before, follows=True)
+
+    def _with_new_rows(
+        self, before: Update, entries: IndexTable, repeats: Collection[str] | None
+    ) -> set[int] | None:
+        """Return the files that hold a log's new rows, or None if its history must be read too."""
+        known = set(before["inputs"])
+        has_lost_rows = not known.issubset(self._inputs.values())
+        if has_lost_rows and (repeats is None or has_lost_queries(entries)):
+            return None
+        if any(file.unused_keys for file in self._plan.edges):  # Only the files say which is whose.
+            return None
+        return {
+            number for name, number in self._inputs.items() if name not in (repeats or ())
+        } - known
 
     def _digest_changed_files(self, before: Update) -> IndexTable:
         known = set(before["inputs"])
@@ -204,7 +271,9 @@ class _Run:
         ):
             revision.add_rewritten(rewrite, part)
 
-    def _solve(self, revision: Revision, difference: Difference) -> None:
+    def _solve(
+        self, revision: Revision, difference: Difference, latest_files: list[LatestFile]
+    ) -> None:
         holders = {name for name, number in self._inputs.items() if number in difference.inputs}
         plan, rows = (
             only_files(self._plan, holders, difference.stale),
@@ -214,7 +283,12 @@ class _Run:
         division = Division(max(1, math.ceil(rows / self._plan.task_rows)))
         is_most_of_input = rows > max(self._plan.rows // 2, SMALL_STEP)
         routing = Routing.of(plan, self._options, None if is_most_of_input else division)
-        workers = self._workers(plan.rows)
+        if latest_files:
+            tasks: list[Any] = [*(one.task for one in routing.tasks), *latest_files]
+            routed = list(map(RoutedTask, range(len(tasks)), tasks))
+            routing = Routing(routed, division, Rounds(len(division), len(tasks)))
+        rows_to_read = plan.rows + sum(one.rows for one in latest_files)
+        workers = self._workers(rows_to_read)
         sorter = SelectingSorter(
             self._options,
             plan.kinds,
@@ -223,15 +297,21 @@ class _Run:
             workers.scratch if workers.runner.groups_in_memory else None,
             graphs=pack([difference.stale], workers.scratch)[0],
         )
-        self._session.solve(workers, routing, sorter, plan.rows)
+        self._session.solve(workers, routing, sorter, rows_to_read)
         counts = revision.add_solved(self._session.receipts, renumbers=True)
-        if any(counts[key] != expected for key, expected in difference.new_counts.items()):
+        is_whole = all(counts[key] == number for key, number in difference.new_counts.items())
+        if not (rows_accounted(counts) == rows if self._options.read.latest_by else is_whole):
             raise rows_lost(self._previous.output)
 
     def _publication(
-        self, revision: Revision, entries: IndexTable, changes: Changes, follows: bool
+        self,
+        revision: Revision,
+        entries: IndexTable,
+        changes: Changes,
+        statuses_before: Statuses,
+        follows: bool,
     ) -> Publication:
-        """Stage the table of changes and the index, and return the result with its manifest.
+        """Stage the changes, the events and the index, and return the result with its manifest.
 
         `follows` says whether the changes are relative to the previous result.
         """
@@ -243,15 +323,18 @@ class _Run:
             files.write(files.new_path(CHANGES, "part"), [changes_table(changes, self._layout)]),
             files.write(files.new_path(INDEX, DESCRIPTIONS), [self._remembered.table()]),
             *entries.save(),
-            *revision.warned.save(),
+            *(file for table in revision.index.values() for file in table.save()),
             *(self._origin(changes) if follows else ()),
         ]
         lineage, number = before["run"] if before else files.run, int(before is not None)
         if before and "update" in before:
             lineage, number = before["update"]["lineage"], before["update"]["number"] + 1
+        moment = Moment.after(number, before and before.get("update"))
+        own += self._events(revision, statuses_before, moment, follows)
         manifest["update"] = Update(
             lineage=lineage,
             number=number,
+            time=moment.time.isoformat(timespec="microseconds"),
             previous_run=before["run"] if before and follows else None,
             changes={change: len(graphs) for change, graphs in changes.items()},
             input_types=types_record(self._plan.kinds),
@@ -278,9 +361,39 @@ class _Run:
             self._files.write(self._files.new_path(INDEX, ORIGIN), [old.drop_columns("change")])
         ]
 
-    def _graphs_of(self, revision: Revision) -> pa.Array:
-        places = [revision.locations(part).get("graph_stats") for part in revision.parts.values()]
-        pieces = (read_file(place, self._layout.key_names) for place in places if place)
+    def _events(
+        self, revision: Revision, before: Statuses, moment: Moment, follows: bool
+    ) -> list[FileRecord]:
+        after, layout = partial(self._statuses, revision.solved), self._layout
+        cycles = [part["negative_cycles"] for part in revision.solved if "negative_cycles" in part]
+        events, earlier = (
+            find_events(before, after, cycles, layout, moment),
+            self._previous.event_files(),
+        )
+        return save_events(
+            events,
+            earlier,
+            layout,
+            self._files,
+            may_keep=follows,
+            may_drop=self._options.run.overwrite,
+        )
+
+    def _statuses(
+        self, parts: list[dict[str, str]], graphs: pa.Array | None = None
+    ) -> Iterator[pa.Table]:
+        """The queries of some parts, with their statuses: all, or those of some graphs."""
+        for location in (part["graph_stats"] for part in parts if "graph_stats" in part):
+            rows = read_file(location, [*self._layout.key_names, "source", "status"])
+            yield (
+                rows
+                if graphs is None
+                else rows.filter(is_among(graph_ids(rows, self._layout), graphs))
+            )
+
+    def _graphs_in(self, parts: list[dict[str, str]]) -> pa.Array:
+        places = [part["graph_stats"] for part in parts if "graph_stats" in part]
+        pieces = (read_file(place, self._layout.key_names) for place in places)
         ids = [pc.unique(graph_ids(piece, self._layout)) for piece in pieces]
         return pc.unique(pa.chunked_array(ids, self._graph_type))
 

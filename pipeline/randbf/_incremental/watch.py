@@ -1,6 +1,6 @@
 """The loop of `watch`: look, wait until the input is whole, update, load, and back off on failure.
 
-A *feed* says what there is to look at: an inbox of deliveries, a growing input, or a Kafka topic.
+A *feed* says what there is to look at: an inbox of deliveries, a growing input, a query or a topic.
 The worker can be killed at any time, because its results are the record of what has been done.
 """
 
@@ -9,7 +9,10 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from randbf import _storage as storage
+from randbf._incremental.announcer import unprinted_events
 from randbf._incremental.backlog import Backlog
 from randbf._incremental.backoff import Backoff
 from randbf._incremental.update import Updater
@@ -20,6 +23,7 @@ from randbf._results.claim import check_overlap
 from randbf._results.gate import GateError
 from randbf._results.summary import Summary, summarise
 from randbf._solve.analyses import check_questions
+from randbf._solve.layout import ResultLayout
 from randbf._storage import Entry
 
 # Plain text has no end mark. It is taken once it has stayed the same for this many seconds.
@@ -31,10 +35,11 @@ class Event(NamedTuple):
     """What happened to one delivery, to one update, or to a load."""
 
     name: str
-    kind: str  # solved, failed, changed, loaded or warning
+    kind: str  # solved, failed, changed, loaded, warning or status
     summary: Summary | None = None
     reason: str | None = None
     is_stop: bool = False  # whether the gate has stopped it
+    statuses: tuple[pa.Table, ResultLayout] | None = None  # new rows of the table `events`
 
 
 class Work(NamedTuple):
@@ -119,6 +124,7 @@ class Watcher:
     def __init__(self, feed: Feed, backlog: Backlog | None = None) -> None:
         self.feed, self.arrivals, self._backlog = feed, Arrivals(), backlog
         self._attempts: dict[str, _Attempts] = {}
+        self._may_have_events = True  # An earlier worker may have been killed before it printed.
 
     def run(self, is_held: Callable[[], bool], interval: float, once: bool) -> Iterator[Event]:
         """Poll until interrupted, or with `once`, until nothing is left to do."""
@@ -146,13 +152,16 @@ class Watcher:
         """Look once, do the work that is due, and load each result as soon as it is committed."""
         self.arrivals.start_look()
         names = set()
+        yield from self._announce()
         for work in self.feed.look(self.arrivals):
             if isinstance(work, Event):
                 yield work
                 continue
             names.add(work.name)
             if (only is None or work.name in only) and (event := self._attempt(work)):
+                self._may_have_events |= event.summary is not None
                 yield event
+                yield from self._announce()
                 yield from self._load(event.summary)
         self._attempts = {name: one for name, one in self._attempts.items() if name in names}
         yield from self._load(None)
@@ -185,6 +194,12 @@ class Watcher:
         reported, own.reported = own.reported, event and event.reason
         return None if event and event.reason and event.reason == reported else event
 
+    def _announce(self) -> Iterator[Event]:
+        if self._may_have_events and self.feed.options.run.incremental:
+            for statuses in unprinted_events(self.feed.output):
+                yield Event("result", "status", statuses=statuses)
+        self._may_have_events = False
+
     def _load(self, new: Summary | None) -> Iterator[Event]:
         """A load that the gate stops ends the worker, since only a flag can mend that."""
         if self._backlog and new:
@@ -199,11 +214,17 @@ class Watcher:
                 yield Event("load", "warning", reason=warning.for_command())
 
 
-def publish_update(updater: Updater, output: str, plan: Plan, started: float) -> Event | None:
+def publish_update(
+    updater: Updater,
+    output: str,
+    plan: Plan,
+    started: float,
+    repeats: Collection[str] | None = None,
+) -> Event | None:
     """Bring an incremental result up to date with a plan. None if it is so already."""
     if updater.is_current(plan):
         return None
-    manifest, reused = updater.publish(plan)
+    manifest, reused = updater.publish(plan, repeats)
     summary = summarise(output, manifest, reused, time.monotonic() - started)
     return Event(f"update {manifest['update']['number']}", "solved", summary)
 

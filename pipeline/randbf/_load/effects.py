@@ -31,8 +31,9 @@ class Effects:
 
     def stakes(self) -> Stakes:
         plan, consent, emptied = self._plan, self._consent, 0
-        if not self._result.has_answers:
-            lost = self._result.keys(without(plan.written, union(plan.failed, plan.edgeless)))
+        if not self._result.has_answers and not self._follows_its_log():
+            others = union(plan.failed, plan.edgeless, self._result.deleted)
+            lost = self._result.keys(without(plan.written, others))
             emptied = self._count(self._answers, None if consent.replace else lost)
         other_question = None
         if not (consent.force or consent.replace):
@@ -45,9 +46,16 @@ class Effects:
         removed = 0 if self._consent.keeps_removed else self._removed + self._edgeless
         if self._consent.replace:
             removed = self._count(self._naming, None) - self._present + self._edgeless
-        added = len(self._plan.written) - self._present
-        replaced = max(self._present - self._unsolved - self._edgeless, 0)
-        return added, replaced, self._kept, removed, self._unsolved
+        deleted = self._count(self._naming, self._result.keys(self._plan.deleted))
+        added = len(self._plan.written) - len(self._plan.deleted) - (self._present - deleted)
+        replaced = max(self._present - deleted - self._unsolved - self._edgeless, 0)
+        return added, replaced, self._kept, removed + deleted, self._unsolved
+
+    def _follows_its_log(self) -> bool:
+        """Whether this folder was loaded before, with the same question, and rows were replaced."""
+        result = self._result
+        own = [record for record in self._history.records if record.result == result.output]
+        return result.has_replaced_rows and bool(own) and own[-1].question == result.question
 
     @cached_property
     def _present(self) -> int:

@@ -39,7 +39,7 @@ _LOADS_SCHEMA = pa.schema(
         "graphs": pa.int64(),  # written
         "rows": pa.int64(),  # written
         "tables": pa.string(),  # JSON: each table's name, and its rows in the result
-        "types": pa.string(),  # JSON: the result's kinds of id and weight, and its question
+        "types": pa.string(),  # JSON: the result's kinds of id and weight, its question and events
     }
 )
 # A row has either a graph, or a file that has rejected rows with no graph.
@@ -63,12 +63,13 @@ class Record:
     tables: dict[str, int]
     types: str  # JSON: the kinds alone
     question: dict[str, Any]  # empty if a release before 0.4 made the load
+    events_until: str | None  # the time up to which the target then had the lineage's events
 
     @classmethod
     def of(cls, tables: str, types: str, **others: Any) -> "Record":
         kinds = json.loads(types)
-        question = kinds.pop("question", {})
-        return cls(**others, tables=json.loads(tables), types=json.dumps(kinds), question=question)
+        others |= {"question": kinds.pop("question", {}), "events_until": kinds.pop("events", None)}
+        return cls(**others, tables=json.loads(tables), types=json.dumps(kinds))
 
     @property
     def kinds(self) -> Kinds:
@@ -127,17 +128,20 @@ class History:
         return self._destination.last_writer(name) in (None, records[-1].run)
 
     def addition(
-        self, tables: dict[str, int], types: str, question: dict[str, Any], **columns: Any
+        self, tables: dict[str, int], types: str, facts: dict[str, Any], **columns: Any
     ) -> Change:
         """The change that records one more load."""
-        columns["types"] = json.dumps(json.loads(types) | {"question": question})
+        columns["types"] = json.dumps(json.loads(types) | facts)
         row = {"load": self._next, "loaded_at": datetime.now(UTC), "prefix": self._prefix}
         rows = pa.Table.from_pylist([row | columns | {"tables": json.dumps(tables)}], _LOADS_SCHEMA)
         lineage = columns["lineage"]
         alike = [
             record.load
             for record in self.records
-            if lineage and record.lineage == lineage and record.tables.keys() == tables.keys()
+            if lineage
+            and record.lineage == lineage
+            and record.tables.keys() == tables.keys()
+            and bool(record.events_until) == ("events" in facts)
         ]
         forgotten = pa.table({"load": [*alike[: 1 - _KEPT_OF_LINEAGE], self._next]})
         delete = [Match(conform(forgotten, self._schema))]

@@ -14,14 +14,16 @@ from randbf import _storage as storage
 from randbf._load.columns import Misfit, check_names, check_retypable
 from randbf._load.destination import Conflict, Destination
 from randbf._load.effects import Effects
+from randbf._load.events import EventLoad
 from randbf._load.history import LOADS, OWNERS, History, Record
 from randbf._load.plan import LoadPlan
-from randbf._load.result import LoadableResult
+from randbf._load.result import LoadableResult, loaded_tables
 from randbf._load.targets import parse_target
 from randbf._options import Options, RunOptions
 from randbf._options.errors import Flag, InputError, Message, RunError, StoreError, counted, unknown
 from randbf._options.schemas import Kinds
 from randbf._results.gate import Consent, GateError, check_load
+from randbf._results.manifest import EVENTS
 from randbf._results.stored import Stored
 from randbf._results.summary import Summary
 from randbf._solve.layout import ResultLayout
@@ -94,6 +96,7 @@ class LoadReport:
     removed_graphs: int = 0
     unsolved_graphs: int = 0  # those of the kept graphs that are unsolved
     is_withheld: bool = False  # under `strict`, because a question is unanswered
+    taken_table: str | None = None  # It is in the way of the events, which are not loaded.
 
     def sentence(self) -> str:
         if not self.rows:
@@ -108,6 +111,12 @@ class LoadReport:
     def warnings(self) -> Iterator[Message]:
         if self.is_withheld:
             yield Message(f"{self.target}: nothing was loaded, because of ", Flag("strict", True))
+        if self.taken_table:
+            yield Message(
+                f"{self.target}: no events were loaded, because the table {self.taken_table} has "
+                "other columns; rename it, or choose other names with ",
+                Flag("prefix"),
+            )
         if self.unsolved_graphs:
             yield Message(
                 f"{self.target}: kept the earlier answers of "
@@ -162,7 +171,7 @@ class Loader:
         if self._target.path:  # Only a server has columns whose types are fixed.
             return
         with self._opened() as destination:
-            for table in layout.tables:
+            for table in loaded_tables(layout):
                 name, wanted = self._prefix + table, layout.public_schema(table)
                 if (found := destination.schema(name)) and set(found.names) == set(wanted.names):
                     check_retypable(name, wanted, found, destination)
@@ -190,7 +199,9 @@ class Loader:
             return LoadReport(self._target.name, is_withheld=True)
         loadable = LoadableResult(opened)
         for table in self._tables or ():
-            if table not in (known := loadable.layout.tables):
+            if table not in (
+                known := [*loaded_tables(loadable.layout), *[EVENTS] * bool(loadable.time)]
+            ):
                 raise InputError(unknown("table", str(table), known), f" ({', '.join(known)})")
         status = status or (lambda _: None)
         import tenacity
@@ -243,16 +254,14 @@ class Loader:
             self._target.require()
             return
         with self._opened() as destination:
-            self._check_names(destination, layout.tables)
+            self._check_names(destination, tables := loaded_tables(layout))
             for name in layout.key_names:
                 destination.check_column(name)
             History(destination, self._prefix)
-            for table in layout.tables:
+            for table in tables:
                 if found := destination.schema(self._prefix + table):
                     check_names(self._prefix + table, layout.public_schema(table), found, str.lower)
-            destination.check_writable(
-                [LOADS, *(self._prefix + n for n in (OWNERS, *layout.tables))]
-            )
+            destination.check_writable([LOADS, *(self._prefix + n for n in (OWNERS, *tables))])
 
     @contextmanager
     def _opened(self) -> Iterator[Destination]:
@@ -272,11 +281,15 @@ class Loader:
     def _load_once(
         self, result: LoadableResult, destination: Destination, status: Status
     ) -> LoadReport:
-        self._check_names(destination, self._tables or result.layout.tables)
+        self._check_names(destination, self._tables or loaded_tables(result.layout))
         history = History(destination, self._prefix)
         history.migrate_owners()
         plan = LoadPlan(result, destination, history, self._prefix, self._tables, self._consent)
-        is_on_record = plan.is_on_record
+        events = None
+        if result.time and (self._tables is None or EVENTS in self._tables):
+            name = self._prefix + EVENTS
+            events = EventLoad(result, destination, history, name, self._consent.replace)
+        is_on_record = plan.is_on_record and not (events and events.change)
         # A run that is on record is loaded again to undo others' changes, or to drop kept answers.
         if is_on_record and not (self._consent.replace or (self._consent.force and plan.failed)):
             return LoadReport(self._target.name)
@@ -301,11 +314,22 @@ class Loader:
             for table in written:
                 destination.index(table, result.layout.key_names)
             destination.index(self._prefix + OWNERS, ["graph"])
+        if events and events.change:
+            written[events.change.table] = sum(map(len, events.change.rows))
+            destination.apply(events.change, result.run)
         if not is_on_record:
-            destination.apply(plan.record(sum(written.values())), result.run)
+            record = plan.record(sum(written.values()), events.until if events else None)
+            destination.apply(record, result.run)
         destination.commit()
         only_changes = plan.mode == "changes"
-        return LoadReport(self._target.name, written, len(plan.written), only_changes, *counts)
+        return LoadReport(
+            self._target.name,
+            written,
+            len(plan.written),
+            only_changes,
+            *counts,
+            taken_table=self._prefix + EVENTS if events and events.is_name_taken else None,
+        )
 
 
 def _describe(table: str, done: int, total: int | None) -> str:

@@ -23,7 +23,7 @@ from randbf._load.columns import Misfit, conform, conform_keys, fitted_schema, n
 from randbf._load.destination import Change, Destination, Match
 from randbf._load.graph_keys import decode
 from randbf._load.history import OWNERS, History, Owners, Record
-from randbf._load.result import REJECTED, LoadableResult, union, without
+from randbf._load.result import REJECTED, LoadableResult, loaded_tables, union, without
 from randbf._results.gate import FAILED, Consent
 
 # These tables say how the last run went, so they are replaced even where answers are kept.
@@ -40,6 +40,7 @@ class LoadPlan:
         failed: Those of them with a query that is invalid, overflow or limit.
         edgeless: Those that a table of sources asks about, and that have no edges.
         kept: Those of both sorts whose earlier answers stay.
+        deleted: Those that are written with no rows, as a log has left them no edge.
         removed: The keys of the graphs that the result once had, in the types that they had then.
     """
 
@@ -54,7 +55,9 @@ class LoadPlan:
     ) -> None:
         self._result, self._destination, self._history = result, destination, history
         self._prefix, self._consent, self._replace = prefix, consent, consent.replace
-        self.tables = list(tables or result.layout.tables)
+        self.tables = [
+            table for table in loaded_tables(result.layout) if not tables or table in tables
+        ]
         self._own_loads = [r for r in history.records if r.lineage and r.lineage == result.lineage]
         if earlier := self._own_loads or history.records:
             result.borrow_types(earlier[-1].types)
@@ -72,7 +75,10 @@ class LoadPlan:
         # result has replaced them. `_gone`, as bytes, are those that it owns but no longer has.
         if self._directly_follows_last_load():
             self._unowned = result.changes("added")
-            self._gone = result.encode(result.changes("removed"))
+            removed = result.changes("removed")
+            self._gone = result.encode(
+                without(removed, result.deleted) if len(removed) else removed
+            )
         else:
             self._owners.read()
             held = result.encode(result.graphs)
@@ -80,7 +86,9 @@ class LoadPlan:
             self._gone = without(self._owners.graphs, held)
         self.removed = self._removed()
         if self.mode == "changes":
-            self.written = union(result.changes("added", "changed"), self._unowned)
+            deleted = result.changes("removed")
+            deleted = deleted.filter(pc.is_in(deleted, result.deleted)) if len(deleted) else deleted
+            self.written = union(result.changes("added", "changed"), deleted, self._unowned)
         else:
             self.written = result.graphs
 
@@ -93,6 +101,11 @@ class LoadPlan:
         self.failed = result.graphs_in([queries.filter(has_failed)])
         has_no_edges = pc.and_(pc.equal(queries["vertices"], 0), pc.invert(has_failed))
         self.edgeless = result.graphs_in([queries.filter(has_no_edges)])
+        if len(self.edgeless):
+            self.edgeless = without(self.edgeless, result.deleted)
+        self.deleted = result.deleted.filter(pc.is_in(result.deleted, self.written))
+        if len(self.deleted):
+            self.deleted = without(self.deleted, result.graphs_in([queries]))
         self.kept = union(
             self.failed if consent.keeps_failed else self.failed[:0],
             self.edgeless if consent.keeps_removed else self.failed[:0],
@@ -160,7 +173,7 @@ class LoadPlan:
         if is_complete and (len(self._gone) or owners.files - files):
             yield owners.release(self._gone, owners.files - files)
 
-    def record(self, rows: int) -> Change:
+    def record(self, rows: int, events_until: str | None) -> Change:
         """The last change, which puts the load on record."""
         result = self._result
         tables = {name: result.row_count(name) * (name in self.tables) for name in self._schemas}
@@ -173,7 +186,8 @@ class LoadPlan:
             graphs=len(self.written),
             rows=rows,
             types=result.types,
-            question=result.question,
+            facts={"question": result.question}
+            | ({"events": events_until} if events_until else {}),
         )
 
     def _claimed(self) -> pa.Array:

@@ -3,6 +3,7 @@
 import json
 import uuid
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -14,10 +15,12 @@ from randbf._columns.casts import plain
 from randbf._columns.ids import storage_type, stored_ids
 from randbf._columns.keys import pack, unpack
 from randbf._load.graph_keys import encode
+from randbf._options import DELETED_GRAPHS
 from randbf._options.schemas import Kinds, arrow_type
 from randbf._results.gate import FAILED, has_answers
 from randbf._results.placement import graph_ids
 from randbf._results.stored import Stored
+from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
 
 REJECTED = "rejected_rows"
@@ -37,6 +40,8 @@ class LoadableResult:
         self.output: str | None = None
         self.lineage: str | None = None  # the id that all updates of an incremental result share
         self.previous_run: str | None = None  # the run that `changes` is relative to
+        self.time: str | None = None  # of the last update, if the result has events
+        self.has_replaced_rows = False
         self.inputs: set[str] = set()  # the input files, as `rejected_rows` names them
         if self._stored is not None:
             manifest = self._stored.manifest
@@ -47,6 +52,8 @@ class LoadableResult:
             }
             if update := manifest.get("update"):
                 self.lineage, self.previous_run = update["lineage"], update["previous_run"]
+                self.time = update.get("time")
+            self.has_replaced_rows = bool(manifest["rows"].get("replaced"))
 
     @property
     def owner(self) -> str:
@@ -92,11 +99,17 @@ class LoadableResult:
 
     @cached_property
     def graphs(self) -> pa.Array:
-        """Every graph of the result, including a graph that has only rejected rows."""
-        names = self.layout.key_names
-        return self.graphs_in(
-            piece for table in ("graph_stats", REJECTED) for piece in self._columns(table, names)
-        )
+        """Every graph of the result, including one that is deleted or has only rejected rows."""
+        return self._graphs_of("graph_stats", REJECTED, DELETED_GRAPHS)
+
+    @cached_property
+    def deleted(self) -> pa.Array:
+        """The graphs that a log has left with no edge."""
+        return self._graphs_of(DELETED_GRAPHS)
+
+    def events(self, after: datetime | None) -> pa.Table:
+        assert self._stored is not None
+        return self._stored.events_after(after)
 
     def queries(self, graphs: pa.Array | None) -> pa.Table:
         """The key, source, status and vertices of each query: of all graphs, or of some."""
@@ -153,6 +166,10 @@ class LoadableResult:
         pieces = (self.among(piece.cast(schema), graphs) for piece in self._columns(table, names))
         return distinct_rows(pieces, schema)
 
+    def _graphs_of(self, *tables: str) -> pa.Array:
+        names = self.layout.key_names
+        return self.graphs_in(piece for table in tables for piece in self._columns(table, names))
+
     def _has_no_graphs(self) -> bool:
         return not self.row_count("graph_stats") and not len(self.graphs)
 
@@ -169,6 +186,11 @@ class LoadableResult:
                 ids = pack(keys.columns, kinds) if keys.num_columns > 1 else plain(keys[0])
                 found.append(stored_ids(ids).unique())
         return pa.chunked_array(found, storage_type(kinds.graph)).unique()
+
+
+def loaded_tables(layout: ResultLayout) -> list[str]:
+    """A deleted graph loses its rows in the target, so the list of those is of no use there."""
+    return [table for table in layout.tables if table != DELETED_GRAPHS]
 
 
 def distinct_rows(pieces: Iterable[pa.Table], schema: pa.Schema) -> pa.Table:

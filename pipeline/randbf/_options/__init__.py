@@ -2,12 +2,13 @@
 
 from randbf._options.declare import Group, Kind, Option, is_set, listed
 from randbf._options.job import FORMAT_1, GROUPS, SOLVING, Options, declared_in
-from randbf._options.query import MOST_PAIRS, SOURCE_OPTIONS, TABLES, QueryOptions
+from randbf._options.query import DELETED_GRAPHS, MOST_PAIRS, SOURCE_OPTIONS, TABLES, QueryOptions
 from randbf._options.read import ReadOptions
 from randbf._options.run import RunOptions, usable_cores
 from randbf._options.search import SearchOptions
 
 __all__ = [
+    "DELETED_GRAPHS",
     "FORMAT_1",
     "GROUPS",
     "MOST_PAIRS",

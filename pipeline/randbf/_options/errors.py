@@ -87,6 +87,10 @@ class RunError(UserError, RuntimeError):
     """A job started and could not finish. The command exits with 1."""
 
 
+class ReplacedError(RunError):
+    """A result was replaced while it was being read."""
+
+
 class StoreError(RunError):
     """A disk or an object store failed, whatever the file holds. Trying again may work."""
 

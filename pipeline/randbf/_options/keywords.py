@@ -23,6 +23,9 @@ class ReadKeywords(TypedDict, total=False):
     unweighted: bool
     where: str | Sequence[str] | None
     ignore_column: str | Sequence[str] | None
+    latest_by: str | Sequence[str] | None
+    deleted: str | None
+    expire_after: str | None
     weight_type: Literal["integer", "decimal", "float"] | None
     undirected: bool
     undirected_where: str | None

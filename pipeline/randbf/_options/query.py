@@ -19,7 +19,10 @@ _ASKED_BY = {
 }
 # Under `max_hops`, the best walks form no tree and no cycle is sought, so these are not written.
 _NOT_WITHIN_HOPS = ("predecessors", "negative_cycles")
-TABLES = ("distances", *_NOT_WITHIN_HOPS, "graph_stats", "rejected_rows", *_ASKED_BY)
+DELETED_GRAPHS = "deleted_graphs"  # It is written under `latest_by`, whatever is asked.
+TABLES = (
+    *("distances", *_NOT_WITHIN_HOPS, "graph_stats", "rejected_rows", *_ASKED_BY, DELETED_GRAPHS),
+)
 # Each of these options is a way to choose the sources.
 SOURCE_OPTIONS = ("source", "sources", "pairs", "all_sources", "virtual_source")
 # A graph is left unsolved if its queries would give one table more rows than this.
@@ -79,7 +82,7 @@ class QueryOptions(Group):
                 raise InputError(
                     Flag("tables"), f" names {table}, which ", Flag("max_hops"), " leaves out"
                 )
-            if not self._asks_for(table):
+            if table in _ASKED_BY and not self._asks_for(table):
                 needs: list[Part] = [Flag(name) for name in _ASKED_BY[table]]
                 raise InputError(
                     Flag("tables"), f" names {table}, which needs ", joined(" or ", needs)
@@ -98,7 +101,7 @@ class QueryOptions(Group):
 
     @property
     def written(self) -> tuple[str, ...]:
-        """The names of the result's tables."""
+        """The names of the tables that the questions need."""
         wanted = (*(self.tables or TABLES), "graph_stats", "rejected_rows")
         return tuple(table for table in TABLES if table in wanted and self._asks_for(table))
 
@@ -110,4 +113,6 @@ class QueryOptions(Group):
     def _asks_for(self, table: str) -> bool:
         if table in _NOT_WITHIN_HOPS:
             return self.max_hops is None
-        return table not in _ASKED_BY or any(is_set(getattr(self, n)) for n in _ASKED_BY[table])
+        if table in _ASKED_BY:
+            return any(is_set(getattr(self, name)) for name in _ASKED_BY[table])
+        return table != DELETED_GRAPHS

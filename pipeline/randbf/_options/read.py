@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 from randbf._options.declare import Group, Kind, option, switch
 from randbf._options.errors import Flag, InputError
@@ -11,6 +12,15 @@ FORMATS = ("parquet", "csv", "jsonl", "dimacs", "delta", "iceberg")
 # The columns that make each row an edge back as well, and the weight transform that each needs.
 _WAY_BACK = {"back_weight_column": None, "ask_column": "neg-log", "max_lag_column": "negate"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_DURATION = re.compile(r"(\d{1,12}(?:\.\d{1,9})?) ?([a-z]*)|(\d{1,18})", re.ASCII)
+_SECONDS = {"ms": "0.001", "s": "1", "m": "60", "min": "60", "h": "3600", "d": "86400"}
+
+
+class Lifetime(NamedTuple):
+    """The value of `expire_after`."""
+
+    amount: Decimal
+    is_time: bool  # It counts seconds. Otherwise it has the unit of a column of numbers.
 
 
 def _column(help: str) -> Any:
@@ -56,6 +66,24 @@ class ReadOptions(Group):
         Kind.TEXTS,
         "this column or partition key does not matter, whatever it holds; may be repeated",
         "NAME",
+    )
+
+    # Rows that replace earlier ones.
+    latest_by: list[str] | None = option(
+        None,
+        Kind.NAMES,
+        "of the rows for one edge, the one greatest in these columns counts",
+        "A,B",
+    )
+    deleted: str | None = option(
+        None, str, "with --latest-by: such a row removes its edge", "'COLUMN OP VALUE'"
+    )
+    expire_after: str | None = option(
+        None,
+        str,
+        "with --latest-by: an edge is gone once it is this much older than the newest row of its "
+        "graph, such as 30s, 5m or 2d",
+        "DURATION",
     )
 
     # What a row means.
@@ -142,7 +170,18 @@ class ReadOptions(Group):
             object.__setattr__(self, "null", "none")
         if isinstance(self.null, int | float):
             object.__setattr__(self, "null", str(self.null))
+        if isinstance(self.expire_after, int | float):
+            object.__setattr__(self, "expire_after", str(self.expire_after))
         super().__post_init__()
+        for name in ("deleted", "expire_after"):
+            if getattr(self, name) is not None and not self.latest_by:
+                raise InputError(Flag(name), " needs ", Flag("latest_by"))
+        if self.expire_after is not None and not self.lifetime:
+            raise InputError(
+                Flag("expire_after"),
+                f" must be a time such as 500ms, 30s, 5m, 12h or 2d, or a number, "
+                f"not {self.expire_after!r}",
+            )
         if self.skip_rows is not None and self.skip_rows < 0:
             raise InputError(Flag("skip_rows"), f" must be at least 0, not {self.skip_rows}")
         for name, others in (("comment", ()), ("escape", ('"',))):
@@ -160,6 +199,14 @@ class ReadOptions(Group):
         """The column that gives each row an edge back, by its role. Empty if there is none."""
         columns = {name.removesuffix("_column"): getattr(self, name) for name in _WAY_BACK}
         return {role: name for role, name in columns.items() if name}
+
+    @property
+    def lifetime(self) -> Lifetime | None:
+        found = _DURATION.fullmatch(self.expire_after or "")
+        if not found or (found[2] and found[2] not in _SECONDS):
+            return None
+        amount = Decimal(found[1] or found[3]) * Decimal(_SECONDS.get(found[2], 1))
+        return Lifetime(amount, bool(found[2]))
 
     @property
     def null_weights(self) -> dict[str, float]:

@@ -78,7 +78,7 @@ def spool_streams(
     databases = [
         Database.named(one) if label else None for one, label in zip(named, labels, strict=True)
     ]
-    _check_options([database for database in databases if database], options)
+    check_query([database for database in databases if database], options)
     spooled: dict[str, Spooled] = {}  # An input that is named twice is read once.
     for one, label, database in zip(named, labels, databases, strict=True):
         if label and label not in spooled:
@@ -91,7 +91,7 @@ def spool_streams(
     return [*files, *spooled.values()]
 
 
-def _check_options(databases: list[Database], options: ReadOptions) -> None:
+def check_query(databases: list[Database], options: ReadOptions) -> None:
     if not databases:
         if options.query is not None:
             raise no_database()

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from randbf import _storage as storage
 from randbf._columns.selection import conditions_of, ignored_columns
+from randbf._columns.unused import is_time_key
 from randbf._options.errors import Flag, InputError, Message, counted
 from randbf._read import formats, pruning
 from randbf._read.files import (
@@ -230,6 +231,8 @@ def _with_unused_keys(
     keys = [name for name in values if len(values[name]) > 1]
     layouts = {id(file.layout): file.layout for file in files}.values()
     used = [name for layout in layouts for name in layout.selection.used]
+    if request.options.latest_by:  # A log may well be kept by the day.
+        used += [key for key in keys if is_time_key(key, [one.partition.get(key) for one in found])]
     if not (unused := set(keys).difference(used, ignored_columns(keys, request.options))):
         return files
     texts = (

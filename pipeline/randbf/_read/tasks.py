@@ -7,11 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from randbf import _storage as storage
-from randbf._columns.blocks import BlockMetadata, make_block
-from randbf._columns.casts import cast_ids, plain
-from randbf._columns.ids import parse_ids
-from randbf._columns.kinds import INTEGERS, is_text, kind_for, plain_type
-from randbf._columns.roles import WEIGHT_ROLES
+from randbf._columns.blocks import BlockMetadata, in_kinds, make_block
+from randbf._columns.kinds import is_text, kind_for
 from randbf._options.errors import InputError
 from randbf._options.schemas import Kinds, arrow_type
 from randbf._read import formats
@@ -217,9 +214,7 @@ def _columns(batches: _Batches, kinds: Kinds) -> dict[Any, Any]:
         columns[name] = values.dictionary_encode() if is_text(values.type) else values
     for name in set(selection.names) - set(columns):  # It was added to a table after this file.
         columns[name] = pa.nulls(sum(lengths), types.get(name))
-    for role, name in (*selection.roles, ("graph_id", None)):
-        if role not in WEIGHT_ROLES and name in columns:
-            columns[name] = _in_kind(columns[name], kind_for(kinds, role), split.location)
+    columns = in_kinds(columns, selection, kinds, split.location)
     for name in split.constants:
         batch_of_row = np.repeat(np.arange(len(batches), dtype=np.int32), lengths)
         columns[name] = columns[name].take(batch_of_row)
@@ -230,16 +225,3 @@ def _joined(parts: list[Any]) -> dict[str | None, Any]:
     tables = [part if isinstance(part, pa.Table) else pa.table(part) for part in parts]
     whole = pa.concat_tables(tables, promote_options="default")  # Only nullability may differ.
     return dict(zip(whole.column_names, whole.columns, strict=True))
-
-
-def _in_kind(ids: Any, kind: str | None, location: str) -> Any:
-    """Convert ids whose own type would suggest another kind, such as text that stands for dates."""
-    arrow = plain_type(ids.type)
-    if pa.types.is_timestamp(arrow) and kind and arrow != arrow_type(kind):
-        return plain(cast_ids(ids, kind))
-    if not is_text(arrow) or kind in (None, "string"):
-        return ids
-    text = cast_ids(ids, "string")
-    if kind in INTEGERS[-2:]:
-        return text.dictionary.cast(arrow_type(kind)).take(text.indices)
-    return parse_ids(text.dictionary.to_pylist(), kind, f"{location}: the value").take(text.indices)

@@ -42,6 +42,7 @@ def render(stored: Stored) -> str:
     return environment.get_template("page.html").render(
         name=stored.output.rpartition("/")[2],
         manifest=manifest,
+        events=stored.event_count,
         query=stored.options.query,
         through=listed(stored.options.query.through),
         queries=sum(manifest["statuses"].values()),

@@ -8,6 +8,7 @@ from randbf._options.errors import Flag, InputError
 from randbf._results.manifest import (
     MANIFEST,
     PART_PATH,
+    PRINTED,
     STAGING,
     SUCCESS,
     DamagedManifestError,
@@ -44,7 +45,7 @@ def check_output(output: str, overwrite: bool) -> None:
         ours = {MANIFEST, SUCCESS, *paths} if run is not None else ()
         for name in _file_names(output):
             # Dot files, such as .DS_Store, are neither in the way nor ever deleted.
-            is_ignored = name.startswith((f"{STAGING}/", LEASE)) or "/." in f"/{name}"
+            is_ignored = name.startswith((f"{STAGING}/", LEASE, PRINTED)) or "/." in f"/{name}"
             if not (name in ours or is_ignored or _is_in_spool(output, f"{output}/{name}")):
                 raise InputError(
                     f"{output}: holds {name}, which randbf did not write; "

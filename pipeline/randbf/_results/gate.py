@@ -6,7 +6,7 @@ truncated, or a source mistyped. `run`, `watch`, `load` and the transforms all a
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from randbf._options.errors import Flag, InputError, Message, counted
 from randbf._results.manifest import DamagedManifestError, Manifest, read_manifest
@@ -61,13 +61,17 @@ def check_input(output: str, empty_files: Collection[str], force: bool) -> None:
             )
 
 
-def check_commit(output: str, counts: Mapping[str, int], force: bool) -> None:
+def check_commit(
+    output: str, counts: Mapping[str, int], force: bool, options: Mapping[str, Any]
+) -> None:
     """Raise GateError if a run with no usable row, or with no source, would replace answers.
 
-    `counts` are the run's, as `tally.sum_counts` gives them.
+    `counts` are the run's, as `tally.sum_counts` gives them, and `options` as the manifest records.
     """
     if force or has_answers(counts):
         return
+    if counts.get("replaced") and (last := _previous(output)) and last["options"] == options:
+        return  # The same job had answers, so it is the log that has removed them.
     if counts.get("good"):
         cause = Message("none of the sources is in a usable graph")
     elif counts.get("left_out"):

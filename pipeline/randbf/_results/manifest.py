@@ -14,14 +14,16 @@ from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
 
 # Every new result has this version. All earlier versions still open.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST, SUCCESS, STAGING = "_manifest.json", "_SUCCESS", "_randbf_staging"
-# An incremental result also has these folders: one table for users, and its own records.
-CHANGES, INDEX = "changes", "_index"
+# An incremental result also has these folders: two tables for users, and its own records.
+CHANGES, EVENTS, INDEX = "changes", "events", "_index"
+# What `watch` has printed; see `_incremental/announcer.py`. It is no part of a result.
+PRINTED = "_printed"
 # Under _index/: the graphs of the plain result that the first update replaced, if there was one.
 ORIGIN = "origin"
-FOLDERS = (*TABLES, CHANGES, INDEX)
-PART_PATH = re.compile(rf"({'|'.join(TABLES)}|{CHANGES}|{INDEX})/[a-z]+-\d+(-\d+)?\.parquet")
+FOLDERS = (*TABLES, CHANGES, EVENTS, INDEX)
+PART_PATH = re.compile(rf"({'|'.join(FOLDERS)})/[a-z]+-\d+(-\d+)?\.parquet")
 
 _REQUIRED = (
     "run",
@@ -36,7 +38,7 @@ _REQUIRED = (
 )
 _OPENING = b'{"format":"randbf"'
 
-# What `_sources` records of an input file or of a lake table's snapshot.
+# What `_read` records of an input file or of a lake table's snapshot.
 InputRecord = dict[str, Any]
 
 
@@ -71,13 +73,14 @@ class Update(TypedDict):
 
     lineage: str  # the run id of the folder's first result
     number: int  # of this result in the history, from 0
+    time: NotRequired[str]  # in ISO form; from format 4
     previous_run: str | None
     changes: dict[str, int]  # graphs added, changed and removed
     input_types: dict[str, Any]  # the kinds as they were read, before any weight transform
     algorithm: str | None  # as it was given; `options` names the default
     inputs: list[int]  # a fingerprint of each input file
     parts: list[PartRecord]
-    files: list[FileRecord]  # under changes/ and _index/
+    files: list[FileRecord]  # under changes/, events/ and _index/
 
 
 class Manifest(TypedDict):

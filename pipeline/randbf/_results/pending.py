@@ -14,6 +14,7 @@ from randbf._options.errors import RunError, StoreError
 from randbf._results.commit import Publication, publish
 from randbf._results.manifest import PART_PATH, is_finished, listed_paths
 from randbf._results.staging import Receipt, Stage
+from randbf._storage.locks import is_locked
 
 _LABEL = "pending"
 
@@ -37,13 +38,25 @@ def finish_pending(output: str) -> bool:
     """Finish any commit that left this folder unfinished, and return whether there was one."""
     if is_finished(output):
         return False
-    for entry in storage.listing(Stage(output).root, recursive=True):
-        if entry.location.endswith(f".{_LABEL}.staged"):
-            # The record may be cut short, or another run may have removed some of its files.
-            with suppress(ValueError, KeyError, TypeError):
-                if _finish(Stage(output, entry.location.split("/")[-2]), entry.location):
-                    return True
+    for location in _records(output):
+        # The record may be cut short, or another run may have removed some of its files.
+        with suppress(ValueError, KeyError, TypeError):
+            if _finish(Stage(output, location.split("/")[-2]), location):
+                return True
     return False
+
+
+def is_being_updated(output: str) -> bool:
+    """Whether a process that is still alive is committing an update."""
+    try:
+        return bool(_records(output)) and is_locked(output)
+    except FileNotFoundError:  # The staging area is changing right now.
+        return True
+
+
+def _records(output: str) -> list[str]:
+    staged = storage.listing(Stage(output).root, recursive=True)
+    return [entry.location for entry in staged if entry.location.endswith(f".{_LABEL}.staged")]
 
 
 def _finish(stage: Stage, location: str) -> bool:

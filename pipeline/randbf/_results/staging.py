@@ -20,9 +20,6 @@ from randbf._solve.threads import in_threads
 
 # The suffixes of receipts and fences, and the prefixes of commit attempts' and scratch folders.
 RECEIPT, FENCE, ATTEMPT, SCRATCH = ".json", ".ticket", "commit-", "scratch-"  # as stored
-# The label of a staged table that is not a result table. It has a row for each case that a part
-# warns of, with the graph_id and the warning's claim.
-WARNED = "warned"
 # Only a huge graph gives a part this many rows. Its tables are written side by side.
 _ROWS_FOR_THREADS = 1 << 22
 
@@ -56,7 +53,7 @@ class Stage:
 
     output: str
     key: str = "parts"
-    keeps_warned: bool = False  # whether a part's WARNED table is staged, as an update needs it
+    keeps_index: bool = False  # whether a part's `INDEX_TABLES` are staged, as an update needs them
     # If True, workers do not wait for the disk, and the launcher calls `sync`. Both must run on one
     # machine. Waiting for each file took a sixth of the time of a large job.
     syncs_later: bool = False
@@ -84,8 +81,9 @@ class Stage:
         is_large = sum(results._size(table) or 0 for table in layout.tables) >= _ROWS_FOR_THREADS
         sizes = (in_threads if is_large else map)(write_table, layout.tables)
         files = {table: size for table, size in zip(layout.tables, sizes, strict=True) if size}
-        if self.keeps_warned and results._warned:
-            files[WARNED] = write_file(self.staged(name, WARNED), [results._warned], [])
+        for label, rows in results._index.items() if self.keeps_index else ():
+            if rows:
+                files[label] = write_file(self.staged(name, label), [rows], [], checksums=True)
         receipt = {**vars(part), "name": name + RECEIPT, "kinds": layout.kinds, "files": files}
         if self.syncs_later:
             receipt["unsynced"] = {one: storage.checksum(self.staged(name, one)) for one in files}

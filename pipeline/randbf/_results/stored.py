@@ -1,9 +1,11 @@
 """Read a finished output folder."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache, cached_property, partial
 
 import pyarrow as pa
@@ -12,23 +14,29 @@ import pyarrow.parquet as pq
 
 from randbf import _storage as storage
 from randbf._columns.ids import storage_type
-from randbf._options import Options
-from randbf._options.errors import Flag, InputError, RunError
+from randbf._options import DELETED_GRAPHS, Options
+from randbf._options.errors import Flag, InputError, ReplacedError, RunError
 from randbf._options.schemas import Kinds
+from randbf._results.events import TIME
 from randbf._results.manifest import (
     CHANGES,
+    EVENTS,
     INDEX,
     MANIFEST,
     ORIGIN,
     SUCCESS,
+    Manifest,
     is_finished,
     read_manifest,
 )
+from randbf._results.pending import is_being_updated
 from randbf._results.placement import Placement, graph_ids, with_graph_id
 from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
 from randbf._solve.path_lookup import Reader, rows_with
 from randbf._solve.results import Part, Results
+
+_POLL_SECONDS = 0.02
 
 
 def open_results(folder: storage.Location) -> Results:
@@ -40,7 +48,7 @@ def open_results(folder: storage.Location) -> Results:
     Returns:
         Its `Results`. Each table is read when it is first used, which raises RunError if a file is
         damaged, or if another run has replaced the result in the meantime. An incremental result
-        also has the table `changes`.
+        also has the tables `changes` and `events`. If an update is being committed, this waits.
 
     Raises:
         InputError: The folder holds no finished result.
@@ -55,17 +63,15 @@ class Stored(Results):
     that has rows for it.
     """
 
-    def __init__(self, output: storage.Location) -> None:
+    def __init__(self, output: storage.Location, waits: bool = True) -> None:
+        """Whoever holds the folder must pass `waits=False`, or would wait for its own commit."""
         self.output = storage.absolute(output)
         with storage.reaching(self.output):
-            self._manifest_entry = storage.look(f"{self.output}/{MANIFEST}")
-            manifest = read_manifest(self.output)
-            if manifest is None:
-                raise InputError(f"{self.output}: holds no {MANIFEST}; name the output of one run")
-            if not is_finished(self.output):
-                raise InputError(
-                    f"{self.output}: holds no {SUCCESS}; run the job again to finish it"
-                )
+            while (manifest := self._finished_manifest()) is None:
+                if waits and is_being_updated(self.output):
+                    time.sleep(_POLL_SECONDS)
+                elif not is_finished(self.output) or read_manifest(self.output) is None:
+                    raise self._unfinished()
         self.manifest = manifest
         try:
             self.options, self.kinds = (
@@ -82,6 +88,16 @@ class Stored(Results):
         pieces = {table: _Each(self, table) for table in self.layout.tables}
         super().__init__(pieces, self.layout, Part())
 
+    def _finished_manifest(self) -> Manifest | None:
+        self._manifest_entry = storage.look(f"{self.output}/{MANIFEST}")
+        manifest = read_manifest(self.output)
+        return manifest if is_finished(self.output) and not self.is_replaced() else None
+
+    def _unfinished(self) -> InputError:
+        if read_manifest(self.output) is None:
+            return InputError(f"{self.output}: holds no {MANIFEST}; name the output of one run")
+        return InputError(f"{self.output}: holds no {SUCCESS}; run the job again to finish it")
+
     def _with_later_buckets(self, first: Division) -> Division:
         parts = self.manifest["update"]["parts"] if "update" in self.manifest else []
         if not (later := [part for part in parts if part["bucket"] >= len(first)]):
@@ -89,9 +105,12 @@ class Stored(Results):
         return Placement(first.hashed, first.ranges, later_parts=later, read_ids=cache(self._ids))
 
     def _ids(self, part: str) -> pa.Array:
-        """Return the ids of the graphs that have a query in a part."""
-        pieces = self._public_row_groups("graph_stats", part, self.layout.key_names)
-        ids = [graph_ids(piece, self.layout) for piece in pieces]
+        """Return the ids of the graphs that have a query in a part, or are deleted there."""
+        ids = [
+            graph_ids(piece, self.layout)
+            for table in ("graph_stats", DELETED_GRAPHS)
+            for piece in self._public_row_groups(table, part, self.layout.key_names)
+        ]
         return pc.unique(pa.chunked_array(ids, storage_type(self.kinds.graph)))
 
     def parts(self, bucket: int) -> list[str]:
@@ -127,6 +146,43 @@ class Stored(Results):
             )
         return changes
 
+    @property
+    def has_events(self) -> bool:
+        return bool(self._own_paths(f"{EVENTS}/"))
+
+    @property
+    def event_count(self) -> int:
+        files = self.manifest["update"]["files"] if "update" in self.manifest else ()
+        return sum(file["rows"] for file in files if file["path"].startswith(f"{EVENTS}/"))
+
+    @cached_property
+    def events(self) -> pa.Table:
+        """A row for each time that an update has changed the status of a query, oldest first.
+
+        Raises InputError if the result is not incremental, or was last updated before format 4.
+        """
+        if not self.has_events:
+            raise InputError(
+                f"{self.output}: has no {EVENTS}; those need ", Flag("incremental", True)
+            )
+        return self.events_after(None)
+
+    def events_after(self, moment: datetime | None) -> pa.Table:
+        """The events that came later than this. Earlier ones are mostly not even read."""
+        pieces = []
+        for path in self._own_paths(f"{EVENTS}/"):
+            with self._opened(f"{self.output}/{path}") as parquet:
+                groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
+                at = parquet.schema_arrow.get_field_index(TIME)
+                later = [
+                    number
+                    for number, group in enumerate(groups)
+                    if not moment or group.column(at).statistics.max > moment
+                ]
+                pieces.append(parquet.read_row_groups(later, use_threads=False))
+        events = pa.concat_tables(pieces)
+        return (events.filter(pc.greater(events[TIME], moment)) if moment else events).sort_by(TIME)
+
     @cached_property
     def origin_graphs(self) -> pa.Table | None:
         """The graphs of the plain result that an incremental one began as, if it did."""
@@ -134,11 +190,14 @@ class Stored(Results):
 
     def _own_table(self, prefix: str) -> pa.Table | None:
         pieces = []
-        for file in self.manifest["update"]["files"] if "update" in self.manifest else ():
-            if file["path"].startswith(prefix):
-                with self._opened(f"{self.output}/{file['path']}") as parquet:
-                    pieces.append(parquet.read())
+        for path in self._own_paths(prefix):
+            with self._opened(f"{self.output}/{path}") as parquet:
+                pieces.append(parquet.read())
         return pa.concat_tables(pieces) if pieces else None
+
+    def _own_paths(self, prefix: str) -> list[str]:
+        files = self.manifest["update"]["files"] if "update" in self.manifest else ()
+        return [file["path"] for file in files if file["path"].startswith(prefix)]
 
     def rows_of(self, table: str, keys: pa.Table) -> Iterator[pa.Table]:
         """A table's rows for some graphs, in pieces. `keys` has the columns that name a graph."""
@@ -198,20 +257,22 @@ class Stored(Results):
     @contextmanager
     def _opened(self, location: str) -> Iterator[pq.ParquetFile]:
         """Open one of the result's files. Any failure to read it becomes a RunError."""
-        replaced = RunError(f"{self.output}: has been replaced since it was opened; open it again")
         try:
             with storage.reaching(location), storage.open_file(location) as stream:
-                if self._is_replaced():
-                    raise replaced
+                if self.is_replaced():
+                    raise self.replaced()
                 yield pq.ParquetFile(stream, pre_buffer=not storage.is_local(location))
         except MemoryError:
             raise
         except (pa.ArrowException, OSError, ValueError) as error:
-            if self._is_replaced() or not is_finished(self.output):
-                raise replaced from None
+            if self.is_replaced() or not is_finished(self.output):
+                raise self.replaced() from None
             raise RunError(f"{location}: is missing or damaged: {error}") from None
 
-    def _is_replaced(self) -> bool:
+    def replaced(self) -> ReplacedError:
+        return ReplacedError(f"{self.output}: has been replaced since it was opened; open it again")
+
+    def is_replaced(self) -> bool:
         return storage.look(f"{self.output}/{MANIFEST}") != self._manifest_entry
 
 

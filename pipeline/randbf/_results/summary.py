@@ -22,7 +22,9 @@ class Summary:
     edges: int  # distinct and directed
     statuses: dict[str, int]  # queries, by their status in graph_stats
     unsolved: int  # queries with no answer
-    rows: dict[str, int]  # of edges: read = used + rejected + unsolved, and any left_out
+    rows: dict[
+        str, int
+    ]  # of edges: read = used + rejected + unsolved, and any left_out or replaced
     mean_iterations: float | None
     columns: dict[str, list[str]]  # the input columns that were read for each role
     reused_buckets: int  # left finished by an earlier run
@@ -76,6 +78,7 @@ def result_warnings(manifest: Manifest) -> list[JobWarning]:
         good_rows=rows["used"] + rows["unsolved"],
         rejected_rows=rows["rejected"] + manifest["source_rows"]["rejected"],
         is_filtered=bool(rows.get("left_out") or manifest.get("files_left_out")),
+        replaced_rows=rows.get("replaced", 0),
         bucket_warnings=manifest.get("bucket_warnings", ()),
     )
 

@@ -29,6 +29,8 @@ def make_manifest(
     }
     if counts["left_out"] or "where" in job.options:
         rows["left_out"] = counts["left_out"]
+    if "latest_by" in job.options:
+        rows["replaced"] = counts["replaced"]
     manifest = {
         "format": "randbf",
         "format_version": FORMAT_VERSION,
@@ -62,6 +64,7 @@ def counts_of(manifest: Manifest) -> Counter[str]:
         good=rows["used"] + rows["unsolved"],
         rejected=rows["rejected"],
         left_out=rows.get("left_out", 0),
+        replaced=rows.get("replaced", 0),
         sources_used=source_rows["read"] - source_rows["rejected"],
         sources_rejected=source_rows["rejected"],
     )

@@ -51,7 +51,9 @@ class FullRun:
             sorter = design.sorter(runner, session.workers.scratch, session.skipped)
             session.solve(session.workers, design.routing, sorter, plan.rows)
             session.end_work()
-            gate.check_commit(output, sum_counts(finished(session.receipts)), run.force)
+            gate.check_commit(
+                output, sum_counts(finished(session.receipts)), run.force, design.job.options
+            )
             commit(design.stage, design.job, session.receipts, run.overwrite)
             manifest = read_manifest(output)
             assert manifest is not None

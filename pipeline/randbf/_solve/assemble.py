@@ -74,6 +74,7 @@ class Bucket:
     rejected: RejectedRows
     fault_counts: Counter[int]  # rows, by the kinds of fault that `normalise` lists
     source_rows: int  # good rows of the table of sources or pairs
+    deleted_graphs: pa.Array | None  # under `latest_by`: the ids of those left with no edge
 
     def release_rows(self) -> None:
         """Free the largest arrays, once graphs have been built from them."""
@@ -94,7 +95,12 @@ def search_method(options: Options, kinds: Kinds) -> Method:
     return options.method(tolerance=tolerance, exact_below=exact_below)
 
 
-def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> Bucket:
+def assemble(
+    blocks: Iterable[pa.RecordBatch],
+    options: Options,
+    known: Kinds,
+    deleted_graphs: pa.Array | None = None,
+) -> Bucket:
     """Join blocks of clean edges, of sources and of faults, which may come in any order.
 
     `blocks` is iterated up to three times, so that a graph past `max_edges` is never held.
@@ -174,6 +180,7 @@ def assemble(blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -
         rejected=faults.rejected,
         fault_counts=faults.counts,
         source_rows=sum(map(len, sources)),
+        deleted_graphs=deleted_graphs,
     )
 
 

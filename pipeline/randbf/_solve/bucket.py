@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._columns.normalise import BAD_EDGE, BAD_SOURCE, LEFT_OUT
+from randbf._columns.normalise import BAD_EDGE, BAD_SOURCE, LEFT_OUT, REPLACED
 from randbf._options import Options
 from randbf._options.schemas import Kinds
 from randbf._solve.analyses import ANALYSES
@@ -16,9 +16,10 @@ from randbf._solve.arrays import decode, offsets, slices_of_size
 from randbf._solve.assemble import assemble, search_method
 from randbf._solve.graphs import BucketGraphs
 from randbf._solve.highlights import highlights_in
+from randbf._solve.latest_rows import latest_rows
 from randbf._solve.layout import ResultLayout
 from randbf._solve.queries import Queries, list_queries
-from randbf._solve.results import Part, Results
+from randbf._solve.results import LATEST, WARNED, Part, Results
 from randbf._solve.search import Search
 from randbf._solve.warnings import ALWAYS, BucketWarning
 from randbf_core._internal import (
@@ -53,7 +54,14 @@ class BucketSolver:
     """
 
     def __init__(self, blocks: Iterable[pa.RecordBatch], options: Options, known: Kinds) -> None:
-        bucket = assemble(blocks, options, known)
+        deleted_graphs = self._latest = None
+        if options.read.latest_by:
+            latest = latest_rows(blocks, options.read, known)
+            blocks, deleted_graphs = latest.settle()
+            self._latest = latest.table() if options.run.incremental else None
+            del latest
+        bucket = assemble(blocks, options, known, deleted_graphs)
+        del blocks
         self._options, self._layout = options, ResultLayout.of(bucket.kinds, options)
         self._graphs = BucketGraphs(bucket, options)
         self._method = search_method(options, bucket.kinds)
@@ -98,7 +106,8 @@ class BucketSolver:
             part = Part(number, shard, shards, count, is_last, counts, answered, highlights)
             del search, chunk
             results = Results({table: tables[table] for table in layout.tables}, layout, part)
-            results._warned = self._cases_by_graph(warnings)
+            results._index = {WARNED: self._cases_by_graph(warnings)}
+            results._index[LATEST] = self._latest if shard == count == 0 else None
             yield results
             del tables, results
 
@@ -138,6 +147,7 @@ class BucketSolver:
             "good": self.rows,
             "rejected": bucket.fault_counts[BAD_EDGE],
             "left_out": bucket.fault_counts[LEFT_OUT],
+            "replaced": bucket.fault_counts[REPLACED],
             "sources_used": bucket.source_rows,
             "sources_rejected": bucket.fault_counts[BAD_SOURCE],
         }

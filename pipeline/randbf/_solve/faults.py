@@ -19,6 +19,7 @@ from randbf._columns.normalise import (
     BAD_SOURCE,
     HUGE_WEIGHT,
     LEFT_OUT,
+    REPLACED,
     UNLISTED_VERTICES,
     UNUSED_COLUMN,
 )
@@ -96,7 +97,7 @@ class Faults:
         kinds = block["fault"].to_numpy()
         for kind in np.flatnonzero(np.bincount(kinds)).tolist():
             rows = block if (kinds == kind).all() else block.filter(kinds == kind)
-            if kind == LEFT_OUT:
+            if kind in (LEFT_OUT, REPLACED):
                 self.counts[kind] += pc.sum(rows["row"]).as_py()
                 continue
             graph = rows["graph_id"].cast(graph_type)

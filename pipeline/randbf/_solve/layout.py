@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from randbf._options import Options
+from randbf._options import DELETED_GRAPHS, Options
 from randbf._options.schemas import LATE, FieldTypes, Kinds, arrow_type, optional, required
 from randbf._solve.analyses import ANALYSES, check_questions
 
@@ -38,7 +38,7 @@ class ResultLayout(NamedTuple):
         read, query = options.read, options.query
         return cls(
             kinds,
-            query.written,
+            (*query.written, *[DELETED_GRAPHS] * bool(read.latest_by)),
             has_edge_ids=read.edge_id_column is not None,
             transform=read.weight_transform,
             has_back_weights=bool(read.way_back or read.undirected_where),

@@ -72,7 +72,8 @@ def several_times(
     return InputError(
         f"in graph {graph_texts(graph, kinds)[0]}, the edge from {src} to {dst} has rows with "
         f"different weights, and no option uses the time column {name!r}, so different times would "
-        "be mixed",
+        "be mixed. If the later row replaces the earlier, pass ",
+        Flag("latest_by", name),
         _advice([name], options),
     )
 

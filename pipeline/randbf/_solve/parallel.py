@@ -65,7 +65,7 @@ def solve_blocks(cleaned: list[Clean], options: Options, kinds: Kinds) -> list[R
 def _divide(cleaned: list[Clean], kinds: Kinds) -> list[list[pa.RecordBatch]]:
     """Return the blocks of each bucket. There is at least one bucket."""
     blocks = [block for own in in_threads(blocks_of, cleaned) for block in own]
-    bounds = _bounds([block for block in blocks if "src" in block.schema.names], kinds)
+    bounds = _bounds([block for block in blocks if "weight" in block.schema.names], kinds)
     buckets: list[list[pa.RecordBatch]] = [[] for _ in range(len(bounds) + 1)]
     for pieces in in_threads(lambda block: list(_cut(block, bounds)), blocks):
         for number, piece in pieces:

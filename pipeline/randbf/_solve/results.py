@@ -28,6 +28,10 @@ from randbf._solve.warnings import warn_caller
 
 # Asking for one of these is an error if it was not written, since no rows would read as an answer.
 _ANSWERS = ("distances", "predecessors", "negative_cycles")
+# What a part tells later updates. WARNED has the graph_id and the claim of each case that it warns
+# of, so that a changed graph's cases can be taken out of the totals. LATEST has the rows of a log
+# that have not been replaced.
+INDEX_TABLES = WARNED, LATEST = "warned", "latest"
 
 
 @dataclass(frozen=True)
@@ -60,14 +64,11 @@ class Results:
     a tuple under `graph_columns`. Their `source` may be left out if the graph has only one query.
     """
 
-    # The graph_id and the claim of each case of the part's warnings, if there are any. An update
-    # uses this to take a changed graph's cases out of the totals. It is not pickled.
-    _warned: pa.Table | None = None
-
     def __init__(self, pieces: Mapping[str, Iterable[pa.Table]], layout: ResultLayout, part: Part):
         """Not for users. Pieces may be made as they are iterated, and may hold dictionaries."""
         self._pieces, self._layout, self._part = pieces, layout, part
         self._loaded: dict[str, pa.Table] = {}
+        self._index: dict[str, pa.Table | None] = {}  # by `INDEX_TABLES`; not pickled
 
     @property
     def distances(self) -> pa.Table:
@@ -93,6 +94,11 @@ class Results:
     def rejected_rows(self) -> pa.Table:
         """A row for each bad input row, with the reason."""
         return self._table("rejected_rows")
+
+    @property
+    def deleted_graphs(self) -> pa.Table:
+        """Under `latest_by`: a row for each graph that has been left with no edge."""
+        return self._table("deleted_graphs")
 
     @property
     def iterations(self) -> pa.Table:

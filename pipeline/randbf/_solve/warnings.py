@@ -71,6 +71,7 @@ def job_warnings(
     good_rows: int | None,
     rejected_rows: int,
     is_filtered: bool,
+    replaced_rows: int,
     bucket_warnings: Iterable[WarningRecord],
 ) -> list[JobWarning]:
     """Return the warnings about a whole result.
@@ -82,6 +83,7 @@ def job_warnings(
             for a part of a result, which may well have none.
         rejected_rows: The bad rows, of edges and of sources.
         is_filtered: Whether a filter left out any rows or files.
+        replaced_rows: The rows of a log that do not count.
         bucket_warnings: Those of the merged highlights.
     """
     found = []
@@ -96,7 +98,7 @@ def job_warnings(
             "the message column of graph_stats says why"
         )
         found.append(JobWarning(Message(text), True))
-    if good_rows == 0:
+    if good_rows == 0 and (rejected_rows or not replaced_rows):
         cause = Message("the input has no rows")
         if rejected_rows:
             cause = Message("the input has no usable row")
@@ -117,6 +119,7 @@ def part_warnings(
         good_rows=counts["good"] if is_whole else None,
         rejected_rows=counts["rejected"] + counts["sources_rejected"],
         is_filtered=counts["left_out"] > 0,
+        replaced_rows=counts["replaced"],
         bucket_warnings=highlights.get(BUCKET_WARNINGS, ()),
     )
     return [warning.message.for_python() for warning in found]

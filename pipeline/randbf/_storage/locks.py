@@ -52,6 +52,24 @@ def locked(folder: str) -> Iterator[Callable[[], bool]]:
         lease.release()
 
 
+def is_locked(folder: str) -> bool:
+    """Whether a living process holds a folder. For a lease from another machine, this waits."""
+    if is_local(folder):
+        try:
+            with flocked(folder) as is_supported:
+                if is_supported:
+                    return False
+        except LockedError:
+            return True
+    first, deadline = _leases(folder), time.monotonic() + 2 * RENEW_SECONDS
+    states = set(map(_is_running, first.values()))
+    while states == {None} and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+        if _leases(folder) != first:
+            return True
+    return True in states
+
+
 @contextmanager
 def flocked(folder: str) -> Iterator[bool]:
     """Lock a local folder with flock, and yield whether its file system supports that.
@@ -137,10 +155,14 @@ class _Lease:
         files.write_bytes(self._location, json.dumps(record).encode())
 
     def _rivals(self) -> dict[str, dict[str, Any]]:
-        listed = (entry.location for entry in files.listing(self._folder))
-        leases = [one for one in listed if one.startswith(f"{self._folder}/{LEASE}")]
-        records = {one: _read_lease(one) for one in leases if one != self._location}
-        return {location: record for location, record in records.items() if record is not None}
+        return _leases(self._folder, without=self._location)
+
+
+def _leases(folder: str, without: str = "") -> dict[str, dict[str, Any]]:
+    listed = (entry.location for entry in files.listing(folder))
+    leases = [one for one in listed if one.startswith(f"{folder}/{LEASE}")]
+    records = {one: _read_lease(one) for one in leases if one != without}
+    return {location: record for location, record in records.items() if record is not None}
 
 
 def _read_lease(location: str, tries: int = 3) -> dict[str, Any] | None:

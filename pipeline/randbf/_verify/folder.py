@@ -21,7 +21,7 @@ from randbf._shuffle.sorter import Sorter
 from randbf._solve.assemble import assemble, search_method
 from randbf._storage import Entry
 from randbf._storage.scratch import scratch_folder
-from randbf._verify import manifest, updates
+from randbf._verify import latest_rows, manifest, updates
 from randbf._verify.check import BucketCase, Check, Findings, PartCase
 from randbf._verify.checks import CHECKS
 from randbf._verify.faults import Fault
@@ -115,7 +115,11 @@ def _check_bucket(
 ) -> None:
     options, checks = stored.options, _checks(stored)
     method = search_method(options, stored.kinds)
-    graphs = InputGraphs(assemble(blocks, options, stored.kinds), options.read.undirected, method)
+    deleted_graphs = None
+    if options.read.latest_by:
+        blocks, deleted_graphs = latest_rows.settle(blocks, options.read, stored.kinds)
+    bucket = assemble(blocks, options, stored.kinds, deleted_graphs)
+    graphs = InputGraphs(bucket, options.read.undirected, method)
     case = BucketCase(stored, stored.parts(number) or [""], graphs, method, findings)
     for check in checks:
         if check.of_bucket:

@@ -1,4 +1,4 @@
-"""Check what only an incremental result has: the table of changes, and the files under _index/."""
+"""Check what only an incremental result has: its changes, its events and its index."""
 
 from collections import Counter
 
@@ -7,7 +7,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from randbf import _storage as storage
-from randbf._results.manifest import CHANGES, INDEX, MANIFEST
+from randbf._columns.texts import as_text
+from randbf._results.events import events_schema, last_statuses
+from randbf._results.manifest import CHANGES, EVENTS, INDEX, MANIFEST
 from randbf._results.placement import graph_ids
 from randbf._results.stored import Stored
 from randbf._verify.faults import Fault
@@ -25,7 +27,7 @@ def check_update(stored: Stored) -> None:
     listed = {file["path"]: file for file in update["files"]} if update else {}
     found = {
         entry.location[len(stored.output) + 1 :]: entry
-        for folder in (CHANGES, INDEX)
+        for folder in (CHANGES, EVENTS, INDEX)
         for entry in storage.listing(f"{stored.output}/{folder}", recursive=True)
         if not entry.is_folder and not entry.location.rpartition("/")[2].startswith(".")
     }
@@ -38,6 +40,8 @@ def check_update(stored: Stored) -> None:
             raise Fault(f"{stored.output}/{path}: is damaged, or is not the file in {MANIFEST}")
     if update:
         _check_changes(stored, update["changes"])
+    if stored.has_events:
+        _check_events(stored)
 
 
 def _intact_rows(location: str) -> int | None:
@@ -70,3 +74,25 @@ def _check_changes(stored: Stored, stated: dict[str, int]) -> None:
             f"{CHANGES} lists it as {change[row]}, but graph_stats {fact}",
             graph=graphs[row : row + 1],
         )
+
+
+def _check_events(stored: Stored) -> None:
+    """The last event of each query must give its status. One that has none must be ok, or gone."""
+    layout, events = stored.layout, stored.events
+    if events.column_names != events_schema(layout).names:
+        raise Fault(f"{stored.output}/{EVENTS}: does not have the columns of {EVENTS}")
+
+    def not_ok(queries: pa.Table) -> dict[tuple[str, ...], str]:
+        *names, statuses = queries.filter(pc.not_equal(queries.columns[-1], "ok")).columns
+        texts = zip(*(as_text(one).to_pylist() for one in names), strict=True)
+        return dict(zip(texts, statuses.to_pylist(), strict=True))
+
+    stated = not_ok(last_statuses(events))
+    pieces = stored.columns("graph_stats", *layout.key_names, "source", "status")
+    actual = {query: status for piece in pieces for query, status in not_ok(piece).items()}
+    for query, status in actual.items() | stated.items():
+        if stated.get(query) != actual.get(query):
+            raise Fault(
+                f"{stored.output}/{EVENTS}: does not agree with graph_stats on whether the query "
+                f"{', '.join(filter(None, query))} is {status}"
+            )

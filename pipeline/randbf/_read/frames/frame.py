@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,7 @@ from randbf._columns.selection import (
     paths,
 )
 from randbf._columns.unused import is_time_type, rule_for
+from randbf._columns.versions import log_columns
 from randbf._columns.weight_types import column_weight_kind
 from randbf._options import ReadOptions
 from randbf._options.errors import Flag, InputError
@@ -126,11 +128,14 @@ def as_block(data: Any, options: ReadOptions) -> pa.Table:
     for switch in frame.implied:
         if not getattr(options, switch):
             raise InputError("a graph object in a pipeline needs ", Flag(switch, True))
+    # A block from ReadEdges keeps the optional roles that it was read with, and its versions.
+    if logged := log_columns(list(frame.names.columns)):
+        options = replace(options, latest_by=None, deleted=None, expire_after=None)
     selection = edge_columns(frame.names, options, frame.what)
-    # A block from ReadEdges keeps the optional roles that it was read with.
     kinds = (frame.metadata or BlockMetadata()).kinds
     optional = [*WEIGHT_ROLES[1:], IS_MARKED] if kinds.weight else []
     optional += ["edge_id"] if kinds.edge else []
+    optional += logged
     unused = set(frame.names.columns) - set(selection.used) - set(dict(selection.roles))
     kept = [role for role in optional if role in unused]
     roles = (*selection.roles, *zip(kept, kept, strict=True))

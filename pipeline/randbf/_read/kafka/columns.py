@@ -33,6 +33,17 @@ WIDE = arrow_type(WIDE_INTEGER)
 # The options that decide what is kept of a message.
 _DECIDING = ("graph_columns", "single_graph", "unweighted", "weight_type")
 
+# The columns that the spool adds. The first three say which message a row came from, and why the
+# row is bad. The others are missing from files that a release before 0.5 wrote.
+PARTITION, OFFSET, FAULT = "randbf.partition", "randbf.offset", "randbf.fault"
+PLACE_SCHEMA = pa.schema({PARTITION: pa.int32(), OFFSET: pa.int64(), FAULT: pa.string()})
+TIMESTAMP, KEY, IS_BURIED = "randbf.timestamp", "randbf.key", "randbf.is_buried"
+ADDED_SCHEMA = pa.schema(
+    [*PLACE_SCHEMA, (TIMESTAMP, pa.int64()), (KEY, pa.binary()), (IS_BURIED, pa.bool_())]
+)
+# Two of those are columns of the topic, under these names.
+OF_THE_MESSAGE = {"_offset": OFFSET, "_timestamp": TIMESTAMP}
+
 
 class Unusable(Exception):
     """A message, or one line of it, is no edge. The text is the reason for `rejected_rows`."""
@@ -52,7 +63,16 @@ class TopicColumns:
         present = set(map(loosely, names))
         # A message may leave out a value that is null, such as a back weight.
         absent = [name for name in _named(self.options) if loosely(name) not in present]
-        return edge_columns(Names((*names, *dict.fromkeys(absent))), self.options, "the message")
+        known = Names(tuple(dict.fromkeys([*names, *absent, *OF_THE_MESSAGE])), times=("_offset",))
+        selection = edge_columns(known, self.options, "the message")
+        is_timed = selection.time_column and not ignored_columns(["_offset"], self.options)
+        return selection._replace(time_column="_offset" if is_timed else None)
+
+    def keep(self, names: Iterable[str]) -> None:
+        """Store these columns of each message, from the first edge on."""
+        self.types = dict.fromkeys(
+            (name for name in names if name not in OF_THE_MESSAGE), pa.null()
+        )
 
     def unchecked(self, names: Iterable[str]) -> list[str]:
         """The columns of a message that are to be stored from now on; see `_columns/unused.py`."""

@@ -16,14 +16,21 @@ from randbf._columns.numerals import EXACT_DOUBLES
 from randbf._columns.roles import WEIGHT_ROLES
 from randbf._options.errors import InputError, for_command
 from randbf._options.schemas import arrow_type
-from randbf._read.kafka.columns import WIDE, TopicColumns, Unusable
-from randbf._read.kafka.json_messages import FAULT, looks_like_object, parse_lines
+from randbf._read.kafka.columns import (
+    ADDED_SCHEMA,
+    FAULT,
+    KEY,
+    OFFSET,
+    PARTITION,
+    PLACE_SCHEMA,
+    TIMESTAMP,
+    WIDE,
+    TopicColumns,
+    Unusable,
+)
+from randbf._read.kafka.json_messages import looks_like_object, parse_lines
 from randbf._read.kafka.topic import Messages
 from randbf._read.text.json_parser import is_one_value
-
-# The columns that say which message a row came from.
-PARTITION, OFFSET = "randbf.partition", "randbf.offset"
-PLACE_SCHEMA = pa.schema({PARTITION: pa.int32(), OFFSET: pa.int64(), FAULT: pa.string()})
 
 _ARROW_STREAM = b"\xff\xff\xff\xff"  # how every Arrow IPC stream starts
 
@@ -34,6 +41,8 @@ def decode(messages: Messages, columns: TopicColumns) -> Iterator[pa.Table]:
     is_arrow = pc.starts_with(values, _ARROW_STREAM).to_numpy(zero_copy_only=False)
 
     def placed(rows: pa.Table, numbers: Any) -> pa.Table:
+        rows = rows.append_column(KEY, messages.keys.take(numbers))
+        rows = rows.append_column(TIMESTAMP, pa.array(messages.timestamps[numbers]))
         rows = rows.append_column(PARTITION, pa.array(messages.partitions[numbers]))
         return rows.append_column(OFFSET, pa.array(messages.offsets[numbers]))
 
@@ -58,7 +67,7 @@ def joined(pieces: Sequence[pa.Table], columns: TopicColumns) -> tuple[pa.Table,
         # As in a file, a number that a float would round stays text, and is found out later.
         if kind == pa.float64() and any(_may_be_rounded(one, name) for one in pieces):
             kinds[name] = pa.string()
-    schema = pa.schema([*pa.schema(kinds), *PLACE_SCHEMA])
+    schema = pa.schema([*pa.schema(kinds), *ADDED_SCHEMA])
     rows = pa.concat_tables([schema.empty_table(), *(_conformed(one, schema) for one in pieces)])
     faults = rows[FAULT]
     # With a single graph, only a row that has none of an edge's values is no part of it.
@@ -152,7 +161,7 @@ def _arrow_rows(value: bytes, columns: TopicColumns) -> pa.Table:
             return pa.table({})
         if not trial.roles:
             trial.roles = dict(selection.roles)
-            trial.types = dict.fromkeys(selection.used, pa.null())
+            trial.keep(selection.used)
             for name in (*selection.graph_columns, trial.roles["src"]):
                 if name not in rows.column_names or rows[name].null_count == len(rows):
                     raise Unusable(f"{name} is missing")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -16,13 +17,15 @@ from randbf._columns.numerals import EXACT_DOUBLES
 from randbf._columns.roles import WEIGHT_ROLES
 from randbf._columns.selection import other_spellings
 from randbf._options.errors import InputError, for_command
-from randbf._read.kafka.columns import WIDE, TopicColumns, Unusable
+from randbf._read.kafka.columns import FAULT, WIDE, TopicColumns, Unusable
 from randbf._read.text import json_parser
 from randbf._read.text.json_lines import misspelling
 
-# The column that says why a row is bad, and is null for a good row.
-FAULT = "randbf.fault"
-
+_FROM_A_REGISTRY = (
+    "the message starts with a schema registry's prefix; set value.converter to "
+    "org.apache.kafka.connect.json.JsonConverter"
+)
+_BASE64 = re.compile(r"([A-Za-z\d+/]{4})*[A-Za-z\d+/]{2}([A-Za-z\d+/]{2}|[A-Za-z\d+/]=|==)")
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,37}", re.ASCII)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?|[+-]?inf(inity)?|nan", re.I | re.A)
 
@@ -49,7 +52,7 @@ def _as_they_are(lines: pa.Array, columns: TopicColumns) -> pa.Table | None:
         return None
     rows = {name: found.get(name, pa.nulls(len(lines))) for name in columns.types}
     meant = other_spellings(found, list(rows), columns.roles["dst"]).values()
-    if any(rows[name].null_count for name in meant):
+    if any(rows[name].null_count for name in (*meant, columns.roles["src"])):
         return None
     for values, kind in zip(rows.values(), columns.types.values(), strict=True):
         if values.type not in (kind, pa.null()) and (values.type, kind) != (
@@ -69,8 +72,10 @@ def _one_by_one(lines: pa.Array, columns: TopicColumns) -> pa.Table:
 
 
 def _parse_line(line: bytes, columns: TopicColumns) -> dict[str, Any]:
-    """The line's values by column. A bad line has a fault, and only the ids of its graph."""
+    """The line's values by column. A bad line has a fault, and only some of them."""
     fields, fault = json_parser.parse_object(line)
+    if fault and line.startswith(b"\0"):
+        return {FAULT: _FROM_A_REGISTRY}
     if fault:
         cause = "not a JSON object" if json_parser.is_one_value(line) else "not valid JSON"
         return {FAULT: f"the message is {cause if line else 'empty'}"}
@@ -89,9 +94,29 @@ def _parse_line(line: bytes, columns: TopicColumns) -> dict[str, Any]:
         trial.types |= dict.fromkeys(trial.unchecked(filter(str.isprintable, fields)), pa.null())
         row = {name: _value(fields.get(name), name, trial) for name in trial.types}
     except Unusable as reason:
-        return _graph_of(fields, columns) | {FAULT: str(reason)}
+        return _edge_of(fields, columns) | {FAULT: _debezium_fault(fields, columns) or str(reason)}
+    if row.get(trial.roles["src"]) is None and (fault := _debezium_fault(fields, columns)):
+        return {FAULT: fault}
     columns.take_from(trial)
     return row
+
+
+def _debezium_fault(fields: dict[str, Any], columns: TopicColumns) -> str | None:
+    """Name the setting that makes Kafka Connect send what can be read."""
+    if {"schema", "payload"} <= fields.keys():
+        return "the message has a schema round it; set value.converter.schemas.enable=false"
+    if {"before", "after", "op"} <= fields.keys():
+        return (
+            "the message is in Debezium's envelope; add the transform "
+            "io.debezium.transforms.ExtractNewRecordState"
+        )
+    with suppress(InputError):
+        roles = columns.roles or dict(columns.select(filter(str.isprintable, fields)).roles)
+        for name in (name for role, name in roles.items() if role in WEIGHT_ROLES):
+            value = fields.get(f"{name}.value", fields.get(name))
+            if isinstance(value, str) and _BASE64.fullmatch(value) and not _NUMBER.fullmatch(value):
+                return f"{name} is not a number; if it is base64, set decimal.handling.mode=string"
+    return None
 
 
 def _choose_columns(fields: dict[str, Any], columns: TopicColumns) -> None:
@@ -100,7 +125,7 @@ def _choose_columns(fields: dict[str, Any], columns: TopicColumns) -> None:
     except InputError as error:
         raise Unusable(for_command(error)) from None
     columns.roles = dict(selection.roles)
-    columns.types = dict.fromkeys(selection.names, pa.null())
+    columns.keep(selection.names)
     for name in (*selection.graph_columns, columns.roles["src"]):
         if fields.get(name) is None:
             raise Unusable(f"{name} is missing")
@@ -108,13 +133,16 @@ def _choose_columns(fields: dict[str, Any], columns: TopicColumns) -> None:
         columns.widen(columns.roles["dst"], pa.string())
 
 
-def _graph_of(fields: dict[str, Any], columns: TopicColumns) -> dict[str, Any]:
-    trial = columns.copy()
-    try:
-        ids = {name: _value(fields.get(name), name, trial) for name in trial.graph_columns}
-    except Unusable:
-        return {}
-    return ids if trial.types == columns.types else {}
+def _edge_of(fields: dict[str, Any], columns: TopicColumns) -> dict[str, Any]:
+    """The usable values of a bad line: all but its weights, or else those of its graph, or none."""
+    weights = [name for role, name in columns.roles.items() if role in WEIGHT_ROLES]
+    for names in ([name for name in columns.types if name not in weights], columns.graph_columns):
+        trial = columns.copy()
+        with suppress(Unusable):
+            values = {name: _value(fields.get(name), name, trial) for name in names}
+            if trial.types == columns.types:
+                return values
+    return {}
 
 
 def _value(value: Any, name: str, columns: TopicColumns) -> Any:

@@ -12,8 +12,8 @@ files are deleted once no result lists them.
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 
 from randbf import _storage as storage
 from randbf._options.errors import RunError
-from randbf._read.kafka.decode import OFFSET
+from randbf._read.kafka.columns import OFFSET, TIMESTAMP
 
 FOLDER = "_input/spool-kafka"
 STATE_KEY = b"randbf.kafka"
@@ -58,6 +58,7 @@ class Spool:
         self._files: list[SpoolFile] = []
         self._replaced: list[str] = []
         self.state: dict[str, Any] | None = None
+        self.compacted_rows = 0  # that this process's last compaction has left
         listed = []
         for entry in storage.listing(self.folder):
             if match := FILE_NAME.fullmatch(entry.location):
@@ -82,24 +83,39 @@ class Spool:
         """The files that hold each message once."""
         return {file.location for file in self._files}
 
+    @property
+    def edge_locations(self) -> list[str]:
+        return [file.location for file in self._up_to(EDGES, self.batches)]
+
+    def locations_up_to(self, batch: int) -> set[str]:
+        return {file.location for file in self._files if file.last <= batch}
+
+    def rows_up_to(self, batch: int) -> int:
+        return sum(file.rows for file in self._up_to(EDGES, batch))
+
     def append(self, edges: pa.Table, strays: pa.Table, state: Mapping[str, Any]) -> None:
         """Store one more batch."""
         number = self.batches + 1
         tables = {STRAYS: strays, EDGES: edges} if strays else {EDGES: edges}
-        self._files += [self._write(kind, number, number, tables[kind], state) for kind in tables]
+        self._files += [self._write(kind, number, number, [tables[kind]], state) for kind in tables]
         self.batches, self.state = number, dict(state)
 
-    def merge(self) -> None:
-        """Merge runs of small files that have the same columns and cover as many batches."""
+    def compact(self, batch: int, is_needed: Callable[[pa.Table], Any]) -> None:
+        """Merge the edges up to this batch, as far as their columns allow, and drop some rows."""
+        for _, alike in groupby(self._up_to(EDGES, batch), lambda file: file.schema):
+            if len(files := list(alike)) > 1:  # One alone would have to be written over itself.
+                self._merge(files, is_needed)
+        self.compacted_rows = self.rows_up_to(batch)
+
+    def merge(self, batch: int) -> None:
+        """Up to this batch, merge small files that have the same columns and cover as many."""
 
         def likeness(file: SpoolFile) -> Any:
             tier = int(math.log(file.last - file.first + 1.5, MERGED_FILES))
             return file.rows < _LARGE_ROWS and (tier, file.schema)
 
         for kind in (EDGES, STRAYS):
-            # The newest file stays apart, as its graphs are the likeliest to get more edges.
-            files = sorted(file for file in self._files if file.kind == kind)[:-1]
-            for is_small, alike in groupby(files, likeness):
+            for is_small, alike in groupby(self._up_to(kind, batch), likeness):
                 run = list(alike)
                 for end in range(MERGED_FILES, len(run) + 1 if is_small else 0, MERGED_FILES):
                     self._merge(run[end - MERGED_FILES : end])
@@ -109,31 +125,50 @@ class Spool:
         while self._replaced:
             storage.remove(self._replaced.pop())
 
-    def _merge(self, files: Sequence[SpoolFile]) -> None:
-        tables = []
-        for file in files:
-            with storage.open_file(file.location) as stream:
-                tables.append(pq.ParquetFile(stream).read(use_threads=False))
-        state = json.loads(tables[-1].schema.metadata[STATE_KEY])
+    def _up_to(self, kind: str, batch: int) -> list[SpoolFile]:
+        return sorted(file for file in self._files if file.kind == kind and file.last <= batch)
+
+    def _merge(
+        self, files: Sequence[SpoolFile], is_needed: Callable[[pa.Table], Any] | None = None
+    ) -> None:
+        with storage.open_file(files[-1].location) as stream:
+            state = json.loads(pq.read_schema(stream).metadata[STATE_KEY])
+        pieces = _in_row_groups(rows for file in files for rows in read_row_groups(file.location))
+        if is_needed:
+            pieces = _in_row_groups(rows.filter(is_needed(rows)) for rows in pieces)
         kind, first, last = files[0].kind, files[0].first, files[-1].last
-        merged = self._write(kind, first, last, pa.concat_tables(tables), state)
+        merged = self._write(
+            kind, first, last, chain([files[0].schema.empty_table()], pieces), state
+        )
         self._replaced += [file.location for file in files]
         self._files = [file for file in self._files if file not in files] + [merged]
 
     def _write(
-        self, kind: str, first: int, last: int, rows: pa.Table, state: Mapping[str, Any]
+        self, kind: str, first: int, last: int, pieces: Iterable[pa.Table], state: Mapping[str, Any]
     ) -> SpoolFile:
-        location = f"{self.folder}/{kind}-{first:010}-{last:010}.parquet"
+        location, rest, rows = (
+            f"{self.folder}/{kind}-{first:010}-{last:010}.parquet",
+            iter(pieces),
+            0,
+        )
+        schema = (first_piece := next(rest)).schema.remove_metadata()
+        rising = [name for name in (OFFSET, TIMESTAMP) if name in schema.names]
         storage.make_folder(self.folder)
-        with storage.create(location) as stream:
-            pq.write_table(
-                rows.replace_schema_metadata({STATE_KEY: json.dumps(state)}),
+        with (
+            storage.create(location) as stream,
+            pq.ParquetWriter(
                 stream,
-                ROW_GROUP_ROWS,
-                use_dictionary=[name for name in rows.column_names if name != OFFSET],
-                column_encoding={OFFSET: "DELTA_BINARY_PACKED"},
-            )
-        return SpoolFile(kind, first, last, location, len(rows), rows.schema.remove_metadata())
+                schema.with_metadata({STATE_KEY: json.dumps(state)}),
+                use_dictionary=[name for name in schema.names if name not in rising],
+                column_encoding=dict.fromkeys(rising, "DELTA_BINARY_PACKED"),
+            ) as writer,
+        ):
+            for piece in filter(None, chain([first_piece], rest)):
+                writer.write_table(piece, ROW_GROUP_ROWS)
+                rows += len(piece)
+        for written in (location, self.folder):  # The files that it replaces will be deleted.
+            storage.sync(written)
+        return SpoolFile(kind, first, last, location, rows, schema)
 
     def _adopt(self, kind: str, first: int, last: int, location: str) -> None:
         try:
@@ -145,3 +180,28 @@ class Spool:
         except (pa.ArrowException, OSError, KeyError, TypeError) as error:
             raise RunError(f"{location}: is damaged ({error})") from None
         self._files.append(SpoolFile(kind, first, last, location, rows, schema.remove_metadata()))
+
+
+def batches_in(locations: Iterable[str]) -> int:
+    """The last batch that any of these files of a spool has."""
+    return max((int(found[3]) for found in map(FILE_NAME.fullmatch, locations) if found), default=0)
+
+
+def read_row_groups(
+    location: str, numbers: Iterable[int] | None = None, columns: list[str] | None = None
+) -> Iterator[pa.Table]:
+    with storage.open_file(location) as stream:
+        file = pq.ParquetFile(stream)
+        for number in range(file.num_row_groups) if numbers is None else numbers:
+            yield file.read_row_group(number, columns, use_threads=False).replace_schema_metadata()
+
+
+def _in_row_groups(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    held: list[pa.Table] = []
+    for piece in pieces:
+        held.append(piece)
+        if sum(map(len, held)) >= ROW_GROUP_ROWS:
+            yield pa.concat_tables(held)
+            held = []
+    if held:
+        yield pa.concat_tables(held)

@@ -10,13 +10,14 @@ import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._options.errors import Flag, InputError, RunError, StoreError
+from randbf._options.errors import Flag, InputError, Message, RunError, StoreError
 from randbf._options.secrets import hide_secrets, without_secrets
 from randbf._storage.databases import require
 
@@ -62,6 +63,12 @@ class Messages(NamedTuple):
     values: pa.Array  # bytes, or null for a message with no value
     partitions: NDArray[np.int32]
     offsets: NDArray[np.int64]
+    timestamps: NDArray[np.int64]  # in milliseconds
+    keys: pa.Array  # bytes, or null
+
+    def filter(self, keep: NDArray[np.bool_]) -> "Messages":
+        numbers = (one[keep] for one in (self.partitions, self.offsets, self.timestamps))
+        return Messages._make([self.values.filter(keep), *numbers, self.keys.filter(keep)])
 
 
 class Topic:
@@ -111,17 +118,26 @@ class Topic:
     def close(self) -> None:
         self._consumer.close()
 
-    def start(self, offsets: Mapping[int, int] | None, force: bool = False) -> None:
+    def start(
+        self, offsets: Mapping[int, int] | None, force: bool = False, is_log: bool = False
+    ) -> None:
         """Read on from these offsets, or with None, from the oldest messages that the broker has.
 
         Raises RunError if the broker no longer has one of these offsets. With None, raises
-        InputError if the broker may have dropped messages, unless `force` is set.
+        InputError if the broker may have dropped messages, unless `force` is set. With `is_log`,
+        later messages replace earlier ones, so nothing is lost by the broker's compaction.
         """
-        if offsets is None and not force and self._is_compacted():
-            raise self._may_lack_edges("is compacted, so the broker drops older messages")
+        policy = self._cleanup_policy() if offsets is None and not force else ""
+        if "compact" in policy and not is_log:
+            raise self._may_lack_edges(
+                "is compacted, so the broker drops older messages",
+                Message(
+                    "If later messages replace those, pass ", Flag("latest_by", "_offset"), ". "
+                ),
+            )
         for partition in self._partitions:
             oldest, self._ends[partition] = self._watermarks(partition)
-            if offsets is None and oldest and not force:
+            if offsets is None and oldest and not force and policy != "compact":
                 raise self._may_lack_edges(
                     f"partition {partition} starts at offset {oldest:,}, because the broker has "
                     "dropped older messages"
@@ -166,7 +182,12 @@ class Topic:
         for event in events:
             self._handle(event)
         values = pa.array(list(map(message.value, received)), pa.large_binary())
-        return Messages(values.filter(is_new), partitions[is_new], offsets[is_new])
+        keys = pa.array(list(map(message.key, received)), pa.binary())
+        times = map(itemgetter(1), map(message.timestamp, received))
+        messages = Messages(
+            values, partitions, offsets, np.fromiter(times, np.int64, len(received)), keys
+        )
+        return messages if is_new.all() else messages.filter(is_new)
 
     def _handle(self, event: Any) -> None:
         error, codes, partition = event.error(), self._kafka.KafkaError, event.partition()
@@ -192,19 +213,21 @@ class Topic:
         else:  # The client may skip what it cannot fetch, so going on could leave a gap.
             raise RunError(f"{self.url}: partition {partition}: {self._reason(error)}")
 
-    def _is_compacted(self) -> bool:
-        """False also if the broker will not say, as to a client that may only read."""
+    def _cleanup_policy(self) -> str:
+        """Empty if the broker will not say, as to a client that may only read."""
         topic = self._kafka.admin.ConfigResource("topic", self.name)
         try:
             asked = self._admin.describe_configs([topic], request_timeout=PATIENCE_SECONDS)
             policy = asked[topic].result().get("cleanup.policy")
         except self._kafka.KafkaException:
-            return False
-        return policy is not None and "compact" in policy.value
+            return ""
+        return "" if policy is None else str(policy.value)
 
-    def _may_lack_edges(self, cause: str) -> InputError:
+    def _may_lack_edges(self, cause: str, advice: Message | str = "") -> InputError:
         return InputError(
-            f"{self.url}: {cause}, and graphs may lack edges. To solve what is there, pass ",
+            f"{self.url}: {cause}, and graphs may lack edges. ",
+            advice,
+            "To solve what is there, pass ",
             Flag("force", True),
         )
 

@@ -252,10 +252,11 @@ def describe_converted(
     # Text has no types, so a condition on a number compares numbers.
     conditions = tuple(one._replace(is_untyped=True) for one in selection.conditions)
     both_ways = selection.both_ways and selection.both_ways._replace(is_untyped=True)
+    deleted = selection.deleted and selection.deleted._replace(is_untyped=True)
     own = dict(converter.syntax.places)
     layout = FileLayout(
         format,
-        selection._replace(conditions=conditions, both_ways=both_ways),
+        selection._replace(conditions=conditions, both_ways=both_ways, deleted=deleted),
         constants=tuple(name for name in selection.names if name not in own),
         inferred_kinds=from_slots(kinds),
         settings=converter._replace(decimal_mark=mark, quoted_nulls=tuple(sorted(quoted_nulls))),

@@ -13,6 +13,7 @@ through `core.NAME`, which loads Numba on first use.
 from randbf._options import Options
 from randbf._solve.analyses.base import Analysis
 from randbf._solve.analyses.best_cycles import BestCycles
+from randbf._solve.analyses.deleted_graphs import DeletedGraphs
 from randbf._solve.analyses.distances import Distances
 from randbf._solve.analyses.graph_stats import GraphStats
 from randbf._solve.analyses.iterations import Iterations
@@ -36,6 +37,7 @@ ANALYSES: dict[str, type[Analysis]] = {
         BestCycles,
         TopCycles,
         RejectedRows,
+        DeletedGraphs,
         GraphStats,
     )
 }

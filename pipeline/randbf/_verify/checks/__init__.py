@@ -6,6 +6,7 @@ a query option that no check names is reported as not proven.
 
 from randbf._verify.checks import (
     best_cycles,
+    deleted_graphs,
     distances,
     graph_stats,
     hop_limit,
@@ -29,4 +30,5 @@ CHECKS = (
     top_cycles.CHECK,
     iterations.CHECK,
     rejected_rows.CHECK,
+    deleted_graphs.CHECK,
 )
