@@ -1,7 +1,7 @@
 """Measure randbf against its peers, and print the tables of docs/performance.md.
 
 The benchmarks that start servers or run for many minutes are scripts of their own: incremental.py,
-query.py, loading.py, kafka.py, engines.py and patches.py.
+changing.py, query.py, loading.py, kafka.py, engines.py and patches.py.
 """
 
 import argparse

@@ -68,7 +68,8 @@ def _compile_graphs() -> None:
             build_large_graph(graph_rows, empty_graphs(graph_rows, 1), 0)
         graphs = build_graphs(rows._replace(graph=np.array([1, 0, 1], np.int32)), 2)
         find_edges(transpose(graphs), _FIRST, _FIRST + 1)
-    latest_rows(np.zeros((2, 3), np.int64), 1, np.zeros(2, bool), is_edge)
+    for width in (np.int32, np.int64):
+        latest_rows(np.zeros((2, 3), width), 1, np.zeros(2, bool), is_edge)
     reachable(np.zeros(2, np.int64), _FIRST[:0], _FIRST, _FIRST)
 
 

@@ -23,8 +23,8 @@ def latest_rows(rows: Ints, key_size: int, is_scale: Mask, may_replace: Mask) ->
     """Compare the rows of each edge by their versions.
 
     Args:
-        rows: An int64 matrix with a column for each row. Its first `key_size` numbers name the
-            edge. The others are the version, and the first of them that differs decides.
+        rows: A matrix of int32 or int64, with a column for each row. Its first `key_size`
+            numbers name the edge. The others are its version, most significant first.
         key_size: How many numbers name an edge.
         is_scale: Which of the numbers only say on what scale the next ones count. Versions on two
             scales cannot be compared, unless one scale is negative.
@@ -33,7 +33,7 @@ def latest_rows(rows: Ints, key_size: int, is_scale: Mask, may_replace: Mask) ->
     size, count = rows.shape
     slots = np.full(1 << (count + count // 4).bit_length(), -1, np.int32)
     # An entry for each edge: its key, and its greatest version. Unused memory is never touched.
-    entries, has_version = np.empty(count * size, np.int64), np.zeros(count, bool)
+    entries, has_version = np.empty(count * size, rows.dtype), np.zeros(count, bool)
     edge, is_latest = np.zeros(count + 2 * AHEAD, np.int32), np.ones(count, bool)
     _number_edges(rows, key_size, slots, entries, edge)
     clash = _compare(rows, key_size, is_scale, may_replace, entries, has_version, edge, is_latest)

@@ -102,16 +102,9 @@ def save_events(
         table.append(rows.take(pc.sort_indices(rows[TIME])))
     if records := table.save():
         return records
-    is_same = (
-        may_keep
-        and stored is not None
-        and (stored.names, stored.types) == (schema.names, schema.types)
-    )
-    return (
-        earlier
-        if is_same
-        else [files.write(files.new_path(EVENTS, "part"), [schema.empty_table()])]
-    )
+    if may_keep and stored and (stored.names, stored.types) == (schema.names, schema.types):
+        return earlier
+    return [files.write(files.new_path(EVENTS, "part"), [schema.empty_table()])]
 
 
 def _common_schema(wanted: pa.Schema, tables: list[pa.Table]) -> pa.Schema:

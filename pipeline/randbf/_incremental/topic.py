@@ -63,7 +63,7 @@ class TopicFeed(Feed):
         self._columns = TopicColumns(options.read)
         self._spool: Spool | None = None  # opened once this process holds the output folder
         self._keys: KeyIndex | None = None
-        self._unspooled: tuple[pa.Table, pa.Table, dict[str, Any]] | None = None
+        self._unspooled: tuple[pa.Table, pa.Table, list[pa.Table], dict[str, Any]] | None = None
 
     def close(self) -> None:
         self._topic.close()
@@ -131,19 +131,16 @@ class TopicFeed(Feed):
             offsets = {str(number): offset for number, offset in self._topic.offsets.items()}
             if spool.state and spool.state["offsets"] == offsets:
                 return False
-            state: dict[str, Any] = {
-                "url": self._topic.url,
-                "topic_id": self._topic.id,
-                "offsets": offsets,
-            }
-            state |= {"columns": self._columns.record(), "has_keys": self._has_keys}
-            edges, strays = joined(pieces, self._columns)
-            if any(tombstones):
-                self._keys = self._keys or KeyIndex(spool, self._columns)
-                deletions = self._keys.deletions(pa.concat_tables(tombstones), edges)
-                edges = joined([edges, *deletions], self._columns)[0]
-            self._unspooled = edges, strays, state
-        spool.append(*self._unspooled)
+            state: dict[str, Any] = {"url": self._topic.url, "topic_id": self._topic.id}
+            state |= {"offsets": offsets, "columns": self._columns.record()}
+            state["has_keys"] = self._has_keys
+            self._unspooled = *joined(pieces, self._columns), tombstones, state
+        edges, strays, tombstones, state = self._unspooled
+        if any(tombstones):
+            self._keys = self._keys or KeyIndex(spool, self._columns)
+            deletions = self._keys.deletions(pa.concat_tables(tombstones), edges)
+            edges = joined([edges, *deletions], self._columns)[0]
+        spool.append(edges, strays, state)
         self._unspooled = None
         return is_full
 
@@ -162,10 +159,8 @@ class TopicFeed(Feed):
                 decoded = list(decode(others if self._is_log else messages, self._columns))
                 pieces += decoded
                 tombstones += [buried] * self._is_log
-                rows, size = (
-                    rows + sum(map(len, decoded)) + len(buried),
-                    size + messages.values.nbytes,
-                )
+                rows += sum(map(len, decoded)) + len(buried)
+                size += messages.values.nbytes
                 heard = time.monotonic()
             if self._topic.is_at_end and (self._once or len(messages.values) < _MESSAGES // 2):
                 return pieces, tombstones, False

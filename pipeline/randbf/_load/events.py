@@ -53,7 +53,7 @@ class EventLoad:
         try:
             schema = fitted_schema(name, events.schema, found, destination, lambda c: [events[c]])
         except Misfit:
-            if not replace and len(own) < len(loads):
+            if not replace and not 0 < len(own) == len(loads):  # It may hold others' rows.
                 raise
             self.change = self._anew(result.events(None), destination, name, retype=True)
             return

@@ -75,10 +75,7 @@ class LoadPlan:
         # result has replaced them. `_gone`, as bytes, are those that it owns but no longer has.
         if self._directly_follows_last_load():
             self._unowned = result.changes("added")
-            removed = result.changes("removed")
-            self._gone = result.encode(
-                without(removed, result.deleted) if len(removed) else removed
-            )
+            self._gone = result.encode(without(result.changes("removed"), result.deleted))
         else:
             self._owners.read()
             held = result.encode(result.graphs)
@@ -86,8 +83,7 @@ class LoadPlan:
             self._gone = without(self._owners.graphs, held)
         self.removed = self._removed()
         if self.mode == "changes":
-            deleted = result.changes("removed")
-            deleted = deleted.filter(pc.is_in(deleted, result.deleted)) if len(deleted) else deleted
+            deleted = result.deleted.filter(pc.is_in(result.deleted, result.changes("removed")))
             self.written = union(result.changes("added", "changed"), deleted, self._unowned)
         else:
             self.written = result.graphs
@@ -100,9 +96,7 @@ class LoadPlan:
         has_failed = _has_failed(queries)
         self.failed = result.graphs_in([queries.filter(has_failed)])
         has_no_edges = pc.and_(pc.equal(queries["vertices"], 0), pc.invert(has_failed))
-        self.edgeless = result.graphs_in([queries.filter(has_no_edges)])
-        if len(self.edgeless):
-            self.edgeless = without(self.edgeless, result.deleted)
+        self.edgeless = without(result.graphs_in([queries.filter(has_no_edges)]), result.deleted)
         self.deleted = result.deleted.filter(pc.is_in(result.deleted, self.written))
         if len(self.deleted):
             self.deleted = without(self.deleted, result.graphs_in([queries]))

@@ -6,6 +6,7 @@ of the rows that make it, and of those that tie, the one with the worst weight.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,7 +81,9 @@ def _drop_replaced(log: Log) -> int:
     is_latest = _compare(log.blocks, log).is_latest
     ends = np.cumsum(list(map(len, log.blocks)))[:-1]
     kept = map(pa.RecordBatch.filter, log.blocks, np.split(is_latest, ends))
-    log.blocks = list(filter(None, kept))
+    # Each of many small blocks would take as long in Python as a large one.
+    alike = groupby(filter(None, kept), lambda block: block.schema)
+    log.blocks = [pa.concat_batches(list(blocks)) for _, blocks in alike]
     return int(is_latest.sum())
 
 
@@ -103,8 +106,10 @@ def _compare(blocks: Blocks, log: Log) -> "core.Latest":
     key += filter(_varies, [[marks & DECLARES]])
     version = {name: arrays(name) for name in log.versions} | {MARKS: [marks & DELETES]}
     version = {name: parts for name, parts in version.items() if _varies(parts)}
-    matrix = np.empty((len(key) + len(version), len(marks)), np.int64)
-    for target, parts in zip(matrix, [*key, *version.values()], strict=True):
+    columns = [*key, *version.values()]
+    widest = np.result_type(np.int32, *{part.dtype for parts in columns for part in parts})
+    matrix = np.empty((len(columns), len(marks)), widest)
+    for target, parts in zip(matrix, columns, strict=True):
         np.concatenate(parts, out=target)
     is_scale = np.array([False] * len(key) + [name.startswith("scale") for name in version])
     is_good = [
