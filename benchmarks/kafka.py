@@ -73,6 +73,7 @@ def main() -> None:
         broker = stack.enter_context(Kafka(root / "kafka", quick_start=False))
         topic = broker.new_topic(PARTITIONS)
         command = [*RANDBF, "watch", f"kafka://{broker.address}/{topic}", "-o", root / "result"]
+        command += ["--ignore-column=_offset"]  # Its graphs have parallel edges.
         if arguments.load:
             command += ["--load", stack.enter_context(Postgres(durable=True)).new_database()]
         produce(broker.address, topic, 0, 1, arguments.rate, 1, [0])  # It warms the worker up.

@@ -95,3 +95,25 @@ def test_kafka_with_aws_iam(tmp_path, out, monkeypatch):
         stub.shutdown()
     assert done.returncode == 0, done.stderr
     assert answers(out) == answers(randbf.solve_table(table()))
+
+
+def test_an_interrupt_that_a_finalizer_swallows_comes_again():
+    program = """
+import signal, time
+from randbf._cli import process
+
+class Swallows:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+process.interrupt_on_signals()
+Swallows()
+try:
+    time.sleep(60)
+except KeyboardInterrupt:
+    time.sleep(0.7)  # Cleaning up is not interrupted.
+    print("ended")
+    process.end(0)
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (ended.stdout, "Exception ignored" in ended.stderr) == ("ended\n", True)

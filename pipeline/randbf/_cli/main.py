@@ -69,7 +69,7 @@ def console() -> NoReturn:
     process.keep_freed_memory()
     process.share_memory_with_arrow()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    process.interrupt_on_signals()
     threading.excepthook = _log_closed_connection
     # Imports make millions of objects, and collecting among them is a quarter of their time.
     gc.disable()

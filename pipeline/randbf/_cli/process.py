@@ -5,6 +5,7 @@ benchmarks/patches.py measures what each one gains.
 
 import ctypes
 import os
+import signal
 import sys
 import threading
 from contextlib import suppress
@@ -15,6 +16,7 @@ from randbf._imports import HIDDEN_FROM_BEAM, hiding
 # Beam imports these if they are installed, although it uses none of them for a local job.
 _UNUSED_LOCALLY = ("boto3", "pandas", "pymongo", "google.cloud", "apache_beam.io.gcp.bigquery")
 _ORDERLY_EXIT_SECONDS = 5
+_INTERRUPT_AGAIN_SECONDS = 0.5
 # The parameters of mallopt, from malloc.h.
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
@@ -56,6 +58,22 @@ def share_memory_with_arrow() -> None:
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
+def interrupt_on_signals() -> None:
+    """Have Ctrl-C and SIGTERM raise KeyboardInterrupt, and again if that is lost.
+
+    Python ignores an exception that is raised while a finalizer runs, and the job would go on.
+    """
+
+    def interrupt(number: int, _: object) -> None:
+        signal.setitimer(signal.ITIMER_REAL, _INTERRUPT_AGAIN_SECONDS)
+        if number != signal.SIGALRM or sys.exception() is None:  # Else it is being handled.
+            raise KeyboardInterrupt
+
+    is_ignored = signal.getsignal(signal.SIGINT) == signal.SIG_IGN  # as in a background job
+    for number in (signal.SIGTERM, signal.SIGALRM, *[signal.SIGINT] * (not is_ignored)):
+        signal.signal(number, interrupt)
+
+
 def _glibc() -> ctypes.CDLL | None:
     library = ctypes.CDLL(None)
     return library if hasattr(library, "gnu_get_libc_version") else None
@@ -63,6 +81,7 @@ def _glibc() -> ctypes.CDLL | None:
 
 def end(status: int) -> NoReturn:
     """End the process without waiting for threads in compiled code, which Ctrl-C cannot reach."""
+    signal.setitimer(signal.ITIMER_REAL, 0)
     with suppress(OSError):
         sys.stdout.flush()
     # Packages are hidden only if no flag names another runner, so no job server is running.

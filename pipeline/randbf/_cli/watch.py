@@ -5,6 +5,7 @@ import gc
 import json
 import math
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -99,7 +100,9 @@ def _collect_garbage() -> None:
 
     If they are left to pile up, collecting them stalls every tenth delivery.
     """
-    gc.collect()
+    # Only the main thread gets signals, and there a finalizer would swallow the interrupt.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(gc.collect).result()
     if not gc.get_freeze_count():  # What the first delivery loaded stays, and need not be searched.
         gc.freeze()
 
