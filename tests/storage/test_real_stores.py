@@ -96,7 +96,8 @@ def test_incremental_runs_and_watch(root, cli):
     assert cli("watch", *job, "--once") == (0, "", "")
     result = randbf.open_results(f"{root}/out")
     assert answers(result) == answers(randbf.solve_table(table(rows + ROWS[10:])))
-    assert names(f"{root}/out") == {"_SUCCESS", "_manifest.json", *listed_paths(result.manifest)}
+    own = {"_SUCCESS", "_manifest.json", "_printed"}
+    assert names(f"{root}/out") == {*own, *listed_paths(result.manifest)}
     assert cli("verify", f"{root}/out").status == 0
 
 
