@@ -9,7 +9,7 @@ SPARK := .tools/spark/beam-runners-spark-3-2.77.0.jar
 WEED := .tools/seaweedfs/bin/weed
 LAKE_WRITER := .tools/lake-writer/jars/delta-storage-4.4.0.jar
 
-.PHONY: demo test lint test-services test-wheel test-browser test-clusters test-engines bench bench-quick paper reference servers
+.PHONY: demo test lint test-services test-wheel test-browser test-clusters test-engines bench bench-quick paper reference servers worker
 
 demo: .venv/with-base
 	$(BIN)/randbf run examples/edges.parquet --source depot --output out/demo --overwrite
@@ -37,7 +37,7 @@ test-clusters: .venv/with-dev .venv/with-dask $(PRISM)
 	RANDBF_PRISM=$(PRISM) tests/loopback_only.sh $(BIN)/pytest -m cluster
 
 # Needs Linux, Java, Maven and micromamba. Under CI=1, a test whose server is missing fails.
-test-engines: .venv/with-dev $(FLINK) $(SPARK) $(KAFKA) $(WEED) $(LAKE_WRITER)
+test-engines: .venv/with-dev $(FLINK) $(SPARK) $(KAFKA) $(WEED) $(LAKE_WRITER) worker
 	CI=1 tests/loopback_only.sh $(BIN)/pytest -m engine
 
 test-browser: .venv/with-dev .venv/with-browser
@@ -50,6 +50,11 @@ bench-quick: .venv/with-bench
 	$(BIN)/python benchmarks/compare.py --quick
 
 servers: $(KAFKA) $(PRISM)
+
+# An environment for a cluster's workers, which holds only a wheel of the checkout as it is now.
+worker:
+	$(PYTHON) -m venv .tools/worker
+	.tools/worker/bin/python -m pip install --quiet --constraint constraints.txt .
 
 reference: .venv/with-base
 	$(BIN)/python docs/generate_reference.py

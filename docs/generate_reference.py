@@ -93,7 +93,7 @@ def _annotation(option: Option) -> str:
         accepted = "str | Sequence[str]"
     elif isinstance(option.kind, tuple):
         accepted = "Literal[" + ", ".join(f'"{choice}"' for choice in option.kind) + "]"
-    elif option.metavar in ("DIR", "TARGET"):
+    elif option.metavar in ("DIR", "PATH", "TARGET"):
         accepted = "str | PathLike[str]"
     else:
         accepted = option.kind.__name__

@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from randbf_core._graph.rows import Rows, both_ways
     from randbf_core._graph.transpose import transpose
     from randbf_core._graph.weights import exact_sums
+    from randbf_core._jit.cache import portable_target
     from randbf_core._jit.decorators import inline, kernel, step
     from randbf_core._jit.digest import source_digest
     from randbf_core._random import combine
@@ -71,6 +72,7 @@ else:
             "_graph.rows": ["Rows", "both_ways"],
             "_graph.transpose": ["transpose"],
             "_graph.weights": ["exact_sums"],
+            "_jit.cache": ["portable_target"],
             "_jit.decorators": ["inline", "kernel", "step"],
             "_jit.digest": ["source_digest"],
             "_random": ["combine"],

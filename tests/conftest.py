@@ -17,7 +17,7 @@ from randbf._read import parts, plan
 from randbf._read.text import pieces
 from randbf._run.workers import ThreadRunner
 from read.reading import save
-from support import answers, write
+from support import answers, without_progress, write
 
 ABOUT_NO_RUNNER = (
     *("columns", "load", "read", "report", "solve", "storage", "verify"),
@@ -68,14 +68,13 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture
 def cli(capsys):
-    """Run the command in this process."""
+    """Run the command in this process. Its lines of progress are left out."""
 
     def call(*words):
         capsys.readouterr()
         status = main(list(map(str, words)))
         out, err = capsys.readouterr()
-        lines = err.splitlines(keepends=True)
-        return Outcome(status, out, "".join(s for s in lines if not s.startswith("Compiling")))
+        return Outcome(status, out, without_progress(err))
 
     return call
 

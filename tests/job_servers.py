@@ -66,3 +66,34 @@ class JobServer(Server):
 
     def probe(self):
         socket.create_connection(("127.0.0.1", self._port), timeout=1).close()
+
+
+class WorkerPool(Server):
+    """Beam's EXTERNAL workers, which see neither this checkout nor the test's environment."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self._port = closed_port()
+        self.beam_args = [
+            "--environment_type=EXTERNAL",
+            f"--environment_config=127.0.0.1:{self._port}",
+        ]
+
+    def command(self):
+        need_loopback_only()
+        programs = Path(sys.prefix).parent / ".tools" / "worker" / "bin"
+        if not (programs / "randbf").exists():
+            missing("needs an environment that has only the wheel: run `make test-engines`")
+        return [
+            *(
+                "env",
+                "-i",
+                f"PATH={programs}",
+                f"HOME={self.folder}",
+                "AWS_EC2_METADATA_DISABLED=true",
+            ),
+            *("python", "-m", "apache_beam.runners.worker.worker_pool_main"),
+            f"--service_port={self._port}",
+        ]
+
+    probe = JobServer.probe

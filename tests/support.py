@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -129,6 +130,10 @@ def start(*words, **settings):
 def spawn(*words, **settings):
     command = [*RANDBF, *map(str, words)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600, **settings)
+
+
+def without_progress(stderr):
+    return re.sub(r"(?m)^(Compiling.*|\d{4}-\S+Z .* s so far\))\n", "", stderr)
 
 
 def wait_for(condition, process=None, patience=180):

@@ -5,17 +5,22 @@ different signatures at once can leave that index pointing at each other's code,
 what it reads. Here each signature has its own file, with a checksum, and the file appears whole or
 not at all.
 
+Code is made for the exact processor. Where there is none for it, *portable* code is loaded if the
+cache has some, as an image does that was built on another machine.
+
 Replacing the cache takes a few of Numba's private names. If one is gone, Numba's cache is used.
 """
 
 import hashlib
 import os
 import pickle
+import platform
 import sys
 import tempfile
 import uuid
 from contextlib import suppress
 from importlib import import_module
+from itertools import product
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -36,6 +41,13 @@ _PRIVATE_NAMES = (
     ("compiler", "CompileResult._reduce"),
     ("serialize", "dumps"),
 )
+
+
+def portable_target() -> dict[str, str]:
+    """The environment in which Numba compiles for any processor of this machine's architecture."""
+    # NumPy itself needs the second level of x86-64.
+    name = "x86-64-v2" if platform.machine().lower() in ("x86_64", "amd64") else "generic"
+    return {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": ""}
 
 
 def cache_on_disk(dispatcher: Any, counts_references: bool) -> None:
@@ -97,8 +109,10 @@ class _Cache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the compiled code, or None if it is missing or damaged."""
-        key = self._key(signature, context.codegen())
-        for folder in self._folders:
+        own = context.codegen().magic_tuple()
+        portable = (own[0], *portable_target().values())
+        keys = [self._key(signature, target) for target in (own, portable)]
+        for key, folder in product(keys, self._folders):
             try:
                 content = (folder / self._file_name(key)).read_bytes()
             except OSError:
@@ -113,7 +127,7 @@ class _Cache:
         folder = _first_writable(self._folders)
         if folder is None or compiled.library.has_dynamic_globals:
             return
-        key = self._key(signature, compiled.codegen)
+        key = self._key(signature, compiled.codegen.magic_tuple())
         code = numba.core.serialize.dumps(compiled._reduce())
         file = folder / self._file_name(key)
         draft = file.with_suffix(f".{uuid.uuid4().hex}.tmp")
@@ -127,10 +141,10 @@ class _Cache:
     def flush(self) -> None:
         """Do nothing: code that is out of date has another key, and is never loaded."""
 
-    def _key(self, signature: Any, codegen: Any) -> bytes:
+    def _key(self, signature: Any, target: tuple[str, ...]) -> bytes:
         """Return everything that the machine code for a signature depends on."""
         types = [str(argument) for argument in getattr(signature, "args", signature)]
-        tools = (numba.__version__, sys.version, codegen.magic_tuple(), numba.config.BOUNDSCHECK)
+        tools = (numba.__version__, sys.version, target, numba.config.BOUNDSCHECK)
         return repr((self._name, self._version, types, tools)).encode()
 
     def _file_name(self, key: bytes) -> str:

@@ -8,11 +8,12 @@ import pytest
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from randbf._beam import logs, runners
+from randbf._beam.flags import flags_for
 from support import ROOT
 
 
 def test_the_flags_that_option_classes_declare():
-    flags = runners.beam_flags(with_dask=False)
+    flags = flags_for(["--runner"])
     assert (flags["--runner"].nargs, flags["--streaming"].nargs) == (None, 0)
 
 

@@ -11,10 +11,11 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
+from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions
 
 import randbf
-from job_servers import HANGS_UP, JobServer, need_loopback_only
+from job_servers import HANGS_UP, JobServer, WorkerPool, need_loopback_only
 from postgres import missing
 from randbf import _storage as storage
 from randbf._generate.write import edge_table
@@ -89,6 +90,34 @@ def test_a_users_error_is_one_line(server, s3):
     assert done.stderr.startswith(f"randbf: {edges}: in row 1, src is null")
     assert "--on-bad-row" in done.stderr
     assert not [entry for entry in storage.listing(f"{s3}/out", True) if not entry.is_folder]
+
+
+def test_a_flag_that_the_job_server_does_not_know(server, edges, out):
+    assert (
+        spawn("run", edges, "-o", out, "--dry-run", "--app_name=a", *server.flags).returncode == 0
+    )
+    done = spawn("run", edges, "-o", out, "--turbo=on", *server.flags)
+    assert (done.returncode, "--turbo would have no effect" in done.stderr) == (2, True)
+
+
+def test_a_separate_pool_of_workers_that_have_only_the_wheel(tmp_path, s3, shuffled):
+    edges = upload(shuffled, f"{s3}/edges.parquet")
+    names = {"endpoint_url": "ENDPOINT_URL", "region_name": "REGION"}
+    names |= {name: name.upper() for name in ("access_key_id", "secret_access_key")}
+    keys = [f"--s3_{flag}={os.environ[f'AWS_{name}']}" for flag, name in names.items()]
+    (home := tmp_path / "worker").mkdir()
+    with JobServer(tmp_path, "flink") as flink, WorkerPool(home) as pool:
+        flags = [*flink.beam_args[::2], *pool.beam_args, *keys, "--parallelism=2"]
+        done = spawn("run", edges, "-o", f"{s3}/out", "--target=7", *flags)
+        assert done.returncode == 0, done.stderr
+        with beam.Pipeline(options=PipelineOptions(flags)) as p:
+            results = p | randbf.ReadEdges(edges) | randbf.ShortestPaths(target=7)
+            results | randbf.WriteResults(f"{s3}/own")
+    for output in (f"{s3}/out", f"{s3}/own"):
+        assert_same_rows(output, randbf.solve_table(shuffled, target=7), (*ANSWERS, "paths"))
+    counters = p.result.metrics().query(MetricsFilter().with_name("rows_read"))["counters"]
+    assert sum(counter.result for counter in counters) == len(shuffled)
+    assert "Starting worker" in (home / "server.log").read_text()
 
 
 def test_windows_come_on_flink_once_its_sources_may_end(tmp_path, out):

@@ -3,19 +3,21 @@
 import json
 import pickle
 import re
+import sys
 import time
 from datetime import UTC, datetime
 
 import apache_beam as beam
 import pyarrow.parquet as pq
 import pytest
+from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
 from apache_beam.testing.test_stream import TestStream as Stream
 from apache_beam.transforms import trigger, window
 
 from job_servers import HANGS_UP, JobServer
-from randbf import InputError, ShortestPaths, WriteResults, solve_table
+from randbf import InputError, ShortestPaths, ToRows, WriteResults, solve_table
 from randbf._beam import write_results
 from support import COLUMNS, ROWS, answers, files, prism, read, table, tuples
 
@@ -24,6 +26,7 @@ FIRST, SECOND = (
     "window=19700101T000100Z-19700101T000200Z",
 )
 LATE = [(1, 0, 3, -50), (9, 0, 1, 1)]
+SINK = []
 
 
 def as_blocks(second, rows):
@@ -69,6 +72,42 @@ def test_late_edges_are_logged_and_kept(at, options, out, caplog):
     assert [folder.name for folder in (out / "_late").iterdir()] == [FIRST]
     assert tuples(pq.read_table(out / "_late" / FIRST), *COLUMNS) == LATE
     assert f"{FIRST}: solved without" in caplog.text
+
+
+def late_rows(stream, lateness=600, **options):
+    with beam.Pipeline(BundleBasedDirectRunner(), PipelineOptions([], streaming=True)) as p:
+        windows = beam.WindowInto(window.FixedWindows(60), allowed_lateness=lateness)
+        results = p | stream.advance_watermark_to_infinity() | windows | ShortestPaths(**options)
+        SINK.clear()
+        results | ToRows("late_edges") | beam.Map(keep_in_sink)
+    counters = p.result.metrics().query(MetricsFilter().with_name("late_edges"))["counters"]
+    assert sum(counter.result for counter in counters) == len(SINK)
+    return sorted(SINK)
+
+
+def keep_in_sink(row):
+    sys.modules[__name__].SINK.append(tuple(row))
+
+
+@pytest.mark.parametrize("at", [as_blocks, as_rows])
+def test_late_edges_as_rows(at):
+    assert late_rows(with_late_edges(at)) == LATE
+    with pytest.raises(InputError, match="allowed_lateness"):
+        late_rows(with_late_edges(at), lateness=0)
+
+
+def test_the_late_rows_of_a_log_keep_their_versions_and_deletions():
+    def at(second, *rows):
+        names = (*COLUMNS, "at", "number", "op")
+        return [window.TimestampedValue(table(rows, names), second)]
+
+    stream = Stream().add_elements(at(1, (1, 0, 1, 4, "1970-01-01 00:00:01", 1, "u")))
+    late = (1, 0, 1, None, "1970-01-01 00:00:02.5", -2, "d"), (1, 0, 2, 3, "1970-01-02", 7, "u")
+    stream = stream.advance_watermark_to(70).add_elements(at(10, *late))
+    assert late_rows(stream, latest_by="at,number", deleted="op = d") == [
+        (1, 0, 1, None, True, 2.5, -2),
+        (1, 0, 2, 3, False, 86400, 7),
+    ]
 
 
 def test_a_window_that_closes_before_its_time_is_withheld(out, caplog):

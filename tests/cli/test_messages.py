@@ -57,7 +57,7 @@ def test_our_flags_are_suggested_first(typed, meant, cli):
 def test_python_callers_read_of_arguments(tmp_path, edges, out):
     randbf.run(edges, out)
     with pytest.raises(randbf.InputError, match="pass overwrite=True to replace"):
-        randbf.run(edges, out)
+        randbf.run(edges, out, seed=1)
     with pytest.raises(
         randbf.InputError, match="name it with weight_column, or pass unweighted=True"
     ):

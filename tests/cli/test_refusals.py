@@ -79,7 +79,7 @@ def test_the_data_files_of_a_table(mark, kind, pattern, tmp_path, refused):
 
 def test_a_finished_result(edges, out, cli, refused):
     assert cli("run", edges, "--output", out).status == 0
-    refused(edges, says=[out, "--overwrite"])
+    refused(edges, "--seed=1", says=[out, "--overwrite"])
 
 
 @pytest.mark.parametrize(

@@ -142,11 +142,11 @@ def test_a_worker_prints_what_a_killed_one_did_not(tmp_path, out, cli, monkeypat
 
     with monkeypatch.context() as patch:
         patch.setattr(watch_command, "_log", killed)
-        assert cli(*words).out == ""
-    event = json.loads(cli(*words).out)
+        assert json.loads(cli(*words).out)["event"] == "exit"
+    event, _ = map(json.loads, cli(*words).out.splitlines())
     assert (event["event"], event["cycle"], event["cycle_product"]) == ("status", "a > b > a", 2)
     assert event["cycle_weight"] == pytest.approx(-math.log(2))
-    assert cli(*words).out == ""
+    assert json.loads(cli(*words).out)["event"] == "exit"
 
 
 def test_a_reader_waits_for_a_live_update_but_not_for_a_dead_one(update, out, monkeypatch):

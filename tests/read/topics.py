@@ -14,7 +14,7 @@ URL = "kafka://127.0.0.1:1/edges"  # Nothing connects to it.
 class ListTopic:
     """One partition, which is read to its end at once."""
 
-    url, id, is_at_end = URL, "id", True
+    url, id, is_at_end, is_down, unread = URL, "id", True, False, 0
 
     def __init__(self, messages):
         """Each message is a value, or a key and a value. They are a second apart."""

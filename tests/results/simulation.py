@@ -179,7 +179,7 @@ class World:
     def __init__(self, place, patch):
         self.place, self.idle, self.steps = place, signal(), []
         self.parts = {run: [part(run, b) for b in range(n)] for run, n in enumerate([2, 3, 1])}
-        self.job = Job(OPTIONS.record(), self.parts[0][0]._layout, Division(3), NO_FILES)
+        self.job = Job.of(OPTIONS, self.parts[0][0]._layout, Division(3), NO_FILES)
         self.whole, self.has_changed = {}, True
         for module in (staging, committing):
             patch.setattr(module, "write_file", write_stand_in)
@@ -320,5 +320,5 @@ def part(run, bucket):
 def commit_part(output, run):
     """Publish a result whose only graph is numbered 10 times `run`."""
     stage, results = Stage(output), part(run, 0)
-    job = Job(OPTIONS.record(), results._layout, Division(1), NO_FILES)
+    job = Job.of(OPTIONS, results._layout, Division(1), NO_FILES)
     commit(stage, job, [stage.fence(), stage.write(results)], True)

@@ -28,6 +28,7 @@ from support import (
     start,
     table,
     tuples,
+    without_progress,
     write,
 )
 
@@ -75,7 +76,7 @@ def test_the_manifest_accounts_for_every_row_and_file(tmp_path, out, small_bucke
         summary = randbf.run(edges, out, seed=3)
     found = manifest(out)
     assert found["rows"] == summary.rows == {"read": 13, "used": 6, "rejected": 2, "unsolved": 5}
-    assert (found["format_version"], found["options"]["seed"]) == (4, 3)
+    assert (found["format_version"], found["options"]["seed"]) == (5, 3)
     assert {s: n for s, n in found["statuses"].items() if n} == {"ok": 2, "invalid": 1}
     assert [file["path"] for file in found["inputs"]] == [str(edges)]
     assert {f["path"] for f in found["files"]} | {"_SUCCESS", "_manifest.json"} == set(files(out))
@@ -127,10 +128,7 @@ def test_overwrite_replaces_all_of_ours_and_nothing_else(edges, out, tmp_path, s
 
 def test_a_real_process_prints_its_summary_and_no_noise(edges, out):
     done = spawn("run", edges, "--output", out)
-    assert (done.returncode, [s for s in done.stderr.splitlines() if "Compiling" not in s]) == (
-        0,
-        [],
-    )
+    assert (done.returncode, without_progress(done.stderr)) == (0, "")
     for part in ("3: 2 ok, 1 negative_cycle", "11 rows", "on average", str(out), "smallest vertex"):
         assert part in done.stdout
 

@@ -62,7 +62,7 @@ def test_the_gain_is_in_the_table_and_in_the_summary(tmp_path, out, cli):
     assert "Best cycle  0 > 1 > 2 > 0 gains 2%, in graph 1" in ran.out
     gains = randbf.open_results(out).best_cycles["gain"].to_pylist()
     assert gains == pytest.approx([math.prod([2, 3, 0.17]) - 1] * 3)
-    assert manifest(out)["format_version"] == 4
+    assert manifest(out)["format_version"] == 5
 
 
 @expects("rejected", "unsolved")

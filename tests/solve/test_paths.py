@@ -101,7 +101,7 @@ def test_only_the_named_tables_are_written(tables, edges, out, cli):
     written = {*tables.split(","), "graph_stats", "rejected_rows"}
     assert {path.name for path in out.iterdir() if path.is_dir()} == written
     assert answers(out, written) == answers(solve_table(table(), target=3), written)
-    assert manifest(out)["format_version"] == 4
+    assert manifest(out)["format_version"] == 5
     verified = cli("verify", out)
     assert (verified.status, "Not proven" in verified.out) == (0, True)
     shown = cli("path", out, "--graph=1", "--to=3")

@@ -172,7 +172,7 @@ def test_damaged_files(damage, says, out, cli):
         (lambda out: (out / "_SUCCESS").unlink(), "run the job again"),
         (lambda out: (out / "_manifest.json").write_text("{"), "damaged"),
         (lambda out: edit_manifest(out, lambda m: m.pop("totals")), "damaged"),
-        (lambda out: edit_manifest(out, lambda m: m.update(format_version=5)), "upgrade"),
+        (lambda out: edit_manifest(out, lambda m: m.update(format_version=6)), "upgrade"),
     ],
 )
 def test_a_folder_that_cannot_be_checked(damage, says, out, cli):

@@ -11,7 +11,9 @@ from randbf._options import GROUPS, Options
 from randbf._options.describe import lists_options
 from randbf._options.keywords import RunKeywords
 from randbf._read.plan import Inputs
+from randbf._read.streams import listed_inputs
 from randbf._results.summary import Summary, result_warnings
+from randbf._run.metrics_file import MetricsFile
 from randbf._run.run import FullRun, run_job
 from randbf._solve.warnings import warn_caller
 from randbf_core._internal import at_most_threads
@@ -44,17 +46,22 @@ def run(
     Raises:
         InputError: The options, the input or the output folder cannot be used. Or the commit or
             the load would destroy answers, and neither `force` nor `removed_graphs` allows that.
-        RunError: The job started and failed. Calling again with the same arguments finishes it.
-            If only the load failed, the result is finished, and `randbf.load` can load it.
+        RunError: The job started and failed. Calling again with the same arguments finishes it,
+            and any load too.
     """
     settings = Options.for_call("run", options, *GROUPS)
-    loader = Loader.for_job(settings, output)
-    runner = choose_runner(beam_args, settings)
+    places = [*listed_inputs(inputs), output]
+    runner = choose_runner(beam_args, settings, places)
     method = Updater if settings.run.incremental else FullRun
-    with at_most_threads(settings.run.workers):
-        summary, manifest = run_job(inputs, output, settings, runner, method, loader=loader)
-    of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
-    warn_caller([*manifest["warnings"], *of_result])
-    if loader:
-        warn_caller(one.for_python() for one in loader.load_after_job(summary.output).warnings())
+    metrics = MetricsFile(settings.run.metrics_file, places, lambda text: warn_caller([text]))
+    with metrics.written_at_end():
+        loader = Loader.for_job(settings, output)
+        with at_most_threads(settings.run.workers):
+            summary, manifest = run_job(inputs, output, settings, runner, method, loader=loader)
+        metrics.summary = summary
+        of_result = [warning.message.for_python() for warning in result_warnings(manifest)]
+        warn_caller([*manifest["warnings"], *of_result])
+        if loader:
+            loaded = loader.load_after_job(summary.output)
+            warn_caller(warning.for_python() for warning in loaded.warnings())
     return summary

@@ -11,6 +11,7 @@ from typing import Any
 
 import apache_beam as beam
 
+from randbf._beam.metrics import counted
 from randbf._run.stages import Stages
 from randbf._run.workers import Collect, MapFunction
 from randbf._shuffle.elements import Key, Piece, Solved
@@ -87,7 +88,7 @@ class SolveGraphs(beam.DoFn):
         self._stages = stages
 
     def process(self, group: Group) -> Iterator[Piece | Solved]:
-        return for_each_group(self._stages.solve, group)
+        return counted(for_each_group(self._stages.solve, group))
 
 
 class WriteResults(beam.PTransform):
@@ -140,7 +141,7 @@ def is_on_dask(pipeline: beam.Pipeline) -> bool:
 
 
 def _read(stages: Stages, tasks: bytes) -> Iterator[Piece | Solved]:
-    yield from stages.read(tasks)
+    yield from counted(stages.read(tasks))
     yield Solved(b"")  # With this, WriteResults runs even if there are no rows.
 
 

@@ -8,12 +8,14 @@ import apache_beam as beam
 import pyarrow as pa
 
 from randbf._beam.pipeline import ForEachBatch, is_on_dask
+from randbf._beam.s3_flags import Buckets
 from randbf._beam.specs import EdgeSpec, EdgeTable, declare
 from randbf._options import Options, ReadOptions
 from randbf._options.describe import lists_options
 from randbf._options.errors import Flag, InputError
 from randbf._options.keywords import ReadKeywords
 from randbf._read.plan import Inputs, Plan, make_plan
+from randbf._read.streams import listed_inputs
 from randbf._read.tasks import read_blocks, read_tasks
 from randbf._run.workers import in_batches
 from randbf._solve.warnings import warn_caller
@@ -26,7 +28,7 @@ CLEANING_OPTIONS = ("weight_transform", "fee", "on_bad_row")
 class ReadEdges(beam.PTransform):
     """Read edges as Arrow tables with the columns graph_id, src, dst and weight.
 
-    All the files are checked at once, before the pipeline runs.
+    All the files are checked before the pipeline runs.
 
     Args:
         inputs: A file, folder, glob or table, or a list of them.
@@ -52,18 +54,25 @@ class ReadEdges(beam.PTransform):
         for option in settings.read.given():
             if option.name in CLEANING_OPTIONS:
                 raise InputError(Flag(option.name), " is an option of ShortestPaths")
-        self._plan, self._options, self._refusal = _plan(inputs, settings)
-        warn_caller(self._plan.warnings)
+        self._inputs, self._settings = listed_inputs(inputs), settings
+        # How to reach S3 is known only from the pipeline's options.
+        self._spec = None if Buckets.of({}, self._inputs).names else self._planned()
+
+    def _planned(self) -> EdgeSpec:
+        spec = EdgeSpec(*_plan(self._inputs, self._settings))
+        warn_caller(spec.plan.warnings, stacklevel=3)
+        return spec
 
     def expand(self, start: beam.pvalue.PBegin) -> beam.PCollection:
-        plan = self._plan
-        spec = EdgeSpec(plan, self._options, self._refusal)
+        buckets = Buckets.in_pipeline(start.pipeline, self._inputs)
+        spec = self._spec or self._planned()
+        plan = spec.plan
         tasks = read_tasks(plan.edges, plan)
-        if is_on_dask(start.pipeline) and not self._options.where:
+        if is_on_dask(start.pipeline) and not spec.options.where:
             from randbf._beam.dask import check_fits
 
             check_fits(start.pipeline.options.get_all_options(), plan.rows, len(tasks))
-        read = partial(_read, memory_guard(start.pipeline))
+        read = partial(buckets.call, _read, memory_guard(start.pipeline))
         tables = start | "Read" >> ForEachBatch(in_batches(tasks, max(len(tasks), 1)), read)
         return declare(tables, EdgeTable, spec)
 

@@ -23,6 +23,7 @@ from randbf._beam.pipeline import (
 from randbf._beam.read_edges import memory_guard
 from randbf._beam.reconcile_options import agree_on_options
 from randbf._beam.rows import BatchRows, RowColumns, kinds_of_rows, likely_kinds
+from randbf._beam.s3_flags import Buckets
 from randbf._beam.specs import (
     EmittedResults,
     Origin,
@@ -34,7 +35,7 @@ from randbf._beam.specs import (
 from randbf._beam.windows import check_windowing, is_early, is_windowed, late_results
 from randbf._columns.blocks import BlockMetadata
 from randbf._columns.kinds import transformed
-from randbf._options import SOLVING, Options
+from randbf._options import SOLVING, Options, listed
 from randbf._options.describe import lists_options
 from randbf._options.errors import Flag, InputError, printable
 from randbf._options.keywords import SolveKeywords
@@ -109,6 +110,7 @@ class ShortestPaths(beam.PTransform):
         options, read = agree_on_options(edges, self._options, self._named)
         plan = read.plan if read else Plan(kinds=kinds_of_rows(edges, options))
         warned = len(plan.warnings)  # ReadEdges has issued these.
+        s3 = Buckets.in_pipeline(edges.pipeline, listed(options.query.query_table))
         plan = with_queries(plan, options)
         warn_caller(plan.warnings[warned:])
         is_sized = read is not None and not is_windowed(edges)
@@ -123,7 +125,7 @@ class ShortestPaths(beam.PTransform):
             options, kinds, deliver, most_shards=_MOST_SHARDS, always_shards=has_shards
         )
         sorter = Sorter(options, plan.kinds, Division(buckets), rounds)
-        stages = Stages(sorter, partial(_unless_empty, solve), has_shards)
+        stages = Stages(sorter, partial(_unless_empty, solve), has_shards, set_up=s3.use)
 
         pieces = _split_edges(edges, sorter, has_roles=read is not None)
         if plan.sources:
@@ -136,7 +138,7 @@ class ShortestPaths(beam.PTransform):
 
         layout = ResultLayout.of(kinds, options)
         origin = Origin(
-            job=Job(options.record(), layout, sorter.division, _without_edges(plan).record()),
+            job=Job.of(options, layout, sorter.division, _without_edges(plan).record()),
             inputs=plan.record() if is_sized else None,
             may_be_filtered=not is_as_declared(edges),
             places=plan.places,

@@ -14,6 +14,7 @@ from randbf._beam.specs import expected_spec
 from randbf._beam.write_results import may_hold_results
 from randbf._options import TABLES
 from randbf._options.errors import InputError, unknown
+from randbf._options.schemas import LATE, LATE_EDGES
 from randbf._solve.layout import ResultLayout
 from randbf._solve.results import Results
 
@@ -33,7 +34,8 @@ class ToRows(beam.PTransform):
     """Turn the `Results` of `ShortestPaths` into the rows of one table, for Beam's own sinks.
 
     Args:
-        table: The name of a result table, such as "distances".
+        table: The name of a result table, such as "distances". Or "late_edges", for the edges
+            that came after their window was solved.
 
     Emits:
         A `beam.Row` for each row, with a Beam schema. Ids and weights have the type `Any` unless
@@ -47,16 +49,23 @@ class ToRows(beam.PTransform):
 
     def __init__(self, table: str) -> None:
         super().__init__()
-        if table not in TABLES:
-            raise InputError(f"{unknown('table', table, TABLES)} ({', '.join(TABLES)})")
-        self._table = table
+        if table not in (known := (*TABLES, LATE_EDGES)):
+            raise InputError(f"{unknown('table', table, known)} ({', '.join(known)})")
+        self._name, self._table = table, LATE if table == LATE_EDGES else table
 
     def default_label(self) -> str:
-        return f"ToRows({self._table})"
+        return f"ToRows({self._name})"
 
     def expand(self, results: beam.PCollection) -> beam.PCollection:
         if not may_hold_results(results):
             raise InputError("ToRows must come after ShortestPaths")
+        if self._table == LATE and not (
+            results.is_bounded or results.windowing.allowed_lateness > 0
+        ):
+            raise InputError(
+                f"there would be no {LATE_EDGES}, because Beam drops them; give WindowInto an "
+                "allowed_lateness"
+            )
         spec = expected_spec(results)
         if spec is None:
             return results | beam.FlatMap(_rows, self._table, None)
@@ -80,7 +89,7 @@ class _Row(beam.Row):
 
 
 def _check_is_made(table: str, layout: ResultLayout) -> None:
-    if table not in layout.tables:
+    if table not in (*layout.tables, LATE):
         raise InputError(f"ShortestPaths makes no {table} with the options that it has")
 
 

@@ -14,13 +14,15 @@ from apache_beam.transforms import trigger
 from apache_beam.transforms.window import GlobalWindows
 
 from randbf import _storage as storage
+from randbf._beam.metrics import NAMESPACE
 from randbf._beam.pipeline import is_on_dask
 from randbf._columns.ids import storage_type
 from randbf._columns.kinds import agree, kind_for
 from randbf._columns.normalise import BAD_EDGE
+from randbf._columns.versions import DELETES, MARKS, Version, as_decimals, version_columns
 from randbf._options import Options
 from randbf._options.errors import InputError
-from randbf._options.schemas import LATE, Kinds
+from randbf._options.schemas import LATE, LATE_EDGES, Kinds
 from randbf._results.commit import commit, discard, is_published, run_of
 from randbf._results.manifest import Job, is_finished
 from randbf._results.parquet import write_file
@@ -77,18 +79,28 @@ def late_results(
     They go on to `WriteResults` inside `Results` whose public tables are all empty.
     """
     for block in filter(None, map(_without_notes, blocks)):
-        beam.metrics.Metrics.counter("randbf", "late_edges").inc(len(block))
+        beam.metrics.Metrics.counter(NAMESPACE, LATE_EDGES).inc(len(block))
         _LOG.warning("%s: solved without %d late rows", window_folder(window), len(block))
         if "weight" in block.schema.names:
             layout = ResultLayout.of(
                 agree([(known, "a table"), (kinds_in(block), "a block")]), options
             )
             kinds, schema = layout.kinds, layout.schema(LATE)
+            of_log = _log_columns(block, layout.versions)
             columns = [
-                block[name].cast(storage_type(kind_for(kinds, name))).cast(kind)
-                for name, kind in zip(schema.names, schema.types, strict=True)
-            ]
+                block[field.name].cast(storage_type(kind_for(kinds, field.name))).cast(field.type)
+                for field in list(schema)[: len(schema) - len(of_log)]
+            ] + of_log
             yield Results({LATE: [pa.table(columns, schema=schema)]}, layout, Part())
+
+
+def _log_columns(block: pa.RecordBatch, count: int) -> list[pa.Array]:
+    """Under `latest_by`: whether each row deletes its edge, and then its versions."""
+    if not count:
+        return []
+    parts, width = [block[name].to_numpy() for name in version_columns(count)], len(Version._fields)
+    versions = (Version(*parts[first : first + width]) for first in range(0, len(parts), width))
+    return [pa.array(block[MARKS].to_numpy() & DELETES > 0), *map(as_decimals, versions)]
 
 
 def _without_notes(block: pa.RecordBatch) -> pa.RecordBatch:

@@ -1,14 +1,16 @@
 """`WriteResults`: stage each `Results` element, and commit them together as `run` does."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
 
 from randbf import _storage as storage
 from randbf._beam.pipeline import SOLVED
+from randbf._beam.s3_flags import Buckets
 from randbf._beam.specs import EmittedResults, ResultSpec, expected_spec
 from randbf._beam.windows import (
     check_windowing,
@@ -76,18 +78,22 @@ class WriteResults(beam.PTransform):
             raise InputError(_NEEDS_RESULTS)
         check_windowing(results)
         output, expected, in_windows = self._output, expected_spec(results), is_windowed(results)
+        s3 = Buckets.in_pipeline(results.pipeline, [output])
         if expected:
             check_overlap(output, expected.origin().places)
         # A window's commit may belong to a later job, which need not know the spec.
         known_token = expected.token if expected and not in_windows else None
-        stage = beam.ParDo(_Stage(output, known_token, in_windows))
+        stage = beam.ParDo(_Stage(output, known_token, in_windows, s3.use))
         staged = results | "Stage" >> stage.with_output_types(tuple[str, _Staged])
         if not in_windows:
             check_output(output, self._overwrite)
             # With the fence, there is a commit even if there is nothing to stage.
             start = results.pipeline | "Start" >> beam.Create([output], reshuffle=False)
-            staged = (staged, start | "Fence" >> beam.Map(_fence)) | beam.Flatten()
-        ending = _Commit(output, self._overwrite, self._force, expected, in_windows)
+            staged = (
+                staged,
+                start | "Fence" >> beam.Map(partial(s3.call, _fence)),
+            ) | beam.Flatten()
+        ending = _Commit(output, self._overwrite, self._force, expected, in_windows, s3.use)
         return staged | "Gather" >> beam.GroupByKey() | "Commit" >> beam.ParDo(ending)
 
 
@@ -102,10 +108,14 @@ def _fence(output: str) -> tuple[str, _Staged]:
 
 
 class _Stage(beam.DoFn):
-    def __init__(self, output: str, expected_token: str | None, in_windows: bool) -> None:
+    def __init__(
+        self, output: str, expected_token: str | None, in_windows: bool, set_up: Callable[[], None]
+    ) -> None:
+        self._set_up = set_up
         self._output, self._expected_token, self._in_windows = output, expected_token, in_windows
 
     def process(self, results: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+        self._set_up()
         if not isinstance(results, EmittedResults):
             raise InputError(f"{_NEEDS_RESULTS}, but got a {type(results).__name__} from elsewhere")
         if LATE in results._pieces:
@@ -130,14 +140,16 @@ class _Commit(beam.DoFn):
         force: bool,
         expected: ResultSpec | None,
         in_windows: bool,
+        set_up: Callable[[], None],
     ) -> None:
         self._output, self._overwrite, self._force = output, overwrite, force
-        self._expected, self._in_windows = expected, in_windows
+        self._expected, self._in_windows, self._set_up = expected, in_windows, set_up
 
     def process(self, group: Any, window: Any = beam.DoFn.WindowParam) -> list[str]:
         staged: list[_Staged] = list(group[1])
         if not staged:  # With allowed lateness, Flink ends each window with an empty pane.
             return []
+        self._set_up()
         receipts = decode_receipts(encoded for _, _, encoded in staged)
         job = self._job(self._spec(staged), receipts)
         counts = sum_counts(finished(parts_among(receipts)))

@@ -2,11 +2,11 @@
 
 import argparse
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, NoReturn
 
 from randbf._generate.names import FAMILY_NAMES
-from randbf._options import GROUPS, Kind, Option, RunOptions
+from randbf._options import GROUPS, ONLY_FOR_RUN, Kind, Option, RunOptions
 from randbf._options.errors import Flag, InputError
 from randbf._version import VERSION
 
@@ -17,7 +17,7 @@ _COMMON = ("source", "target", "weight_transform", "best_cycle")
 _JOB_NOTES = """
 Beam's pipeline options, such as --runner=DaskRunner, are passed on.
 Exit status: 0 finished, 1 failed, 2 wrong usage or unusable input,
-3 a question left unanswered under --strict.
+3 a question left unanswered under --strict, or a cycle under --fail-on-cycle.
 """
 
 
@@ -64,7 +64,7 @@ def _watch(parser: Parser) -> None:
         metavar="KEY=VALUE",
         help="a setting of the Kafka client, such as security.protocol=SSL; may be repeated",
     )
-    _add_job_options(parser, hidden="overwrite")
+    _add_job_options(parser, hidden=ONLY_FOR_RUN)
 
 
 def _show(parser: Parser) -> None:
@@ -229,7 +229,7 @@ def _add_graph(parser: Parser, meaning: str) -> None:
     parser.add_argument("--graph", action="append", metavar="G", help=text)
 
 
-def _add_job_options(parser: Parser, hidden: str = "") -> None:
+def _add_job_options(parser: Parser, hidden: Collection[str] = ()) -> None:
     common = parser.add_argument_group("what most jobs need")
     common.add_argument("-o", "--output", metavar="DIR", help="the folder for the result tables")
     declared = {option.name: option for group in GROUPS for option in group.declared()}
@@ -242,7 +242,7 @@ def _add_job_options(parser: Parser, hidden: str = "") -> None:
             section.add_argument("--config", metavar="FILE", help=text)
         for option in group.declared():
             if option.name not in _COMMON:
-                _add_option(section, option, option.name == hidden)
+                _add_option(section, option, option.name in hidden)
 
 
 def _add_option(section: Any, option: Option, is_hidden: bool = False) -> None:

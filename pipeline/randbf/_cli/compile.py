@@ -1,10 +1,12 @@
 """`randbf compile`: fill the compile cache ahead of time, for an image or a cluster's workers.
 
 Numba compiles a function when it is first called, so this command runs tiny jobs that call each.
+The code is portable, since the workers may have other processors than this machine.
 """
 
 import argparse
 import multiprocessing
+import os
 import tempfile
 import time
 from collections.abc import Callable
@@ -27,11 +29,17 @@ _JOBS: tuple[dict[str, Any], ...] = (
 def main(arguments: argparse.Namespace) -> int:
     # Numba compiles one function at a time in a process.
     context, tasks = multiprocessing.get_context("spawn"), core.COMPILE_TASKS
-    with ProcessPoolExecutor(min(usable_cores(), len(tasks)), context) as processes:
+    count, target = min(usable_cores(), len(tasks)), core.portable_target()
+    with ProcessPoolExecutor(count, context, _compile_for, (target,)) as processes:
         list(processes.map(_run_quietly, tasks))
         list(processes.map(_run_quietly, [partial(_run_and_verify, job) for job in _JOBS]))
     print(f"Everything is compiled, after {time.monotonic() - arguments.started:.0f} s.")
     return 0
+
+
+def _compile_for(target: dict[str, str]) -> None:
+    """Numba must not be loaded yet."""
+    os.environ.update(target)
 
 
 def _run_quietly(task: Callable[[], None]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from randbf._cli.lines import watch_record
 from randbf._cli.show import json_lines
 from randbf._cli.show_units import in_user_units
 from randbf._columns.ids import id_texts
@@ -14,7 +15,7 @@ from randbf._results.manifest import EVENTS
 from randbf._solve.layout import ResultLayout
 
 
-def as_json(events: pa.Table, layout: ResultLayout) -> Iterator[str]:
+def as_json(events: pa.Table, layout: ResultLayout, run: str | None) -> Iterator[str]:
     """Each line has the table's columns, and the keys that every line of `watch` has."""
     converted = in_user_units(events.select(["cycle_weight"]), EVENTS, layout)
     for name in (name for name in converted.column_names if name not in events.column_names):
@@ -22,7 +23,8 @@ def as_json(events: pa.Table, layout: ResultLayout) -> Iterator[str]:
     for number, line in zip(
         events["update"].to_pylist(), json_lines(events).to_pylist(), strict=True
     ):
-        start = {"delivery": f"update {number}", "event": "status", "reason": None, "summary": None}
+        keys = watch_record(f"update {number}", "status", None, run)
+        start = {key: value for key, value in keys.items() if key not in events.column_names}
         yield f"{json.dumps(start)[:-1]}, {line[1:-1]}"
 
 

@@ -1,21 +1,24 @@
 """The `randbf` command: its exit statuses, and the set-up of its process."""
 
+import argparse
 import gc
+import json
 import logging
 import os
-import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from randbf._cli import process
 from randbf._cli.commands import JOB_COMMANDS
-from randbf._cli.parser import parse
-from randbf._options.errors import InputError, ReplacedError, RunError, for_command, printable
+from randbf._cli.lines import watch_record
+from randbf._cli.parser import asks_for_json, parse
+from randbf._options.errors import ReplacedError, UserError, exit_status, for_command, printable
 from randbf._options.secrets import hide_secrets
 from randbf_core._internal import JitDisabledError, at_most_threads
 
@@ -31,34 +34,45 @@ class _FormatterWithoutSecrets(logging.Formatter):
 
 
 def main(words: Sequence[str], owns_process: bool = False) -> int:
-    """Run a command, and return its exit status."""
-    started = time.monotonic()
+    """Run a command, and return its exit status.
+
+    A command notes in `arguments.outcome` what it has done so far. Under --json that is the last
+    line, however the command ends.
+    """
+    outcome: dict[str, Any] = {"exit_status": None, "run": None, "error": None}
+    arguments, started = None, time.monotonic()
     try:
         arguments = parse(words)
-        arguments.started = started
-        for warning in arguments.warnings:
-            print(f"randbf: warning: {warning}", file=sys.stderr)
-        if owns_process and not getattr(arguments, "beam_args", None):
-            process.skip_unused_imports()
-        command = import_module(f"randbf._cli.{arguments.command}")
-        workers = arguments.options.run.workers if arguments.command in JOB_COMMANDS else None
-        if owns_process:
-            process.limit_arrow(workers)
-            gc.freeze()
-            gc.enable()
-        with at_most_threads(workers):
-            for _ in range(_MORE_TRIES if arguments.command not in JOB_COMMANDS else 0):
-                with suppress(ReplacedError):
-                    return command.main(arguments)
-            return command.main(arguments)
-    except InputError as error:
-        return _fail(error, 2, words)
-    except BrokenPipeError:  # The reader has closed the pipe, as `| head` does.
-        return 128 + signal.SIGPIPE
-    except (RunError, OSError, JitDisabledError) as error:
-        return _fail(error, 1, words)
-    except KeyboardInterrupt:
-        return _fail("interrupted; run the same command again to finish", 128 + signal.SIGINT)
+        arguments.started, arguments.outcome = started, outcome
+        status = _run(arguments, owns_process)
+    except BrokenPipeError as error:
+        return exit_status(error)
+    except (Exception, KeyboardInterrupt) as error:
+        status, outcome["error"] = exit_status(error), _explain(error, words)
+    if getattr(arguments, "json", False) if arguments else asks_for_json(words):
+        if words[0] == "watch":  # Its last line has the keys of all its lines.
+            outcome = watch_record("watch", "exit", outcome["error"]) | outcome
+        with suppress(BrokenPipeError):
+            print(json.dumps(outcome | {"exit_status": status}), flush=True)
+    return status
+
+
+def _run(arguments: argparse.Namespace, owns_process: bool) -> int:
+    for warning in arguments.warnings:
+        print(f"randbf: warning: {warning}", file=sys.stderr)
+    if owns_process and not getattr(arguments, "beam_args", None):
+        process.skip_unused_imports()
+    command = import_module(f"randbf._cli.{arguments.command}")
+    workers = arguments.options.run.workers if arguments.command in JOB_COMMANDS else None
+    if owns_process:
+        process.limit_arrow(workers)
+        gc.freeze()
+        gc.enable()
+    with at_most_threads(workers):
+        for _ in range(_MORE_TRIES if arguments.command not in JOB_COMMANDS else 0):
+            with suppress(ReplacedError):
+                return command.main(arguments)
+        return command.main(arguments)
 
 
 def console() -> NoReturn:
@@ -99,8 +113,15 @@ def _quieten_beam() -> None:
         logging.disable()
 
 
-def _fail(reason: object, status: int, words: Sequence[str] = ()) -> int:
+def _explain(error: BaseException, words: Sequence[str]) -> str:
+    """Print why the command has failed, and return that text."""
     logging.getLogger("randbf").error("the command failed", exc_info=True)
-    text = hide_secrets(for_command(reason), words)
+    text = for_command(error)
+    if isinstance(error, KeyboardInterrupt):
+        text = "interrupted; run the same command again to finish"
+    elif not isinstance(error, UserError | OSError | JitDisabledError):  # A fault of our own.
+        print(hide_secrets(traceback.format_exc(), words), end="", file=sys.stderr)
+        text = f"failed with {error!r}"
+    text = hide_secrets(text, words)
     print(f"randbf: {printable(text)}", file=sys.stderr, flush=True)
-    return status
+    return text

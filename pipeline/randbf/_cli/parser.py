@@ -3,11 +3,12 @@
 import argparse
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from randbf._cli.commands import JOB_COMMANDS, Parser, build_parsers
 from randbf._options import GROUPS, Options, QueryOptions, ReadOptions, declared_in
-from randbf._options.config import read_config
+from randbf._options.config import read_config, read_toml
 from randbf._options.errors import InputError, unknown
 
 
@@ -26,7 +27,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     if strange and name not in JOB_COMMANDS:
         raise unknown("flag", strange[0], ours)
     if strange:
-        from randbf._beam.runners import take_beam_flags
+        from randbf._beam.flags import take_beam_flags
 
         beam_args, words = take_beam_flags(words, ours)
     arguments = parser.parse_intermixed_args(words, argparse.Namespace(command=name))
@@ -34,6 +35,19 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     if name in JOB_COMMANDS:
         _settle_job(arguments, beam_args, ours)
     return arguments
+
+
+def asks_for_json(words: Sequence[str]) -> bool:
+    """Whether a command line that cannot be parsed has --json, or a config file that sets it."""
+    parser = Parser()
+    parser.add_argument("--json", action=argparse.BooleanOptionalAction)
+    parser.add_argument("--config", nargs="?")
+    with suppress(InputError):
+        found = parser.parse_known_args(words)[0]
+        if found.json is None and found.config:
+            return read_toml(found.config).get("json") is True
+        return bool(found.json)
+    return False
 
 
 def _repeats(words: Sequence[str], parser: Parser) -> list[str]:
@@ -45,7 +59,7 @@ def _repeats(words: Sequence[str], parser: Parser) -> list[str]:
     names = [word[:2] if word.startswith("-o") else word.partition("=")[0] for word in words]
     names = names[: words.index("--")] if "--" in words else names
     if strange := [name for name in names if name.startswith("--") and name not in actions]:
-        from randbf._beam.runners import flags_for
+        from randbf._beam.flags import flags_for
 
         actions |= flags_for(strange)
     given = defaultdict(list)
@@ -78,7 +92,7 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
         read_config(arguments.config, names + own) if arguments.config else ({}, [])
     )
     if beam_args:
-        from randbf._beam.runners import check_flags
+        from randbf._beam.flags import check_flags
 
         check_flags(configured + beam_args, ours)
     for rivals in (rivals for group in GROUPS for rivals in group.EXCLUSIVE):
@@ -100,6 +114,7 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
             raise InputError(f"{arguments.config}: {name} cannot be {value!r}")
         setattr(arguments, name, value)
     arguments.options, arguments.beam_args = Options.of(**settings), configured + beam_args
+    arguments.json = arguments.options.run.json
 
 
 def _kafka_settings(value: Any, above: str = "") -> list[str]:

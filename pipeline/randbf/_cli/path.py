@@ -42,7 +42,9 @@ def main(arguments: argparse.Namespace) -> int:
         slack = rows_with(query.rows("slack"), "vertex", route.target)
     with localcontext(prec=60):  # The default of 28 digits would round a decimal(38).
         if arguments.json:
-            print(json.dumps(_record(route, slack, stored), default=_exact_text))
+            arguments.outcome["run"] = stored.manifest["run"]
+            record = json.dumps(_record(route, slack, stored), default=_exact_text)
+            arguments.outcome.update(json.loads(record))
         else:
             lines = [*_lines(route, stored), *_slack_lines(slack, route, units_of(stored))]
             print("\n".join(map(printable, lines)))

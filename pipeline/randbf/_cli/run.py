@@ -1,19 +1,21 @@
 """`randbf run`: run one job, print its summary, and load its result if that was asked for."""
 
 import argparse
-import json
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 
-from randbf._cli.status import status_line
-from randbf._cli.summary import next_command, summary_lines
+from randbf._cli.summary import next_command, preview_lines, summary_lines
 from randbf._cli.terminal import Display, warn
 from randbf._incremental.update import Updater
 from randbf._load.loader import Loader
-from randbf._options import Options
+from randbf._options import Options, listed
 from randbf._options.errors import printable
+from randbf._results.gate import Consent
+from randbf._results.stored import Stored
+from randbf._results.summary import Summary
+from randbf._run.dry_run import preview
+from randbf._run.metrics_file import MetricsFile
 from randbf._run.run import FullRun, run_job
 from randbf._run.stages import Stages
 from randbf._run.workers import Collect, MapFunction, Runner
@@ -21,40 +23,75 @@ from randbf_core._internal import compile_notice
 
 
 def main(arguments: argparse.Namespace) -> int:
-    options = arguments.options
-    loader = Loader.for_job(options, arguments.output)
-    with compile_notice(options.run.quiet), ExitStack() as stack:
-        display = None if options.run.quiet else Display(stack)
-        show, report = (display.following, display.report) if display else (None, None)
-        may_need_no_beam = options.run.incremental and not arguments.beam_args
-        runner = _LateRunner(options) if may_need_no_beam else _runner(arguments.beam_args, options)
+    options, places = arguments.options, [*listed(arguments.inputs), arguments.output]
+    if not arguments.beam_args and (options.run.incremental or options.run.dry_run):
+        runner: Runner = _LateRunner(options)
+    else:
+        runner = _runner(arguments.beam_args, options, places)
+    metrics = MetricsFile(options.run.metrics_file, places, warn)
+    if options.run.dry_run:
+        return _dry_run(arguments)
+    with metrics.written_at_end():
+        loader = Loader.for_job(options, arguments.output)
+        metrics.summary = summary = _solve(arguments, runner, loader)
+        if loader:
+            _load(arguments, loader, summary.output)
+        if objection := Consent.of(options.run).objection(lambda: Stored(summary.output)):
+            arguments.outcome["error"], metrics.status = objection.for_command(), 3
+            if summary.all_answered:  # Otherwise a warning has said it.
+                warn(arguments.outcome["error"])
+    return metrics.status
+
+
+def _solve(arguments: argparse.Namespace, runner: Runner, loader: Loader | None) -> Summary:
+    options, output = arguments.options, arguments.output
+    with compile_notice(options.run.quiet), Display(options.run.quiet) as display:
+        show = None if options.run.quiet else display.following
         method = Updater if options.run.incremental else FullRun
         summary, manifest = run_job(
-            arguments.inputs, arguments.output, options, runner, method, show, report, loader
+            arguments.inputs, output, options, runner, method, show, display.report, loader
         )
     summary = replace(summary, seconds=round(time.monotonic() - arguments.started, 3))
-    if options.run.json:
-        print(json.dumps(asdict(summary)))
-    elif not options.run.quiet:
-        following = next_command(arguments.output, manifest, options.query)
-        lines = [*summary_lines(summary), f"Next: {following}"]
-        print("\n".join(map(printable, lines)), flush=True)
+    arguments.outcome.update(asdict(summary), load=None)
+    if not (options.run.quiet or options.run.json):
+        _print([*summary_lines(summary), f"Next: {next_command(output, manifest, options.query)}"])
     for warning in summary.warnings:
         warn(warning)
-    if loader:
-        with status_line(options.run.quiet) as status:
-            loaded = loader.load_after_job(summary.output, status)
-        for message in loaded.warnings():
-            warn(message.for_command())
-        if not (options.run.quiet or options.run.json or loaded.is_withheld):
-            print(printable(loaded.sentence()), flush=True)
-    return 3 if options.run.strict and not summary.all_answered else 0
+    return summary
 
 
-def _runner(beam_args: Sequence[str], options: Options) -> Runner:
+def _load(arguments: argparse.Namespace, loader: Loader, output: str) -> None:
+    run = arguments.options.run
+    with Display(run.quiet) as display:
+        loaded = loader.load_after_job(output, display.report)
+    arguments.outcome["load"] = asdict(loaded)
+    for message in loaded.warnings():
+        warn(message.for_command())
+    if not (run.quiet or run.json or loaded.withheld_by):
+        _print([loaded.sentence()])
+
+
+def _dry_run(arguments: argparse.Namespace) -> int:
+    options = arguments.options
+    loader = Loader.for_job(options, arguments.output)
+    with Display(options.run.quiet) as display:
+        planned = preview(arguments.inputs, arguments.output, options, loader, display.report)
+    arguments.outcome.update(dry_run=True, **asdict(planned))
+    if not (options.run.quiet or options.run.json):
+        _print(preview_lines(planned))
+    for warning in planned.warnings:
+        warn(warning)
+    return 0
+
+
+def _print(lines: Iterable[str]) -> None:
+    print("\n".join(map(printable, lines)), flush=True)
+
+
+def _runner(beam_args: Sequence[str], options: Options, places: Sequence[str] = ()) -> Runner:
     from randbf._beam.runners import choose_runner
 
-    return choose_runner(beam_args, options)
+    return choose_runner(beam_args, options, places)
 
 
 @dataclass(frozen=True)

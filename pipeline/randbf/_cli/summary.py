@@ -1,7 +1,8 @@
-"""The summary that `run` prints, and the short form of it in the log of `watch`."""
+"""What `run` prints of a job or a dry run, and the short form of it in the log of `watch`."""
 
 import shlex
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 from randbf._options import QueryOptions
@@ -9,9 +10,18 @@ from randbf._options.errors import UserError, counted
 from randbf._report.headlines import Headline, headlines
 from randbf._results.stored import Stored
 from randbf._results.summary import Summary
+from randbf._run.dry_run import Preview
 
 _ANSWERS_SHOWN = 3  # for each question
+_FILES_SHOWN = 10
 _LABEL_WIDTH = 12
+_ACTIONS = {
+    "write": "would be written",
+    "replace": "would be replaced",
+    "update": "would be brought up to date",
+    "keep": "is finished, and would stand",
+    "keep or stop": "is finished, and would stand if the rows are the same, or else stop the job",
+}
 _UNUSED = {"left_out": "left out", "replaced": "replaced or deleted"}
 
 
@@ -32,21 +42,52 @@ def summary_lines(summary: Summary) -> Iterator[str]:
     if summary.changes:
         rows["Changes"] = [_changes(summary.changes)]
     rows |= _headlines(summary, _ANSWERS_SHOWN)
-    if mapped := [
-        f"{role} = {' or '.join(map(repr, names))}"
-        for role, names in summary.columns.items()
-        if names != [role]
-    ]:
-        rows["Columns"] = [", ".join(mapped)]
+    if mapped := {role: names for role, names in summary.columns.items() if names != [role]}:
+        rows["Columns"] = [_columns(mapped)]
     if summary.mean_iterations is not None:
         rows["Iterations"] = [f"{summary.mean_iterations:,.1f} on average"]
     reused = f", reusing {counted(summary.reused_buckets, 'bucket')} of an earlier run"
     rows["Time"] = [f"{summary.seconds:,.1f} s{reused if summary.reused_buckets else ''}"]
     rows["Output"] = [summary.output]
+    yield from _labelled(rows)
+    yield from summary.notes
+
+
+def preview_lines(preview: Preview) -> Iterator[str]:
+    """Yield what a dry run has found."""
+    rows = {"Files": _files(preview.files), "Sources": _files(preview.query_files)}
+    checked = (
+        "all" if preview.checked_rows >= preview.rows else f"the first {preview.checked_rows:,}"
+    )
+    rows["Rows"] = [
+        f"{preview.rows:,}; {checked} were checked, and {preview.bad_rows:,} of them bad"
+    ]
+    rows["Columns"] = [_columns(preview.columns)]
+    rows["Types"] = [", ".join(f"{slot} {kind}" for slot, kind in preview.types.items())]
+    rows["Output"] = [f"{preview.output}: {_ACTIONS[preview.action]}"]
+    rows["Tables"] = [", ".join(preview.tables)]
+    rows["Load"] = [preview.target] if preview.target else []
+    yield from _labelled(rows)
+    yield from preview.notes
+    yield "This was a dry run, and nothing was written."
+
+
+def _files(files: Mapping[str, int]) -> list[str]:
+    lines = [
+        f"{name}: {counted(rows, 'row')}" for name, rows in islice(files.items(), _FILES_SHOWN)
+    ]
+    others = len(files) - len(lines)
+    return lines + [f"and {counted(others, 'other file')}, which --json lists"] * bool(others)
+
+
+def _columns(columns: Mapping[str, list[str]]) -> str:
+    return ", ".join(f"{role} = {' or '.join(map(repr, names))}" for role, names in columns.items())
+
+
+def _labelled(rows: Mapping[str, list[str]]) -> Iterator[str]:
     for label, lines in rows.items():
         for number, line in enumerate(lines):
             yield ("" if number else label).ljust(_LABEL_WIDTH) + line
-    yield from summary.notes
 
 
 def one_line(summary: Summary) -> str:

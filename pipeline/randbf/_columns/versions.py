@@ -30,6 +30,7 @@ NO_VALUE, NUMBER, MOMENT, CLOCK, OFFSETS = range(-1, 4)
 # A fraction counts in these parts of 1, or of a second.
 _OF_ONE, _OF_A_SECOND = 10**18, 10**9
 _LARGEST = 9e18
+DECIMAL = pa.decimal128(38, 18)
 
 # Beside its versions, a row of a log has this column, with these bits.
 MARKS = "marks"
@@ -103,6 +104,14 @@ def in_parts(lifetime: Lifetime) -> tuple[int, int, int]:
     """Return a lifetime's whole part and its fraction, and the fraction that would make a whole."""
     one = _OF_A_SECOND if lifetime.is_time else _OF_ONE
     return int(lifetime.amount), int(lifetime.amount % 1 * Decimal(one)), one
+
+
+def as_decimals(version: Version) -> pa.Array:
+    """Return each value as one number, of the type DECIMAL. A date or a time counts seconds."""
+    is_time = np.isin(version.scale, (MOMENT, CLOCK))
+    fraction = pa.array(version.fraction * np.where(is_time, _OF_ONE // _OF_A_SECOND, 1))
+    whole = pa.array(version.whole, mask=version.scale == NO_VALUE).cast(pa.decimal256(19, 0))
+    return pc.add(whole, fraction.cast(pa.decimal128(38, 0)).view(DECIMAL)).cast(DECIMAL)
 
 
 def _of_times(values: pa.Array) -> Version:

@@ -11,10 +11,9 @@ from randbf._options.errors import InputError
 from randbf._results.events import TIME
 from randbf._results.manifest import PRINTED
 from randbf._results.stored import Stored
-from randbf._solve.layout import ResultLayout
 
 
-def unprinted_events(output: str) -> Iterator[tuple[pa.Table, ResultLayout]]:
+def unprinted_events(output: str) -> Iterator[tuple[pa.Table, Stored]]:
     """Yield the committed events that no worker has printed, if there are any.
 
     They count as printed once the caller comes back. So a kill loses none, and repeats some only if
@@ -28,5 +27,5 @@ def unprinted_events(output: str) -> Iterator[tuple[pa.Table, ResultLayout]]:
     except InputError:  # The next update will finish a result.
         return
     if stored.has_events and (events := stored.events_after(last)):
-        yield events, stored.layout
+        yield events, stored
         storage.write_bytes(location, events[TIME][-1].as_py().isoformat().encode())

@@ -31,6 +31,10 @@ class Backlog:
                 latest = max(latest, loads.get(run, 0))
         self._has_loaded = False
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
     def add(self, output: str) -> None:
         self._waiting.pop(output, None)
         self._waiting[output] = False

@@ -15,12 +15,13 @@ from urllib.parse import quote
 from randbf import _storage as storage
 from randbf._incremental.watch import Arrivals, Event, Feed, Work, files_of, versions
 from randbf._options import Options
-from randbf._options.errors import Flag, InputError, RunError, for_command
+from randbf._options.errors import InputError, RunError, for_command
 from randbf._read.discover import is_hidden, visible
 from randbf._read.formats import is_complete
 from randbf._read.plan import make_plan
 from randbf._results.gate import GateError
 from randbf._results.manifest import SUCCESS, is_finished, read_manifest
+from randbf._results.repeat import changed_options
 from randbf._run.run import run_job
 from randbf._run.workers import Runner
 from randbf._storage import Entry
@@ -163,9 +164,7 @@ def _other_options(output: str, options: Options) -> str | None:
     """How the options differ from those that an output was made with."""
     if (manifest := read_manifest(output)) is None:
         return f"its output has no manifest; delete {output} to have it solved again"
-    solved, now = manifest["options"], options.record()
-    changed = [Flag(name) for name in solved | now if solved.get(name) != now.get(name)]
-    if not changed:
+    if not (changed := changed_options(manifest, options)):
         return None
     flags = " and ".join(flag.for_command() for flag in changed)
     return f"it was solved with another {flags}; delete {output} to have it solved again"

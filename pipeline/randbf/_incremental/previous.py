@@ -23,9 +23,11 @@ from randbf._results.manifest import (
     FileRecord,
     Manifest,
     is_finished,
+    listed_files,
     read_manifest,
 )
 from randbf._results.placement import graph_ids
+from randbf._results.repeat import changed_options
 from randbf._results.stored import Stored
 from randbf._solve.layout import ResultLayout
 from randbf._version import VERSION
@@ -69,7 +71,7 @@ class Previous:
         if manifest["randbf_version"] != VERSION:
             return f"randbf {manifest['randbf_version']} made the stored result"
         if changed := changed_options(manifest, options):
-            return f"the stored result has another {' and '.join(changed)}"
+            return f"the stored result has another {' and '.join(map(Flag.for_command, changed))}"
         stored = Kinds.of(**manifest["update"]["input_types"])
         for slot, then, now in zip(Kinds._fields, stored, kinds, strict=True):
             if then != now:
@@ -101,9 +103,7 @@ class Previous:
                 yield last_statuses(events).rename_columns(names)
 
     def _files(self) -> list[FileRecord]:
-        if self.manifest is None or "update" not in self.manifest:
-            return []
-        return [*self.manifest["files"], *self.manifest["update"]["files"]]
+        return listed_files(self.manifest) if self.manifest and "update" in self.manifest else []
 
     def _is_intact(self, file: FileRecord) -> bool:
         return self._sizes.get(f"{self.output}/{file['path']}") == file["bytes"]
@@ -130,19 +130,6 @@ class Previous:
                 ids = [pc.unique(graph_ids(piece, layout)) for piece in pieces]
                 return pc.unique(pa.chunked_array(ids, storage_type(layout.kinds.graph)))
         return None
-
-
-def changed_options(manifest: Manifest, options: Options) -> list[str]:
-    """Return the flags whose values differ from those that a result was made with."""
-    then, now = dict(manifest["options"]), options.record()
-    if "update" in manifest:
-        # Compare --algorithm as the user gave it: leaving it out is not the same as naming the
-        # default.
-        then["algorithm"], now["algorithm"] = (
-            manifest["update"]["algorithm"],
-            options.search.algorithm,
-        )
-    return [Flag(name).for_command() for name in then | now if then.get(name) != now.get(name)]
 
 
 def key_schema(layout: ResultLayout) -> pa.Schema:

@@ -72,8 +72,11 @@ class TopicFeed(Feed):
         """Spool what has come. Raises RunError if the topic can no longer be read without a gap."""
         spool = self._spool = self._spool or self._resume()
         batches = 1
-        while self._spool_batch(spool) and (self._once or batches < _BATCHES_PER_UPDATE):
+        while (is_full := self._spool_batch(spool)) and (
+            self._once or batches < _BATCHES_PER_UPDATE
+        ):
             batches += 1
+        self.is_behind, self.unread_messages = is_full or self._topic.is_down, self._topic.unread
         while self._topic.warnings:
             yield Event("topic", "warning", reason=self._topic.warnings.pop(0))
         # A table of sources may change at any time.

@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 
 from randbf import _storage as storage
 from randbf._columns.ids import storage_type
-from randbf._columns.kinds import transformed
 from randbf._incremental.changes import (
     Changes,
     all_changed,
@@ -52,11 +51,10 @@ from randbf._results.placement import graph_ids
 from randbf._results.staging import Stage
 from randbf._results.tally import accounts_for_input, counts_of, types_record
 from randbf._run.run import FullRun
-from randbf._run.session import JobDesign, Session, Show, code_digest
+from randbf._run.session import JobDesign, Session, Show, code_digest, layout_of
 from randbf._run.stages import RoutedTask, Routing
 from randbf._run.workers import Runner, ThreadRunner, Workers
 from randbf._shuffle.buckets import Division, Rounds
-from randbf._solve.layout import ResultLayout
 from randbf._solve.look_alikes import Hashes
 from randbf._storage.spill import pack
 
@@ -113,9 +111,10 @@ class Updater(FullRun):
             self._options, Kinds.of(**manifest["update"]["input_types"])
         )
 
-    def is_current(self, plan: Plan) -> bool:
-        """Whether the previous result is of exactly this input, and was not just recovered."""
-        return not self._has_recovered and self._has_same_input(plan)
+    def standing(self, plan: Plan) -> Manifest | None:
+        """The previous result, if it is of exactly this input, and was not just recovered."""
+        is_current = not self._has_recovered and self._has_same_input(plan)
+        return self._previous.manifest if is_current else None
 
     def publish(self, plan: Plan, repeats: Collection[str] | None = None) -> tuple[Manifest, int]:
         """Publish the plan's result. Return its manifest, and the number of reused buckets.
@@ -176,8 +175,7 @@ class _Run:
         self._files = NewFiles(session.stage, session.receipts[0])
         self._inputs = inputs  # the fingerprints, by location
         self._graph_hashes = graph_hashes
-        kinds = transformed(plan.kinds, options.read.weight_transform)
-        self._layout, self._graph_type = ResultLayout.of(kinds, options), storage_type(kinds.graph)
+        self._layout, self._graph_type = layout_of(plan, options), storage_type(plan.kinds.graph)
         check_graph_columns(self._layout)
 
     def solve_all(self, design: JobDesign, reason: str) -> Publication:
@@ -206,7 +204,7 @@ class _Run:
             raise RunError(f"{output}: another run has replaced the result that was to be updated")
         ranges = tuple((above, below) for above, below in base.get("ranges", ()))
         division = Division(base["buckets"], ranges)
-        job = Job(self._options.record(), self._layout, division, self._plan.record())
+        job = Job.of(self._options, self._layout, division, self._plan.record())
         revision = Revision(job, self._files, base)
         entries = self._digest_changed_files(base["update"])
         is_log, counts = bool(self._options.read.latest_by), revision.counts

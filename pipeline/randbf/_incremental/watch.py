@@ -16,7 +16,8 @@ from randbf._incremental.announcer import unprinted_events
 from randbf._incremental.backlog import Backlog
 from randbf._incremental.backoff import Backoff
 from randbf._incremental.update import Updater
-from randbf._options import Options
+from randbf._load.loader import LoadReport
+from randbf._options import ONLY_FOR_RUN, Options
 from randbf._options.errors import Flag, InputError, RunError, for_command
 from randbf._read.plan import Plan, make_plan
 from randbf._results.claim import check_overlap
@@ -35,11 +36,13 @@ class Event(NamedTuple):
     """What happened to one delivery, to one update, or to a load."""
 
     name: str
-    kind: str  # solved, failed, changed, loaded, warning or status
+    kind: str  # solved, failed, changed, loaded, warning, status or looked
     summary: Summary | None = None
     reason: str | None = None
     is_stop: bool = False  # whether the gate has stopped it
     statuses: tuple[pa.Table, ResultLayout] | None = None  # new rows of the table `events`
+    run: str | None = None  # the id of the result, if there is no summary to give it
+    load: LoadReport | None = None
 
 
 class Work(NamedTuple):
@@ -90,14 +93,15 @@ class Feed:
     """What `watch` looks at. Making one raises InputError for what would fail every update."""
 
     is_live = False  # Input goes on arriving during an update, so that time counts as waiting.
+    is_behind = False  # Input may be waiting that the last look did not take.
+    unread_messages: int | None = None  # of a topic
 
     def __init__(self, output: str, options: Options, places: list[str]) -> None:
         check_questions(options)
-        if options.run.overwrite:
-            raise InputError(
-                Flag("overwrite"),
-                " is an option of run, but not of watch; to have a result made again, delete it",
-            )
+        for name in ONLY_FOR_RUN:
+            if getattr(options.run, name):
+                advice = "; to have a result made again, delete it" * (name == "overwrite")
+                raise InputError(Flag(name), f" is an option of run, but not of watch{advice}")
         self.output, self.options = storage.absolute(output), options
         check_overlap(self.output, [*places, *make_plan(None, options).places])
 
@@ -118,28 +122,57 @@ class _Attempts:
     reported: str | None = None
     is_whole: bool = True
     is_done: bool = False
+    failing_since: float | None = None
 
 
 class Watcher:
+    """Follows one feed.
+
+    Attributes:
+        working: The name of what it is doing, and since when. None between two looks.
+    """
+
     def __init__(self, feed: Feed, backlog: Backlog | None = None) -> None:
         self.feed, self.arrivals, self._backlog = feed, Arrivals(), backlog
         self._attempts: dict[str, _Attempts] = {}
         self._may_have_events = True  # An earlier worker may have been killed before it printed.
+        self.working: tuple[str, float] | None = None
+        self._failures, self._last_success = 0, 0.0
+        self._behind_since: float | None = None  # with the feed as a whole, or with loading
+
+    def health(self) -> dict[str, float]:
+        """What a probe needs to know, by the names that the metrics file has."""
+        waits = [self._behind_since, *self.arrivals.waiting.values()]
+        waits += [own.failing_since for own in self._attempts.values()]
+        now, unread = time.monotonic(), self.feed.unread_messages
+        return {
+            "last_look_timestamp_seconds": time.time(),
+            "last_success_timestamp_seconds": self._last_success,
+            "lag_seconds": now - min(filter(None, waits), default=now),
+            **({} if unread is None else {"lag_messages": unread}),
+            "failures_total": self._failures,
+        }
 
     def run(self, is_held: Callable[[], bool], interval: float, once: bool) -> Iterator[Event]:
         """Poll until interrupted, or with `once`, until nothing is left to do."""
         only = None
         while True:
             started = time.monotonic()
+            self.working, self._behind_since = ("a look", started), self._behind_since or started
             try:
                 if not is_held():
                     raise RunError(f"{self.feed.output}: another run has taken this folder over")
                 yield from self.poll(only)
+                if not (self.feed.is_behind or (self._backlog and self._backlog.is_waiting)):
+                    self._behind_since = None
             except OSError as error:
                 if once:
                     raise
+                self._failures += 1
                 reason = f"cannot reach the input or the output, and will look again: {error}"
                 yield Event("watch", "warning", reason=reason)
+            self.working = None
+            yield Event("watch", "looked")
             if once and (only is not None or not self.arrivals.is_settling):
                 return
             if once:
@@ -155,6 +188,7 @@ class Watcher:
         yield from self._announce()
         for work in self.feed.look(self.arrivals):
             if isinstance(work, Event):
+                self._failures += 1  # A feed has nothing else to warn of.
                 yield work
                 continue
             names.add(work.name)
@@ -176,6 +210,7 @@ class Watcher:
         if (own.is_done and not work.is_missing) or not own.backoff.is_due:
             return None
         waiting, age = len(self.arrivals.waiting), time.monotonic() - own.since
+        self.working = work.name, (started := time.monotonic())
         try:
             event = work.update()
             own.backoff.succeed()
@@ -188,6 +223,11 @@ class Watcher:
             # A full disk or a busy store is not the input's fault, and may pass by itself.
             if not isinstance(error, InputError) or work.state is None or self.feed.is_live:
                 own.backoff.fail()
+        has_failed = event is not None and event.kind == "failed"
+        self._failures += has_failed
+        own.failing_since = (own.failing_since or started) if has_failed else None
+        if event and event.summary:
+            self._last_success = time.time()
         is_trusted = work.state is not None and age >= work.trusted_after
         own.is_whole = len(self.arrivals.waiting) == waiting
         own.is_done = is_trusted and own.is_whole and not own.backoff.failures
@@ -196,22 +236,27 @@ class Watcher:
 
     def _announce(self) -> Iterator[Event]:
         if self._may_have_events and self.feed.options.run.incremental:
-            for statuses in unprinted_events(self.feed.output):
-                yield Event("result", "status", statuses=statuses)
+            for events, stored in unprinted_events(self.feed.output):
+                run = stored.manifest["run"]
+                yield Event("result", "status", statuses=(events, stored.layout), run=run)
         self._may_have_events = False
 
     def _load(self, new: Summary | None) -> Iterator[Event]:
         """A load that the gate stops ends the worker, since only a flag can mend that."""
         if self._backlog and new:
             self._backlog.add(new.output)
+        self.working = "a load", time.monotonic()
         for outcome in self._backlog.load() if self._backlog else ():
             if isinstance(outcome, RunError):
+                self._failures += 1
                 yield Event("load", "failed", reason=for_command(outcome))
                 continue
             if outcome.rows:
-                yield Event("result", "loaded", reason=outcome.sentence())
+                yield Event(
+                    "result", "loaded", reason=outcome.sentence(), run=outcome.run, load=outcome
+                )
             for warning in outcome.warnings():
-                yield Event("load", "warning", reason=warning.for_command())
+                yield Event("load", "warning", reason=warning.for_command(), run=outcome.run)
 
 
 def publish_update(
@@ -222,7 +267,7 @@ def publish_update(
     repeats: Collection[str] | None = None,
 ) -> Event | None:
     """Bring an incremental result up to date with a plan. None if it is so already."""
-    if updater.is_current(plan):
+    if updater.standing(plan):
         return None
     manifest, reused = updater.publish(plan, repeats)
     summary = summarise(output, manifest, reused, time.monotonic() - started)

@@ -87,6 +87,7 @@ class LoadReport:
     """What a load did."""
 
     target: str
+    run: str | None = None  # the id of the result
     rows: dict[str, int] = field(default_factory=dict)  # written, by table; empty if none changed
     graphs: int = 0  # written
     only_changes: bool = False
@@ -95,7 +96,7 @@ class LoadReport:
     kept_graphs: int = 0  # whose earlier answers stay, as they are unsolved or their input is gone
     removed_graphs: int = 0
     unsolved_graphs: int = 0  # those of the kept graphs that are unsolved
-    is_withheld: bool = False  # under `strict`, because a question is unanswered
+    withheld_by: str | None = None  # the option under which the run ends with status 3
     taken_table: str | None = None  # It is in the way of the events, which are not loaded.
 
     def sentence(self) -> str:
@@ -109,8 +110,10 @@ class LoadReport:
         )
 
     def warnings(self) -> Iterator[Message]:
-        if self.is_withheld:
-            yield Message(f"{self.target}: nothing was loaded, because of ", Flag("strict", True))
+        if self.withheld_by:
+            yield Message(
+                f"{self.target}: nothing was loaded, because of ", Flag(self.withheld_by, True)
+            )
         if self.taken_table:
             yield Message(
                 f"{self.target}: no events were loaded, because the table {self.taken_table} has "
@@ -149,6 +152,11 @@ class Loader:
             raise InputError(Flag("tables"), " must list one name or more")
         self._prefix, self._tables, self._consent = prefix, tables, consent
 
+    @property
+    def target(self) -> str:
+        """The target's name, with no password."""
+        return self._target.name
+
     @classmethod
     def for_job(cls, options: Options, output: storage.Location) -> "Loader | None":
         """The loader that a job's options ask for, if any.
@@ -159,8 +167,7 @@ class Loader:
         run = options.run
         if run.load is None:
             return None
-        consent = Consent(run.force, run.removed_graphs, strict=run.strict)
-        loader = cls(run.load, run.prefix or "", consent=consent)
+        loader = cls(run.load, run.prefix or "", consent=Consent.of(run))
         key = tuple((name, None) for name in options.read.graph_columns or ())
         layout = ResultLayout.of(Kinds(key=key or None), options)
         loader._check(storage.absolute(output), layout)
@@ -195,8 +202,8 @@ class Loader:
         if not isinstance(result, Results | str | os.PathLike):
             raise InputError(f"the result must be a folder or Results, not {type(result).__name__}")
         opened = result if isinstance(result, Results) else Stored(result)
-        if isinstance(opened, Stored) and not self._consent.allows_loading(opened.manifest):
-            return LoadReport(self._target.name, is_withheld=True)
+        if isinstance(opened, Stored) and (objection := self._consent.objection(lambda: opened)):
+            return LoadReport(self.target, opened.manifest["run"], withheld_by=objection.option)
         loadable = LoadableResult(opened)
         for table in self._tables or ():
             if table not in (
@@ -213,7 +220,7 @@ class Loader:
             stop=tenacity.stop_after_attempt(_ATTEMPTS),
         )
         def load() -> LoadReport:
-            status(f"Waiting for {self._target.name}")
+            status(f"Waiting for {self.target}")
             with self._opened() as destination:
                 return self._load_once(loadable, destination, status)
 
@@ -221,7 +228,7 @@ class Loader:
             return load()
         except tenacity.RetryError:
             cause = "other writers keep changing it; try again later"
-            raise StoreError(f"{self._target.name}: {cause}") from None
+            raise StoreError(f"{self.target}: {cause}") from None
 
     def load_after_job(self, output: str, status: Status | None = None) -> LoadReport:
         """Call `load`. Any failure says how to load the result later, and becomes a RunError.
@@ -231,7 +238,7 @@ class Loader:
         try:
             return self.load(output, status)
         except (InputError, RunError, OSError) as error:
-            words = ["randbf", "load", output, self._target.name]
+            words = ["randbf", "load", output, self.target]
             words += [f"--prefix={self._prefix}"] * bool(self._prefix)
             if isinstance(error, GateError):
                 raise GateError(
@@ -240,17 +247,16 @@ class Loader:
             raise (StoreError if isinstance(error, StoreError | OSError) else RunError)(
                 "the result is finished, but loading it failed: ",
                 error if isinstance(error, InputError | RunError) else str(error),
-                f". To load it: {shlex.join(words)}",
+                f". The same job again will try once more. To load it: {shlex.join(words)}",
             ) from None
 
     def _check(self, output: str, layout: ResultLayout) -> None:
         path = self._target.path
         if path and storage.is_within(path, output):
-            raise InputError(f"{self._target.name}: lies in the output folder; put it elsewhere")
+            raise InputError(f"{self.target}: lies in the output folder; put it elsewhere")
         if path and not os.path.exists(path):  # Opening it would create it.
-            nearest = next((one for one in storage.parents(path) if os.path.exists(one)), "/")
-            if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK):
-                raise InputError(f"{self._target.name}: cannot be created in {nearest}")
+            if not storage.can_be_written(folder := os.path.dirname(path)):
+                raise InputError(f"{self.target}: cannot be created in {folder}")
             self._target.require()
             return
         with self._opened() as destination:
@@ -270,7 +276,7 @@ class Loader:
                 yield destination
             except Misfit as misfit:
                 raise InputError(
-                    f"{self._target.name}: {misfit}; drop the table, or choose other names with ",
+                    f"{self.target}: {misfit}; drop the table, or choose other names with ",
                     Flag("prefix"),
                 ) from None
 
@@ -292,9 +298,9 @@ class Loader:
         is_on_record = plan.is_on_record and not (events and events.change)
         # A run that is on record is loaded again to undo others' changes, or to drop kept answers.
         if is_on_record and not (self._consent.replace or (self._consent.force and plan.failed)):
-            return LoadReport(self._target.name)
+            return LoadReport(self.target, result.run)
         effects = Effects(plan, result, history, self._consent)
-        check_load(self._target.name, effects.stakes(), self._consent)
+        check_load(self.target, effects.stakes(), self._consent)
         counts = effects.counts()
         written = {self._prefix + table: 0 for table in plan.tables}
         total = None if plan.mode == "changes" else sum(map(result.row_count, plan.tables))
@@ -323,7 +329,8 @@ class Loader:
         destination.commit()
         only_changes = plan.mode == "changes"
         return LoadReport(
-            self._target.name,
+            self.target,
+            result.run,
             written,
             len(plan.written),
             only_changes,

@@ -4,7 +4,7 @@ from randbf._options.declare import Group, Kind, Option, is_set, listed
 from randbf._options.job import FORMAT_1, GROUPS, SOLVING, Options, declared_in
 from randbf._options.query import DELETED_GRAPHS, MOST_PAIRS, SOURCE_OPTIONS, TABLES, QueryOptions
 from randbf._options.read import ReadOptions
-from randbf._options.run import RunOptions, usable_cores
+from randbf._options.run import ONLY_FOR_RUN, RunOptions, usable_cores
 from randbf._options.search import SearchOptions
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "FORMAT_1",
     "GROUPS",
     "MOST_PAIRS",
+    "ONLY_FOR_RUN",
     "SOLVING",
     "SOURCE_OPTIONS",
     "TABLES",

@@ -23,16 +23,7 @@ def read_config(path: str, known: Collection[str]) -> tuple[dict[str, Any], list
     `known` holds the Python names that may be set. Raises InputError if the file cannot be read as
     TOML, or if a key is unknown or is set twice.
     """
-    try:
-        document = tomllib.loads(_decode(Path(path).read_bytes()))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the config file: {error.strerror}") from None
-    except UnicodeError as error:
-        raise InputError(
-            f"{path}: the config file is not Unicode ({error}); save it as UTF-8"
-        ) from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: the config file is not valid TOML: {error}") from None
+    document = read_toml(path)
     beam = document.pop("beam", {})
     if not isinstance(beam, dict):
         raise InputError(f"{path}: beam must be a table of Beam options, headed [beam]")
@@ -46,6 +37,19 @@ def read_config(path: str, known: Collection[str]) -> tuple[dict[str, Any], list
             raise InputError(f"{path}: {key} is set twice, with dashes and with underscores")
         settings[name] = value
     return settings, [flag for key, value in beam.items() for flag in _beam_flags(key, value)]
+
+
+def read_toml(path: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_decode(Path(path).read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the config file: {error.strerror}") from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{path}: the config file is not Unicode ({error}); save it as UTF-8"
+        ) from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: the config file is not valid TOML: {error}") from None
 
 
 def _decode(data: bytes) -> str:

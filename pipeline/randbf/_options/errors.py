@@ -8,6 +8,7 @@ A message that names an option holds a `Flag`, not the option's spelling. The co
 
 import difflib
 import shlex
+import signal
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -93,6 +94,15 @@ class ReplacedError(RunError):
 
 class StoreError(RunError):
     """A disk or an object store failed, whatever the file holds. Trying again may work."""
+
+
+def exit_status(error: BaseException) -> int:
+    """The status with which the command ends after this error."""
+    if isinstance(error, KeyboardInterrupt):
+        return 128 + signal.SIGINT
+    if isinstance(error, BrokenPipeError):  # The reader has closed the pipe, as `| head` does.
+        return 128 + signal.SIGPIPE
+    return 2 if isinstance(error, InputError) else 1
 
 
 Part: TypeAlias = str | Flag | Message | UserError

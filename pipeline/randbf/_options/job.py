@@ -42,6 +42,13 @@ class Options:
             self.method(tolerance=self.search.tolerance or 0.0)
         except ValueError as error:
             raise InputError(str(error)) from None
+        query = self.query
+        seeks_cycles = query.max_hops is None or query.best_cycle or query.top_cycles
+        if self.run.fail_on_cycle and not seeks_cycles:
+            raise InputError(
+                *(Flag("fail_on_cycle"), " would have no effect, since no cycle is sought under "),
+                *(Flag("max_hops"), "; add ", Flag("best_cycle", True)),
+            )
 
     @classmethod
     def of(cls, **values: Any) -> "Options":
@@ -75,6 +82,10 @@ class Options:
     def replace(self, **changes: Any) -> "Options":
         """A copy in which some options have other values."""
         return self.of(**self.values() | changes)
+
+    def for_workers(self) -> "Options":
+        """A copy with a digest in place of the query, which may hold secrets."""
+        return self.replace(query=self.record()["query"]) if self.read.query else self
 
     def method(self, **rounding: float) -> Method:
         """The settings of the core's search. `rounding` depends on the type of the weights."""

@@ -83,3 +83,4 @@ class RunKeywords(SolveKeywords, total=False):
     load: str | PathLike[str] | None
     prefix: str | None
     removed_graphs: Literal["delete", "keep"] | None
+    metrics_file: str | PathLike[str] | None

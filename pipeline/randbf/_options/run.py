@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from randbf._options.declare import Group, option, switch
 from randbf._options.errors import Flag, InputError
 
+# The options that `watch` refuses.
+ONLY_FOR_RUN = ("overwrite", "dry_run", "fail_on_cycle")
+
 
 @dataclass(frozen=True)
 class RunOptions(Group):
@@ -37,8 +40,15 @@ class RunOptions(Group):
     strict: bool = switch(
         "load nothing, and exit with status 3, if a question is left unanswered", command_only=True
     )
+    fail_on_cycle: bool = switch(
+        "load nothing, and exit with status 3, if a negative cycle is found", command_only=True
+    )
+    dry_run: bool = switch("plan and check the job, and write nothing", command_only=True)
+    metrics_file: str | None = option(
+        None, str, "keep the job's counts in this file, in Prometheus' text format", "PATH"
+    )
     quiet: bool = switch("print only warnings and errors", command_only=True)
-    json: bool = switch("print the summary as JSON", command_only=True)
+    json: bool = switch("print the outcome as JSON, whatever it is", command_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

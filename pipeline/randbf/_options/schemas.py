@@ -14,6 +14,7 @@ COUNT, TEXT, REAL = pa.int64(), pa.string(), pa.float64()
 
 # The folder for edges that arrived after their window was solved. It is not a table of a result.
 LATE = "_late"
+LATE_EDGES = "late_edges"  # what ToRows and the metrics call them
 PATH_STATUSES = ("reached", "unreachable", "unbounded", "target_missing")
 TARGET_MISSING = 3
 

@@ -24,7 +24,10 @@ URL_PASSWORD = re.compile(
 _URL_PARAMETER = re.compile(r"[?&;](?P<key>[\w.%-]+)=(?P<secret>.*?)(?=[?&;][\w.%-]+=|$)", re.S)
 _SECRET_KEY = re.compile(r"passw|pwd|passphrase|secret|token|credential|key", re.IGNORECASE)
 # `password=...` outside a URL, as in `host=db password='a b'` or `sasl.password=...`.
-_SETTING = r"(?i)(?:password|passwd|passphrase|\bpwd|secret|key\.pem|jaas\.config)=\s*"
+_SETTING = (
+    r"(?i)(?:password|passwd|passphrase|\bpwd|secret|secret_access_key|session_token|key\.pem"
+    r"|jaas\.config)=\s*"
+)
 _SETTING_IN_ARGUMENT = re.compile(_SETTING + r"(?P<secret>'(?:\\.|[^'])*'|.+?(?=\s+\w+=|$))", re.S)
 _SECRET_IN_QUERY = re.compile(r"(?i)passw|secret|token|credential|_key\b|\bkey\b")
 

@@ -88,13 +88,14 @@ def held(folder: str) -> Iterator[Callable[[], bool]]:
             with storage.reaching(folder, "cannot be used for output"):
                 is_held = stack.enter_context(locked(folder))
         except LockedError as error:
-            who = f" ({error})" if str(error) else ""
-            raise InputError(
-                f"{folder}: another run is writing here{who}; wait for it to end"
-            ) from None
+            raise in_use(folder, f" ({error})" if str(error) else "") from None
         if is_new:
             stack.callback(storage.remove_if_empty, folder)
         yield is_held
+
+
+def in_use(folder: str, who: str = "") -> InputError:
+    return InputError(f"{folder}: another run is writing here{who}; wait for it to end")
 
 
 def _is_in_spool(output: str, location: str) -> bool:

@@ -4,13 +4,19 @@ Commits and loads are atomic, but that does not make them meant: a source table 
 truncated, or a source mistyped. `run`, `watch`, `load` and the transforms all ask here first.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from randbf._columns.units import Units
+from randbf._options import RunOptions
 from randbf._options.errors import Flag, InputError, Message, counted
 from randbf._results.manifest import DamagedManifestError, Manifest, read_manifest
+from randbf._results.stored import Stored
 from randbf._results.summary import result_warnings
+from randbf._solve.assemble import search_method
 from randbf_core._internal import SOURCE_MISSING, STATUSES
 
 # With one of these statuses a query has no answer, though its graph and its source may be fine.
@@ -29,6 +35,11 @@ class Consent(NamedTuple):
     removed_graphs: str | None = None  # delete or keep
     replace: bool = False  # The target's tables are to be emptied.
     strict: bool = False
+    fail_on_cycle: bool = False
+
+    @classmethod
+    def of(cls, run: RunOptions) -> "Consent":
+        return cls(run.force, run.removed_graphs, False, run.strict, run.fail_on_cycle)
 
     @property
     def keeps_failed(self) -> bool:
@@ -39,9 +50,45 @@ class Consent(NamedTuple):
     def keeps_removed(self) -> bool:
         return self.removed_graphs == "keep" and not self.replace
 
-    def allows_loading(self, manifest: Manifest) -> bool:
-        """A run that ends with status 3 is not loaded."""
-        return not (self.strict and any(one.is_unanswered for one in result_warnings(manifest)))
+    def objection(self, result: Callable[[], Stored]) -> "Objection | None":
+        """Why a run ends with status 3, and is not loaded. Only then is its result opened."""
+        if self.strict:
+            for warning in result_warnings(result().manifest):
+                if warning.is_unanswered:
+                    return Objection("strict", warning.message)
+        if self.fail_on_cycle and _has_negative_cycle(stored := result()):
+            name = Units(stored.layout.transform, None).cycle_name
+            return Objection("fail_on_cycle", Message(f"a {name} cycle was found"))
+        return None
+
+
+class Objection(NamedTuple):
+    option: str
+    cause: Message
+
+    def for_command(self) -> str:
+        return Message(self.cause, ", and ", Flag(self.option), " was given").for_command()
+
+
+def _has_negative_cycle(stored: Stored) -> bool:
+    """Whether a search met one, or a best or top cycle is one, which no source need lead to."""
+    statuses = stored.manifest["statuses"]
+    if statuses["negative_cycle"] or statuses["probable_negative_cycle"]:
+        return True
+    method = search_method(stored.options, stored.kinds)
+    for table in {"best_cycles", "top_cycles"}.intersection(stored.layout.tables):
+        for rows in filter(None, stored.each(table)):
+            starts = np.flatnonzero(rows["position"].to_numpy() == 0)
+            weights, totals = (
+                rows[n].cast("float64", False).to_numpy() for n in ("weight", "cycle_weight")
+            )
+            rounding = np.add.reduceat(
+                method.tolerance * abs(weights) + method.absolute_tolerance, starts
+            )
+            is_float = str(stored.kinds.weight).startswith("float")
+            if (totals[starts] < -rounding * is_float).any():
+                return True
+    return False
 
 
 def has_answers(counts: Mapping[str, int]) -> bool:

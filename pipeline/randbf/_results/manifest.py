@@ -7,14 +7,14 @@ from functools import lru_cache
 from typing import Any, NotRequired, TypedDict
 
 from randbf import _storage as storage
-from randbf._options import TABLES
+from randbf._options import TABLES, Options
 from randbf._options.errors import Flag, InputError
 from randbf._options.secrets import query_digest
 from randbf._shuffle.buckets import Division
 from randbf._solve.layout import ResultLayout
 
 # Every new result has this version. All earlier versions still open.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MANIFEST, SUCCESS, STAGING = "_manifest.json", "_SUCCESS", "_randbf_staging"
 # An incremental result also has these folders: two tables for users, and its own records.
 CHANGES, EVENTS, INDEX = "changes", "events", "_index"
@@ -94,6 +94,7 @@ class Manifest(TypedDict):
     randbf_version: str
     run: str
     options: dict[str, Any]
+    named_algorithm: NotRequired[str | None]  # as it was given; from format 5
     types: dict[str, Any]
     buckets: int
     ranges: NotRequired[list[list[Any]]]
@@ -123,6 +124,13 @@ class Job:
     layout: ResultLayout
     division: Division
     read: dict[str, Any]  # the plan's record: inputs, sources, warnings and notes
+    named_algorithm: str | None
+
+    @classmethod
+    def of(
+        cls, options: Options, layout: ResultLayout, division: Division, read: dict[str, Any]
+    ) -> "Job":
+        return cls(options.record(), layout, division, read, options.search.algorithm)
 
 
 class DamagedManifestError(InputError):
@@ -149,10 +157,13 @@ def part_name(bucket: int, index: int, run: str | None) -> str:
     return f"part-{bucket:05}{suffix and '-'}{suffix}.parquet"
 
 
+def listed_files(manifest: Manifest) -> list[FileRecord]:
+    """Return every file that belongs to the result, but the manifest and _SUCCESS."""
+    return [*manifest["files"], *(manifest["update"]["files"] if "update" in manifest else ())]
+
+
 def listed_paths(manifest: Manifest) -> list[str]:
-    """Return the path of every file that belongs to the result, but the manifest and _SUCCESS."""
-    own = manifest["update"]["files"] if "update" in manifest else []
-    return [file["path"] for file in (*manifest["files"], *own)]
+    return [file["path"] for file in listed_files(manifest)]
 
 
 def read_manifest(output: str) -> Manifest | None:

@@ -1,11 +1,20 @@
 """What a finished job has to say for itself."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 from randbf._options import SOURCE_OPTIONS, is_set
 from randbf._options.errors import counted
-from randbf._results.manifest import Manifest
+from randbf._results.manifest import (
+    DamagedManifestError,
+    InputRecord,
+    Manifest,
+    is_finished,
+    read_manifest,
+)
+from randbf._results.tally import counts_of, public_counts
 from randbf._solve.warnings import JobWarning, job_warnings
 from randbf_core._internal import SOURCE_MISSING, STATUSES
 
@@ -18,6 +27,7 @@ class Summary:
     """What `run` returns, and `--json` prints."""
 
     output: str
+    run: str  # the result's id
     graphs: int
     edges: int  # distinct and directed
     statuses: dict[str, int]  # queries, by their status in graph_stats
@@ -37,26 +47,25 @@ class Summary:
     # False if a query is unsolved, if no graph has a target, or if there was nothing to solve.
     all_answered: bool = True
     changes: dict[str, int] | None = None  # graphs added, changed and removed, under `incremental`
+    counts: dict[str, int]  # under the names that Beam's metrics and `metrics_file` have
+    stands: bool = False  # The result was finished before, so this job changed nothing in it.
 
 
 def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: float) -> Summary:
     totals, statuses = manifest["totals"], manifest["statuses"]
     unsolved = {name: statuses[name] for name in STATUSES[SOURCE_MISSING:] if statuses[name]}
-    columns: dict[str, set[str]] = {}
-    for file in manifest["inputs"] or ():
-        for role, name in file["columns"].items():
-            columns.setdefault(role, set()).add(name)
-
+    work = {name: totals[name] for name in ("searches", "iterations")}
     found = result_warnings(manifest)
     return Summary(
         output=output,
+        run=manifest["run"],
         graphs=totals["graphs"],
         edges=totals["edges"],
         statuses=statuses,
         unsolved=sum(unsolved.values()),
         rows=manifest["rows"],
         mean_iterations=totals["iterations"] / totals["searches"] if totals["searches"] else None,
-        columns={role: sorted(names) for role, names in columns.items()},
+        columns=columns_by_role(manifest["inputs"] or ()),
         reused_buckets=reused_buckets,
         seconds=round(seconds, 3),
         notes=_notes(manifest),
@@ -66,7 +75,30 @@ def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: flo
         top_cycle=manifest.get("top_cycle"),
         all_answered=not any(one.is_unanswered for one in found),
         changes=manifest["update"]["changes"] if "update" in manifest else None,
+        counts=public_counts(counts_of(manifest)) | work,
     )
+
+
+def current_summary(output: str) -> Summary | None:
+    """The summary of the result that a folder holds, if it holds one."""
+    with suppress(DamagedManifestError):
+        if is_finished(output) and (manifest := read_manifest(output)):
+            return summarise(output, manifest, 0, 0)
+    return None
+
+
+def as_standing(summary: Summary) -> Summary:
+    """The summary of a job that found its result finished."""
+    note = "This result was finished before, from the same input and options, and stands."
+    return replace(summary, stands=True, notes=[*summary.notes, note])
+
+
+def columns_by_role(inputs: Iterable[InputRecord]) -> dict[str, list[str]]:
+    columns: dict[str, set[str]] = {}
+    for file in inputs:
+        for role, name in file["columns"].items():
+            columns.setdefault(role, set()).add(name)
+    return {role: sorted(names) for role, names in columns.items()}
 
 
 def result_warnings(manifest: Manifest) -> list[JobWarning]:

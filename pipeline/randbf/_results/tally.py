@@ -1,7 +1,7 @@
 """Make a job's manifest, by adding up the counts in the receipts of its parts."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from randbf._columns.kinds import agree
@@ -37,6 +37,7 @@ def make_manifest(
         "randbf_version": VERSION,
         "run": run,
         "options": job.options,
+        "named_algorithm": job.named_algorithm,
         "types": types_record(job.layout.kinds),
         "buckets": job.division.hashed,
         **({"ranges": job.division.ranges} if job.division.ranges else {}),
@@ -68,6 +69,18 @@ def counts_of(manifest: Manifest) -> Counter[str]:
         sources_used=source_rows["read"] - source_rows["rejected"],
         sources_rejected=source_rows["rejected"],
     )
+
+
+def public_counts(counts: Mapping[str, int]) -> dict[str, int]:
+    """Return the counts of a part or of a result, as JSON, Beam and Prometheus name them."""
+    counts = Counter(counts)
+    return {
+        "rows_read": sum(counts[key] for key in ("good", "rejected", "left_out", "replaced")),
+        "rows_rejected": counts["rejected"],
+        "graphs": counts["graphs"],
+        **{f"queries_{status}": counts[status] for status in STATUSES},
+        "relaxations": counts["relaxations"],
+    }
 
 
 def types_record(kinds: Kinds) -> dict[str, Any]:

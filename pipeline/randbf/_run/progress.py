@@ -6,6 +6,7 @@ whose name says what was done. The launcher lists that folder, so no runner has 
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -40,6 +41,7 @@ class Progress:
         self._amounts: Counter[str] = Counter()
         self._since = {READ: time.monotonic()}
         self._is_publishing = False
+        self.on_change: Callable[[], None] = lambda: None
 
     def begin_publishing(self) -> None:
         """Take a last look at the marks, whose folder is about to be removed."""
@@ -47,6 +49,7 @@ class Progress:
             with suppress(OSError):  # A job must not fail for the sake of its display.
                 self.look()
         self._is_publishing = True
+        self.on_change()
 
     def look(self) -> None:
         """Add up the marks that are there now."""
@@ -59,6 +62,7 @@ class Progress:
         self._amounts = Counter({**self._amounts, **amounts})
         if self._amounts[READ] >= self._rows or SOLVING in self._amounts:
             self._since.setdefault(SOLVED, time.monotonic())
+        self.on_change()
 
     @property
     def distances(self) -> int | None:

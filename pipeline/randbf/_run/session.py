@@ -29,18 +29,21 @@ from randbf_core._internal import source_digest
 Show = Callable[[Progress], AbstractContextManager[Any]]
 
 
+def layout_of(plan: Plan, options: Options) -> ResultLayout:
+    return ResultLayout.of(transformed(plan.kinds, options.read.weight_transform), options)
+
+
 class JobDesign:
     """How a job's work is divided, and where its parts are staged. Making one writes no file."""
 
     def __init__(self, plan: Plan, options: Options, output: str) -> None:
         self.plan, self.options = plan, options
         self.routing = Routing.of(plan, options)
-        layout = ResultLayout.of(transformed(plan.kinds, options.read.weight_transform), options)
-        self.job = Job(options.record(), layout, self.routing.division, plan.record())
+        self.job = Job.of(options, layout_of(plan, options), self.routing.division, plan.record())
         # Two runs have the same description, and so the same stage, only if they would write the
         # same parts.
         described = json.dumps(
-            [code_digest(), options.search.algorithm, options.run.incremental, vars(self.job)],
+            [code_digest(), options.run.incremental, vars(self.job)],
             default=vars,
         )
         self.stage = Stage(

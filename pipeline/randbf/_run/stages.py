@@ -10,6 +10,7 @@ whole output in memory. So `read` also cleans and splits, and `solve` also write
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 from randbf._options import Options
@@ -73,6 +74,7 @@ class Stages:
     has_shards: bool = False  # whether `finish_bucket` may send pieces on to further workers
     marks: Marks = field(default_factory=Marks)
     failures: Failures | None = None
+    set_up: Callable[[], None] | None = None  # is called on the worker, before each step
 
     def read(self, packed_tasks: bytes) -> Iterator[Piece | Solved]:
         """Read some tasks, and cut their rows into pieces by bucket.
@@ -98,6 +100,8 @@ class Stages:
                 yield from self.finish_bucket(Key(local_bucket), local)
 
     def _recorded(self, stage: Callable[..., Iterable[Any]], *arguments: Any) -> Iterator[Any]:
+        if self.set_up:
+            self.set_up()
         if self.failures:
             return self.failures.recorded(stage, *arguments)
         return iter(stage(*arguments))
@@ -130,6 +134,12 @@ class SolveBucket:
                 return
         shards = key.shards or 1
         for results in solver.solve(key.bucket, key.shard, shards):
-            yield Solved(self.deliver(results))
+            yield Solved(self.deliver(results), results._part.counts, _iterations(results))
             del results  # Free this part's memory before the next part is solved.
         self.marks.leave(SOLVED, f"{key.bucket}-{key.shard}", solver.rows // shards)
+
+
+def _iterations(results: Results) -> list[int]:
+    """The iterations of each query that was searched."""
+    columns = (piece["iterations"].to_numpy() for piece in results._pieces["graph_stats"])
+    return [*chain(*(column[column > 0].tolist() for column in columns))]

@@ -1,6 +1,6 @@
 """What passes between the stages of a job, and the keys by which a runner groups it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -37,6 +37,9 @@ class Solved(NamedTuple):
     """What has come of some whole graphs. It passes through any later stage as it is."""
 
     outcome: Any  # in a job, the receipts of the staged result files
+    # For Beam's metrics, until they have been counted:
+    counts: Mapping[str, int] | None = None
+    iterations: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

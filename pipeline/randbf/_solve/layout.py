@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from randbf._columns.versions import DECIMAL
 from randbf._options import DELETED_GRAPHS, Options
 from randbf._options.schemas import LATE, FieldTypes, Kinds, arrow_type, optional, required
 from randbf._solve.analyses import ANALYSES, check_questions
@@ -30,6 +31,7 @@ class ResultLayout(NamedTuple):
     is_nearest: bool = False
     has_hop_limit: bool = False
     question: str = "{}"  # `Options.question`, as JSON
+    versions: int = 0  # the columns of `latest_by`
 
     @classmethod
     def of(cls, kinds: Kinds, options: Options) -> "ResultLayout":
@@ -46,6 +48,7 @@ class ResultLayout(NamedTuple):
             is_nearest=query.nearest,
             has_hop_limit=query.max_hops is not None,
             question=json.dumps(options.question()),
+            versions=len(read.latest_by or ()),
         )
 
     def schema(self, table: str) -> pa.Schema:
@@ -88,4 +91,6 @@ def _schema(layout: ResultLayout, table: str) -> pa.Schema:
         return pa.schema(ANALYSES[table].fields(types))
     back = {"back_weight": types.weight} if layout.has_back_weights else {}
     ends = required(graph_id=types.graph, src=types.vertex, dst=types.vertex)
-    return pa.schema([*ends, *optional(weight=types.weight, **back, **types.edge_id)])
+    log = {"deleted": pa.bool_()} if layout.versions else {}
+    log |= {f"version_{number + 1}": DECIMAL for number in range(layout.versions)}
+    return pa.schema([*ends, *optional(weight=types.weight, **back, **types.edge_id, **log)])

@@ -33,7 +33,15 @@ from randbf._storage.files import (
     version_of,
     write_bytes,
 )
-from randbf._storage.locations import Location, absolute, is_local, is_within, parents, real
+from randbf._storage.locations import (
+    Location,
+    absolute,
+    can_be_written,
+    is_local,
+    is_within,
+    parents,
+    real,
+)
 from randbf._storage.stores import ATTEMPTS, reaching, resolve
 
 __all__ = [
@@ -41,6 +49,7 @@ __all__ = [
     "Entry",
     "Location",
     "absolute",
+    "can_be_written",
     "checksum",
     "create",
     "is_draft",

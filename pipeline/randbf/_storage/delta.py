@@ -1,10 +1,12 @@
 """How deltalake, which has its own clients, reaches a folder that `_storage` can reach."""
 
-import os
 import re
 from urllib.parse import quote
 
 from randbf import _storage as storage
+from randbf._storage.stores import s3_access
+
+_KEYS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 
 
 def is_misread(folder: str) -> bool:
@@ -17,6 +19,8 @@ def table_address(folder: str) -> tuple[str, dict[str, str]]:
     settings = {"max_retries": str(storage.ATTEMPTS - 1)}
     if folder.startswith("s3://"):
         settings["AWS_REGION"] = storage.resolve(folder)[0].region
-        if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
+        endpoint, _, *keys = s3_access(folder)
+        if endpoint:
             settings |= {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": "true"}
+        settings |= {name: key for name, key in zip(_KEYS, keys, strict=True) if key}
     return quote(f"file://{folder}" if storage.is_local(folder) else folder, safe="/:="), settings

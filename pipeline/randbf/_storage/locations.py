@@ -44,3 +44,9 @@ def parents(location: str) -> Iterator[str]:
     """The folders above a location, nearest first, up to a bucket or a child of the root."""
     while (location := location.rpartition("/")[0]) and not location.endswith(":/"):
         yield location
+
+
+def can_be_written(folder: str) -> bool:
+    """Whether this process may write in a local folder, after making it if it is missing."""
+    nearest = next((one for one in (folder, *parents(folder)) if os.path.exists(one)), "/")
+    return os.path.isdir(nearest) and os.access(nearest, os.W_OK)

@@ -30,7 +30,7 @@ _LOCAL = fs.LocalFileSystem()
 
 
 class S3Access(NamedTuple):
-    """How to reach S3, as an Iceberg catalog may say. What is None comes from the environment."""
+    """How to reach S3, by a catalog or Beam's flags. What is None comes from the environment."""
 
     endpoint: str | None = None
     region: str | None = None
@@ -77,9 +77,14 @@ def resolve(location: str, is_patient: bool = True) -> tuple[fs.FileSystem, str]
 
 
 def s3_access(location: str) -> S3Access:
-    """Return the settings that a catalog gave for a location, filled up from the environment."""
-    known = (access for folder, access in _S3_ACCESS.copy().items() if location.startswith(folder))
-    access = next(known, S3Access())
+    """Return the settings that were given for a location, filled up from the environment."""
+    access = S3Access()
+    for folder, own in sorted(_S3_ACCESS.copy().items()):  # A folder overrides its bucket.
+        if f"{location}/".startswith(folder):
+            keys = own if own.access_key else access
+            access = S3Access(
+                own.endpoint or access.endpoint, own.region or access.region, *keys[2:]
+            )
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
     region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
     return access._replace(endpoint=access.endpoint or endpoint, region=access.region or region)

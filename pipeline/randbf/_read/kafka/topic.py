@@ -155,6 +155,19 @@ class Topic:
             for partition, end in self._ends.items()
         )
 
+    @property
+    def is_down(self) -> bool:
+        return self._fault is _REPORTED
+
+    @property
+    def unread(self) -> int:
+        """How far the reading is behind the ends that the brokers last reported."""
+        place, ends = self._kafka.TopicPartition, self._consumer.get_watermark_offsets
+        return sum(
+            max(ends(place(self.name, partition), cached=True)[1] - offset, 0)
+            for partition, offset in self.offsets.items()
+        )
+
     def read(self, most: int, seconds: float) -> Messages:
         """Return up to `most` messages, after waiting at most this long for that many.
 
