@@ -17,7 +17,7 @@ from workloads import WORKLOADS
 OFF = {
     "all on": "pass",
     "skip_unused_imports": "process._UNUSED_LOCALLY = ()",
-    "keep_freed_memory": "process.keep_freed_memory = lambda: None",
+    "keep_freed_memory": "main.keep_freed_memory = lambda: None",
     "share_memory_with_arrow": "process.share_memory_with_arrow = lambda: None",
 }
 COMMAND = """

@@ -96,7 +96,9 @@ def test_links_lead_somewhere():
             assert (page.parent / path).exists(), (page, path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(), re.M)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+                assert anchor in [
+                    heading.lower().replace(" ", "-").strip("?") for heading in headings
+                ]
 
 
 def test_the_files_that_the_architecture_names_exist():

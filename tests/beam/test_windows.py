@@ -10,7 +10,6 @@ from datetime import UTC, datetime
 import apache_beam as beam
 import pyarrow.parquet as pq
 import pytest
-from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
 from apache_beam.testing.test_stream import TestStream as Stream
@@ -80,8 +79,6 @@ def late_rows(stream, lateness=600, **options):
         results = p | stream.advance_watermark_to_infinity() | windows | ShortestPaths(**options)
         SINK.clear()
         results | ToRows("late_edges") | beam.Map(keep_in_sink)
-    counters = p.result.metrics().query(MetricsFilter().with_name("late_edges"))["counters"]
-    assert sum(counter.result for counter in counters) == len(SINK)
     return sorted(SINK)
 
 

@@ -1,8 +1,9 @@
 """`watch kafka://...` against a real broker. The oracle is a fresh solution of the edges sent."""
 
 import json
+import re
 import signal
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import pytest
 from confluent_kafka import TopicPartition
@@ -224,3 +225,25 @@ def test_an_unreachable_broker_is_one_line(cli, out, monkeypatch):
     status, _, error = cli("watch", f"kafka://127.0.0.1:{closed_port()}/edges", "-o", out)
     assert (status, error.count("\n"), out.exists()) == (1, 1, False)
     assert "no broker answers" in error and "Connection refused" in error
+
+
+def test_the_metrics_show_a_broker_that_is_down(tmp_path, out):
+    def metric(name):
+        with suppress(FileNotFoundError):
+            return float(re.search(rf"(?m)^randbf_{name} (.*)", file.read_text())[1])
+
+    file = tmp_path / "worker.prom"
+    (tmp_path / "broker").mkdir()
+    with ExitStack() as stack:
+        with Kafka(tmp_path / "broker") as own:
+            (topic := Topic(own)).send([as_json(*ROWS)])
+            worker = stack.enter_context(
+                start("watch", topic.url, "-o", out, "--metrics-file", file)
+            )
+            stack.callback(worker.kill)
+            wait_for(
+                lambda: metric("last_success_timestamp_seconds") and not metric("lag_seconds"),
+                worker,
+            )
+            assert (metric("lag_messages"), metric("failures_total"), metric("graphs")) == (0, 0, 3)
+        wait_for(lambda: metric("failures_total") and metric("lag_seconds") > 1, worker)

@@ -9,12 +9,14 @@ cannot fit is refused at once, and each step fails before Dask would pause its w
 import gc
 import math
 import time
+from contextlib import suppress
 from typing import Any
 
 import dask.config
 import pyarrow as pa
 from distributed import Client, KilledWorker, get_worker, wait
 
+from randbf._allocator import keep_freed_memory, return_freed_memory
 from randbf._options.errors import Flag, InputError, Message, RunError
 
 # Seconds for which nothing may run: with a worker paused, and with no worker at all.
@@ -100,6 +102,9 @@ def wait_for(result: Any) -> None:
         result.wait_until_finish()
         return
     try:
+        # Dask has its workers return all freed memory at once. Faulting it in again for each bucket
+        # took a quarter of their time.
+        client.run(keep_freed_memory, on_error="ignore")
         moving = time.monotonic()
         while not _is_done(futures):
             workers = client.scheduler_info(n_workers=-1)["workers"].values()
@@ -117,6 +122,8 @@ def wait_for(result: Any) -> None:
             "one step has killed several Dask workers, most likely for want of memory. ", _ADVICE
         ) from None
     finally:
+        with suppress(OSError):
+            client.run(return_freed_memory, on_error="ignore")
         client.close()  # Beam leaves it open. This also cancels what is unfinished.
 
 

@@ -14,6 +14,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
+from randbf._allocator import keep_freed_memory
 from randbf._cli import process
 from randbf._cli.commands import JOB_COMMANDS
 from randbf._cli.lines import watch_record
@@ -80,7 +81,7 @@ def console() -> NoReturn:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _quieten_beam()
-    process.keep_freed_memory()
+    keep_freed_memory()
     process.share_memory_with_arrow()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     process.interrupt_on_signals()

@@ -3,7 +3,6 @@
 benchmarks/patches.py measures what each one gains.
 """
 
-import ctypes
 import os
 import signal
 import sys
@@ -11,14 +10,13 @@ import threading
 from contextlib import suppress
 from typing import NoReturn
 
+from randbf._allocator import glibc
 from randbf._imports import HIDDEN_FROM_BEAM, hiding
 
 # Beam imports these if they are installed, although it uses none of them for a local job.
 _UNUSED_LOCALLY = ("boto3", "pandas", "pymongo", "google.cloud", "apache_beam.io.gcp.bigquery")
 _ORDERLY_EXIT_SECONDS = 5
 _INTERRUPT_AGAIN_SECONDS = 0.5
-# The parameters of mallopt, from malloc.h.
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
 
 def skip_unused_imports() -> None:
@@ -41,20 +39,9 @@ def limit_arrow(threads: int | None) -> None:
         pa.set_cpu_count(min(threads, pa.cpu_count()))
 
 
-def keep_freed_memory() -> None:
-    """Have glibc keep the memory that one bucket frees, so the next need not fault it in again.
-
-    It keeps up to 128 MB, and takes arrays of up to 32 MB from that.
-    """
-    if glibc := _glibc():
-        glibc.mallopt(_M_TRIM_THRESHOLD, 128 << 20)
-        glibc.mallopt(_M_TOP_PAD, 64 << 20)
-        glibc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-
-
 def share_memory_with_arrow() -> None:
     """Have Arrow and NumPy reuse each other's freed memory. Arrow must not be loaded yet."""
-    if _glibc():
+    if glibc():
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
@@ -72,11 +59,6 @@ def interrupt_on_signals() -> None:
     is_ignored = signal.getsignal(signal.SIGINT) == signal.SIG_IGN  # as in a background job
     for number in (signal.SIGTERM, signal.SIGALRM, *[signal.SIGINT] * (not is_ignored)):
         signal.signal(number, interrupt)
-
-
-def _glibc() -> ctypes.CDLL | None:
-    library = ctypes.CDLL(None)
-    return library if hasattr(library, "gnu_get_libc_version") else None
 
 
 def end(status: int) -> NoReturn:
