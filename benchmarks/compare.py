@@ -20,6 +20,7 @@ import latency
 import questions
 import randbf
 import randbf_core
+import shaping
 import solvers
 import sources
 
@@ -46,11 +47,22 @@ SECTIONS = {
     "sources": sources.main,
     "cycles": cycles.main,
     "questions": questions.main,
+    "shaping": shaping.main,
     "solvers": lambda bench, quick: solvers.main(quick),
     "start-up": lambda bench, quick: latency.start_up(bench.root),
     "watch": lambda bench, quick: latency.watch(bench.root),
 }
-QUICK = ["script", "formats", "dask", "sources", "cycles", "questions", "solvers", "start-up"]
+QUICK = [
+    "script",
+    "formats",
+    "dask",
+    "sources",
+    "cycles",
+    "questions",
+    "shaping",
+    "solvers",
+    "start-up",
+]
 
 
 def main(only: list[str], quick: bool, repeats: int, folder: Path) -> None:

@@ -4,22 +4,31 @@ These are counts under fixed seeds, so they are the same on every machine.
 """
 
 import argparse
+import tempfile
 from pathlib import Path
 
 import numpy as np
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 
+import randbf
 from measure import heading, row
-from randbf_core import shortest_paths
-from workloads import graph
+from randbf._generate.write import edge_count, edge_table
 
-SEEDS = 200
+SEEDS, RANDOMIZED = 200, "randomized-yen"
 SIZES = {"path": [30, 100, 300, 1000, 2000, 3000], "dense": [30, 60, 100, 200, 300, 400]}
 
 
-def counts(edges, name, seeds=1, **method):
-    runs = (shortest_paths(*edges, 0, seed=seed, **method).statistics for seed in range(seeds))
-    return np.array([getattr(run, name) for run in runs])
+def compared(family, n, m=None, **options):
+    """A function from an algorithm and a column of graph_stats to its value for each seed."""
+    m = edge_count(family, n, m)
+    edges = edge_table(family, n, m, 0, np.arange(m))
+    with tempfile.TemporaryDirectory() as folder:
+        pq.write_table(edges, f"{folder}/edges.parquet")
+        randbf.compare(f"{folder}/edges.parquet", f"{folder}/out", source=0, seeds=SEEDS, **options)
+        stats = randbf.open_results(f"{folder}/out").graph_stats
+    return lambda algorithm, name: stats.filter(pc.field("algorithm") == algorithm)[name].to_numpy()
 
 
 def deviation(n):
@@ -39,24 +48,23 @@ def table(measured):
     claim("Most iterations, n/3 + 1 + √(2cn ln n)", n / 3 + 1 + deviation(n), randomized.max())
 
     n, (randomized, yen) = SIZES["dense"][-1], measured["dense"][-1]
-    dense, m = graph("dense", n), n * (n - 1)
+    dense, m = compared("dense", n), n * (n - 1)
     for algorithm, text, bound in (
         ("bellman-ford", f"Dense, {n} vertices: Bellman-Ford's relaxations, m(n - 1)", m * (n - 1)),
         ("adaptive", "Adaptive, n³/2", n**3 / 2),
     ):
-        claim(text, bound, counts(dense, "relaxations", algorithm=algorithm)[0])
+        claim(text, bound, dense(algorithm, "relaxations")[0])
     claim("Yen, n³/4", n**3 / 4, yen)
     claim("Randomized mean, n³/6", n**3 / 6, randomized.mean())
     claim("Randomized most, n³/6 + n²√(2cn ln n)", n**3 / 6 + n**2 * deviation(n), randomized.max())
 
     n, m = 3000, 15_000
     for family in ("deep-dag", "random"):
-        mean = counts(graph(family, n, m), "relaxations", SEEDS).mean()
+        mean = compared(family, n, m, algorithm=RANDOMIZED)(RANDOMIZED, "relaxations").mean()
         claim(f"`{family}`, n = {n:,}, m = {m:,}: mean relaxations, mn/3 + m", m * n / 3 + m, mean)
     for check in ("paper", "eager"):
-        found = counts(
-            graph("planted-cycle", n, m), "first_cycle_iteration", SEEDS, cycle_check=check
-        )
+        counts = compared("planted-cycle", n, m, algorithm=RANDOMIZED, cycle_check=check)
+        found = counts(RANDOMIZED, "first_cycle_iteration")
         text = f"`planted-cycle`, `{check}`: latest iteration found, ⌈n/3 + 2 + √(2cn ln n)⌉"
         claim(text, np.ceil(n / 3 + 2 + deviation(n)), found.max())
 
@@ -92,8 +100,10 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     measured = {
         family: [
-            (counts(edges, name, SEEDS), counts(edges, name, algorithm="yen")[0])
-            for edges in (graph(family, n) for n in SIZES[family])
+            (counts(RANDOMIZED, name), counts("yen", name)[0])
+            for counts in (
+                compared(family, n, algorithm=[RANDOMIZED, "yen"]) for n in SIZES[family]
+            )
         ]
         for family, name in (("path", "iterations"), ("dense", "relaxations"))
     }

@@ -27,10 +27,10 @@ SPOOL = """
 import sys
 from randbf._read.plan import make_plan
 from randbf._read.spool import Spool
-from randbf._read.streams import spool_streams
+from randbf._read.querying import spool_queries
 from randbf._options import Options
 options = Options.of(query=sys.argv[2])
-make_plan(spool_streams(sys.argv[1], options.read, Spool(sys.argv[3])), options)
+make_plan(spool_queries([sys.argv[1]], options, Spool(sys.argv[3]))[0], options)
 """
 # Graphs of 50 vertices and 250 edges. Each case gives the SQL of a vertex and of a weight.
 CASES = {

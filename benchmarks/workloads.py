@@ -23,6 +23,14 @@ def graph(family, n, m=None):
     return [table[name].to_numpy().copy() for name in ("src", "dst", "weight")]
 
 
+def positive_graph(family, edges):
+    """A grid or a road network of about so many edges. Each gets the mean of its two directions."""
+    m = edge_count(family, edges // 4, None)
+    table = edge_table(family, edges // 4, m, 0, np.arange(m))
+    both_ways = table["weight"].to_numpy().reshape(-1, 2).sum(axis=1)
+    return table.set_column(3, "weight", pa.array(np.repeat(both_ways // 2, 2)))
+
+
 @dataclass(frozen=True)
 class Workload:
     """Files of graphs, for a whole job."""

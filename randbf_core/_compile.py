@@ -19,6 +19,7 @@ from randbf_core._search.batch import make_rules, solve_batch
 from randbf_core._search.labels import empty_labels, numbers_for
 from randbf_core._search.negative_cycles import empty_cycles
 from randbf_core._search.paths import trace_paths
+from randbf_core._search.potentials.near import Reach
 from randbf_core._search.potentials.sweeps import empty_sweeps
 from randbf_core._search.queries import make_queries
 from randbf_core._search.rounds.hops import solve_within_hops
@@ -39,6 +40,9 @@ def _compile_searches(weight: float) -> None:
     for method in (Method(exact_below=1.0), Method("auto")):
         record = make_queries(graphs, _FIRST, _FIRST, _FIRST, method)
         trace_paths(solve_batch(graphs, record, method).answers, _FIRST, _FIRST)
+    zeros = np.zeros(3)
+    reach = Reach(zeros, zeros, zeros, False, _FIRST, np.zeros(0, np.int32))
+    solve_batch(graphs, record, method, early=(_FIRST == 0, reach))
     trace_walks(graphs, solve_within_hops(graphs, record, method, 2), method, 2, _FIRST, _FIRST)
     labels = empty_labels(4, graphs.weight.dtype, numbers_for(graphs.weight.dtype, method, False))
     graph, rules = graph_at(graphs, 0), make_rules(record, method, None)

@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from randbf_core._search.batch import solve_batch
     from randbf_core._search.paper.bounds import bounds
     from randbf_core._search.paths import trace_paths
+    from randbf_core._search.potentials.near import Reach
     from randbf_core._search.queries import answer_sizes, copy_queries, make_queries
     from randbf_core._search.rounds.hops import solve_within_hops
     from randbf_core._search.rounds.walks import Walks, trace_walks
@@ -80,6 +81,7 @@ else:
             "_search.batch": ["solve_batch"],
             "_search.paper.bounds": ["bounds"],
             "_search.paths": ["trace_paths"],
+            "_search.potentials.near": ["Reach"],
             "_search.queries": ["answer_sizes", "copy_queries", "make_queries"],
             "_search.rounds.hops": ["solve_within_hops"],
             "_search.rounds.walks": ["Walks", "trace_walks"],

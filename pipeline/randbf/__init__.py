@@ -8,7 +8,7 @@ from randbf._options.errors import InputError, RunError
 from randbf._version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from randbf._beam.job import run
+    from randbf._beam.job import compare, run
     from randbf._beam.read_edges import ReadEdges
     from randbf._beam.shortest_paths import ShortestPaths
     from randbf._beam.to_rows import ToRows
@@ -22,7 +22,7 @@ else:
     __getattr__ = lazy_loader.attach(
         "randbf",
         submod_attrs={
-            "_beam.job": ["run"],
+            "_beam.job": ["compare", "run"],
             "_beam.read_edges": ["ReadEdges"],
             "_beam.shortest_paths": ["ShortestPaths"],
             "_beam.to_rows": ["ToRows"],
@@ -45,6 +45,7 @@ __all__ = [
     "ToRows",
     "WriteResults",
     "__version__",
+    "compare",
     "load",
     "open_results",
     "run",

@@ -30,7 +30,7 @@ def _put(heap: Heap, slot: Any, v: int, key: float) -> None:
 
 
 @inline
-def lift(heap: Heap, start: Any, v: int, key: float) -> None:
+def lift(heap: Heap, start: Any, v: Any, key: float) -> None:
     """Insert v or lower its key. `start` is v's slot, or the heap's size if v is new."""
     slot = np.uint64(start)
     while slot > 0:

@@ -11,6 +11,7 @@ from randbf_core._method import AUTO, OK, Method
 from randbf_core._search.answers import Answers, Batch, empty_answers
 from randbf_core._search.labels import Numbers, numbers_for
 from randbf_core._search.paper.search import search_as_in_paper
+from randbf_core._search.potentials.near import Reach, search_near
 from randbf_core._search.potentials.search import search_as_auto
 from randbf_core._search.queries import Rules, answer_sizes, copy_queries
 
@@ -24,6 +25,7 @@ def solve_batch(
     method: Method,
     order: NDArray[Any] | None = None,
     starts: NDArray[Any] | None = None,
+    early: tuple[NDArray[np.bool_], Reach] | None = None,
 ) -> Batch:
     """Find the shortest paths and the negative cycles for each query whose status is OK.
 
@@ -34,6 +36,7 @@ def solve_batch(
         order: For the paper's algorithms, the places of the vertices after the source, in the
             order in which to number them. Only for a batch of one query.
         starts: The places that queries start from, if they were made with `start_counts`.
+        early: Which queries stop early, and where. Each query then has `Reach.sizes` entries.
     """
     eager, given_order = method.cycle_check == "eager", int64s(() if order is None else order)
 
@@ -41,13 +44,16 @@ def solve_batch(
         records: NDArray[Any], which: Ints, rules: Rules, numbers: Numbers, out: Answers
     ) -> None:
         # Each kernel is called, and so compiled, only if some query needs it.
+        if early and len(near := which[early[0][which]]):
+            search_near(graphs, records, near, rules, numbers, early[1], out)
+            which = which[~early[0][which]]
         if len(named := which[records["algorithm"][which] != AUTO]):
             search_as_in_paper(graphs, records, named, rules, numbers, eager, given_order, out)
         # These include the queries that the paper's algorithm has just handed over.
         if len(auto := which[records["algorithm"][which] == AUTO]):
             search_as_auto(graphs, records, auto, rules, numbers, out)
 
-    return run_search(search, graphs, queries, method, starts)
+    return run_search(search, graphs, queries, method, starts, early and early[1].sizes)
 
 
 def run_search(
@@ -56,9 +62,10 @@ def run_search(
     queries: NDArray[Any],
     method: Method,
     starts: NDArray[Any] | None,
+    sizes: Ints | None = None,
 ) -> Batch:
     """Make room for the answers and the trace, and run a search on the queries that are OK."""
-    sizes, weights = answer_sizes(queries), graphs.weight.dtype
+    sizes, weights = answer_sizes(queries) if sizes is None else sizes, graphs.weight.dtype
     records = copy_queries(queries)
     records["first_answer"] = np.cumsum(sizes) - sizes
     answers = empty_answers(int(sizes.sum()), weights)

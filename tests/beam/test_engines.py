@@ -113,9 +113,9 @@ def test_a_separate_pool_of_workers_that_have_only_the_wheel(tmp_path, s3, shuff
         with beam.Pipeline(options=PipelineOptions(flags)) as p:
             results = p | randbf.ReadEdges(edges) | randbf.ShortestPaths(target=7)
             results | randbf.WriteResults(f"{s3}/own")
+        counters = p.result.metrics().query(MetricsFilter().with_name("rows_read"))["counters"]
     for output in (f"{s3}/out", f"{s3}/own"):
         assert_same_rows(output, randbf.solve_table(shuffled, target=7), (*ANSWERS, "paths"))
-    counters = p.result.metrics().query(MetricsFilter().with_name("rows_read"))["counters"]
     assert sum(counter.result for counter in counters) == len(shuffled)
     assert "Starting worker" in (home / "server.log").read_text()
 

@@ -8,8 +8,9 @@ import randbf
 from postgres import sql
 from randbf._options import Options
 from randbf._options.errors import for_command
+from randbf._read.querying import spool_queries
 from randbf._read.spool import Spool
-from randbf._read.streams import spool_streams
+from randbf._read.streams import listed_inputs
 from read.reading import read_input
 from support import ROWS
 
@@ -27,7 +28,7 @@ def edges_database(path):
 def read_query(database, query, **options):
     options |= {"query": query}
     with tempfile.TemporaryDirectory() as output:
-        spooled = spool_streams(database, Options.of(**options).read, Spool(output))
+        spooled, _ = spool_queries(listed_inputs(database), Options.of(**options), Spool(output))
         return read_input(spooled, **options)
 
 

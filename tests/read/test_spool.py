@@ -15,10 +15,9 @@ import pytest
 import randbf
 from postgres import sql
 from randbf._beam.runners import BeamRunner
-from randbf._options import ReadOptions
 from randbf._read import spool
 from randbf._read.spool import Spool
-from randbf._read.streams import spool_streams
+from randbf._read.streams import spool_pipes
 from randbf._run import run
 from read.queries import ALL, edges_database
 from read.reading import ordered, read_input
@@ -45,7 +44,7 @@ def database(tmp_path, monkeypatch):
 
 
 def read_stream(name, out):
-    return read_input(spool_streams(name, ReadOptions(), Spool(str(out))))
+    return read_input(spool_pipes(name, Spool(str(out))))
 
 
 def test_standard_input_in_each_format(pipe, out, edges):
@@ -129,13 +128,6 @@ def test_a_spooled_file_is_named_after_its_rows_and_is_not_trusted(out):
     write(out / entry.location, table(ROWS[:1]))
     assert read_input(spooled(table())[0].location).rows == ordered(ROWS)
     assert len(spooled(table(), table(weight=pa.float64()))) == 2
-
-
-def test_watch_refuses_a_query(tmp_path, out, cli):
-    (inbox := tmp_path / "inbox").mkdir()
-    for flags in ([], ["--incremental"]):
-        outcome = cli("watch", inbox, "--output", out, "--once", "--query", ALL, *flags)
-        assert (outcome.status, "--query is only for run" in outcome.err) == (2, True)
 
 
 def test_a_query_with_no_rows_is_not_silent(database, out, cli):

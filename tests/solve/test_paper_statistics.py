@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import randbf
+from randbf._solve.user_units import ALL_NAMES
 from support import expects
 
 TABLES = ("distances", "predecessors", "negative_cycles", "graph_stats", "iterations")
@@ -54,6 +55,7 @@ def collection(name, weight):
 
 def digest(table):
     """Of the names, types and rows. Floats count to 12 digits: logarithms differ by platform."""
+    table = table.drop_columns(ALL_NAMES.intersection(table.column_names))
     rows = sorted(
         [f"{cell:.12g}" if isinstance(cell, float) else str(cell) for cell in row.values()]
         for row in table.to_pylist()

@@ -91,7 +91,7 @@ def test_a_quote_with_no_bid_is_only_a_trade_back():
 
 def test_all_missing_columns_are_named_at_once():
     with pytest.raises(
-        randbf.InputError, match=r"src_column\. .*dst_column or weight_column either"
+        randbf.InputError, match=r"src_column, .*dst_column or weight_column either"
     ):
         randbf.solve_table(table(names=("graph_id", "a", "b", "c")))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import randbf
-from support import answers, expects, manifest
+from support import expects, manifest, read, tuples
 
 
 @pytest.fixture(params=["answers", "ranges"])
@@ -31,6 +31,7 @@ def test_the_result_opens(stored, cli):
 
 
 def test_the_job_file_runs_and_replaces_the_result(stored, cli):
-    before = answers(stored, ["distances", "paths"])
+    before = {name: getattr(stored, name) for name in ("distances", "paths")}
     assert cli("run", "--config", "job.toml", "--overwrite").status == 0
-    assert answers("result", ["distances", "paths"]) == before
+    for name, old in before.items():
+        assert tuples(read("result", name), *old.column_names) == tuples(old)

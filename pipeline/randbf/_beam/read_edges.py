@@ -51,6 +51,7 @@ class ReadEdges(beam.PTransform):
     def __init__(self, inputs: Inputs, **options: Unpack[ReadKeywords]) -> None:
         super().__init__()
         settings = Options.for_call("ReadEdges", options, ReadOptions)
+        settings.check_has_no_sql("ReadEdges")
         for option in settings.read.given():
             if option.name in CLEANING_OPTIONS:
                 raise InputError(Flag(option.name), " is an option of ShortestPaths")

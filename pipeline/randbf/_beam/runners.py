@@ -104,7 +104,7 @@ def choose_runner(
     check_flags(flags)
     check_server_flags(flags)
     given, family = values_of(flags), family_of(flags)
-    others = (options.run.load, options.run.metrics_file, *listed(options.query.query_table))
+    others = (options.run.load, options.run.metrics_file, *listed(options.query.given_table))
     buckets = Buckets.of(given, [*places, *others])
     for name in given.keys() & S3_FLAGS if not buckets.names else ():
         raise InputError(f"{name} would have no effect, since the job names nothing at s3://")

@@ -90,6 +90,7 @@ class ShortestPaths(beam.PTransform):
     def __init__(self, *, buckets: int | None = None, **options: Unpack[SolveKeywords]) -> None:
         super().__init__()
         self._options = Options.for_call("ShortestPaths", options, *SOLVING)
+        self._options.check_has_no_sql("ShortestPaths")
         check_questions(self._options)
         self._named, self._buckets = frozenset(options), buckets
         for option in self._options.read.given():

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, NoReturn
 
 from randbf._generate.names import FAMILY_NAMES
 from randbf._options import GROUPS, ONLY_FOR_RUN, Kind, Option, RunOptions
+from randbf._options.compare import NOT_IN_COMPARISON, OF_THE_PAPER, CompareOptions
 from randbf._options.errors import Flag, InputError
 from randbf._version import VERSION
 
 # The commands that take a job's options.
-JOB_COMMANDS = ("run", "watch")
+JOB_COMMANDS = ("run", "watch", "compare")
 # The options that --help lists first.
 _COMMON = ("source", "target", "weight_transform", "best_cycle")
 _JOB_NOTES = """
@@ -33,6 +34,19 @@ class Parser(argparse.ArgumentParser):
 
 
 def _run(parser: Parser) -> None:
+    _add_inputs(parser)
+    _add_job_options(parser)
+
+
+def _compare(parser: Parser) -> None:
+    _add_inputs(parser)
+    text = f"compare this one; may be repeated (default: {', '.join(OF_THE_PAPER)})"
+    parser.add_argument("--algorithm", action="append", metavar="NAME", help=text)
+    _add_option(parser, CompareOptions.declared()[-1])
+    _add_job_options(parser, hidden=NOT_IN_COMPARISON, without="algorithm")
+
+
+def _add_inputs(parser: Parser) -> None:
     parser.add_argument(
         "inputs",
         nargs="*",
@@ -40,7 +54,6 @@ def _run(parser: Parser) -> None:
         help="a file, folder, glob or lake table, on disk or at s3:// or gs://; a database, with "
         "--query; or - for standard input",
     )
-    _add_job_options(parser)
 
 
 def _watch(parser: Parser) -> None:
@@ -181,6 +194,12 @@ COMMANDS = {
         "inbox -o results --source depot --incremental",
         _watch,
     ),
+    "compare": Command(
+        "solve every graph with several algorithms and seeds, and compare their work",
+        "INPUT... -o DIR [--algorithm NAME]... [--seeds N] [options] [Beam options]",
+        "edges.csv -o trials --seeds 5",
+        _compare,
+    ),
     "generate": Command(
         "write made-up graphs",
         "FAMILY --output DIR [options]",
@@ -229,19 +248,19 @@ def _add_graph(parser: Parser, meaning: str) -> None:
     parser.add_argument("--graph", action="append", metavar="G", help=text)
 
 
-def _add_job_options(parser: Parser, hidden: Collection[str] = ()) -> None:
+def _add_job_options(parser: Parser, hidden: Collection[str] = (), without: str = "") -> None:
     common = parser.add_argument_group("what most jobs need")
     common.add_argument("-o", "--output", metavar="DIR", help="the folder for the result tables")
     declared = {option.name: option for group in GROUPS for option in group.declared()}
     for name in _COMMON:
-        _add_option(common, declared[name])
+        _add_option(common, declared[name], name in hidden)
     for group in GROUPS:
         section = parser.add_argument_group(group.TITLE)
         if group is RunOptions:
             text = "a TOML file with these options; flags win"
             section.add_argument("--config", metavar="FILE", help=text)
         for option in group.declared():
-            if option.name not in _COMMON:
+            if option.name not in (*_COMMON, without):
                 _add_option(section, option, option.name in hidden)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from randbf._cli.commands import JOB_COMMANDS, Parser, build_parsers
 from randbf._options import GROUPS, Options, QueryOptions, ReadOptions, declared_in
+from randbf._options.compare import as_comparison
 from randbf._options.config import read_config, read_toml
 from randbf._options.errors import InputError, unknown
 
@@ -82,9 +83,10 @@ def _repeats(words: Sequence[str], parser: Parser) -> list[str]:
 def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[str]) -> None:
     """Lay the flags over the config file."""
     names = [option.name for option in declared_in(*GROUPS)]
+    names += ["seeds"] * (arguments.command == "compare")
     own = (
         ["inputs", "output"]
-        if arguments.command == "run"
+        if arguments.command != "watch"
         else ["inbox", "output", "once", "interval", "kafka"]
     )
     flags = {k: v for k, v in vars(arguments).items() if k in names + own and v not in (None, [])}
@@ -113,6 +115,7 @@ def _settle_job(arguments: argparse.Namespace, beam_args: list[str], ours: list[
         if value is not None and not isinstance(value, kinds):  # type: ignore[arg-type]
             raise InputError(f"{arguments.config}: {name} cannot be {value!r}")
         setattr(arguments, name, value)
+    settings = as_comparison(settings) if arguments.command == "compare" else settings
     arguments.options, arguments.beam_args = Options.of(**settings), configured + beam_args
     arguments.json = arguments.options.run.json
 

@@ -5,11 +5,11 @@ import json
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._cli.show_units import SPELLED, in_user_units
 from randbf._columns.ids import parse_ids
 from randbf._columns.keys import graph_texts, parse_graph, unpack
 from randbf._columns.texts import aligned_lines, as_text
@@ -26,8 +26,11 @@ from randbf._options.errors import (
 from randbf._results.events import event_keys
 from randbf._results.manifest import CHANGES, EVENTS
 from randbf._results.stored import Stored
+from randbf._solve.layout import ResultLayout
 from randbf._solve.path_lookup import rows_with
+from randbf._solve.user_units import UNIT, WEIGHT_COLUMNS, converted, converted_names
 
+_SPELLED = {"earliest_start": "earliest start", "latest_start": "latest start"}  # at a terminal
 _FIRST_ROWS = 20
 _BATCH_ROWS = 1 << 16  # formatted at a time
 _HELD_ROWS = 1 << 21  # Such a table is read before any of it is printed, in case it is updated.
@@ -47,26 +50,24 @@ def main(arguments: argparse.Namespace) -> int:
     table = _choose_table(stored, arguments.table)
     schema, pieces = _selected_rows(stored, table, arguments.graph, arguments.source)
 
-    def converted(rows: pa.Table) -> pa.Table:
-        return in_user_units(rows, table, stored.layout)
-
+    shown = partial(in_user_units, layout=stored.layout)
     if arguments.csv or arguments.jsonl:
         pieces = _first(pieces, limit)
         if _row_count(stored, table) <= _HELD_ROWS:
             pieces = list(pieces)
         if arguments.csv:
-            names = converted(schema.empty_table()).column_names
+            names = shown(schema.empty_table()).column_names
             _write(_csv_lines(pa.table([[name] for name in names], names)))
         try:
             for piece in pieces:
-                _write((_csv_lines if arguments.csv else json_lines)(converted(piece)))
+                _write((_csv_lines if arguments.csv else json_lines)(shown(piece)))
         except ReplacedError as error:  # Rows have been printed, so it is too late to start again.
             raise RunError(error) from None
         return 0
 
     limit = _FIRST_ROWS if limit is None else limit
     rows = pa.concat_tables([schema.empty_table(), *_first(pieces, limit + 1)])
-    print("\n".join(_terminal_lines(converted(rows[:limit]))))
+    print("\n".join(_terminal_lines(shown(rows[:limit]))))
     if len(rows) > limit:
         is_whole_table = arguments.graph is None and arguments.source is None
         total = f" of {_row_count(stored, table):,}" if is_whole_table else ""
@@ -76,6 +77,26 @@ def main(arguments: argparse.Namespace) -> int:
         if table == "distances":
             print(printable(f"To see why: randbf show {shlex.quote(arguments.output)} graph_stats"))
     return 0
+
+
+def in_user_units(rows: pa.Table, layout: ResultLayout) -> pa.Table:
+    """Put the user's units in place of the solver's. Durations get a column with their unit."""
+    stored = layout.unit_columns(rows.column_names)
+    rows = rows.drop_columns([name for name in stored if name in rows.column_names])
+    how, unit = (layout.transform, layout.is_reverse), layout.kinds.unit
+    names = converted_names(rows.column_names, *how)
+    columns = [
+        converted(rows, name, *how) if name in names else rows[name] for name in rows.column_names
+    ]
+    if layout.transform == "negate":  # It stands alone here, so it needs no other name.
+        names.pop("weight", None)
+    headings = [names.get(name, name) for name in rows.column_names]
+    if unit and layout.transform != "neg-log" and WEIGHT_COLUMNS & set(rows.column_names):
+        columns, headings = [*columns, pa.repeat(unit, len(rows))], [*headings, UNIT]
+    for key in layout.key_names:  # A column of --graph-columns may have one of the new names.
+        if headings.count(key) > 1 and key in rows.column_names:
+            headings[rows.column_names.index(key)] = f"graph_{key}"
+    return pa.table(columns, headings)
 
 
 def _choose_table(stored: Stored, name: str | None) -> str:
@@ -162,7 +183,7 @@ def _first(pieces: Iterable[pa.Table], limit: int | None) -> Iterator[pa.Table]:
 def _terminal_lines(rows: pa.Table) -> list[str]:
     columns, numbers = {}, set()
     for field, values in zip(rows.schema, rows.columns, strict=True):
-        heading = SPELLED.get(field.name, field.name)
+        heading = _SPELLED.get(field.name, field.name)
         kind = field.type
         if pa.types.is_floating(kind):
             columns[heading] = ["" if v is None else f"{v:.12g}" for v in values.to_pylist()]

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from randbf._columns.texts import aligned_lines
 from randbf._options import QueryOptions
 from randbf._options.errors import UserError, counted
+from randbf._report.comparison import comparison_columns
 from randbf._report.headlines import Headline, headlines
 from randbf._results.stored import Stored
 from randbf._results.summary import Summary
@@ -44,13 +46,17 @@ def summary_lines(summary: Summary) -> Iterator[str]:
     rows |= _headlines(summary, _ANSWERS_SHOWN)
     if mapped := {role: names for role, names in summary.columns.items() if names != [role]}:
         rows["Columns"] = [_columns(mapped)]
-    if summary.mean_iterations is not None:
+    if summary.mean_iterations is not None and not summary.comparison:
         rows["Iterations"] = [f"{summary.mean_iterations:,.1f} on average"]
     reused = f", reusing {counted(summary.reused_buckets, 'bucket')} of an earlier run"
     rows["Time"] = [f"{summary.seconds:,.1f} s{reused if summary.reused_buckets else ''}"]
     rows["Output"] = [summary.output]
     yield from _labelled(rows)
     yield from summary.notes
+    if summary.comparison:
+        columns = comparison_columns(summary.comparison)
+        yield from ("", *aligned_lines(columns, columns.keys() - {"Algorithm"}))
+        yield "Their distances agree. Iterations are the mean of a search, and the rest of a seed."
 
 
 def preview_lines(preview: Preview) -> Iterator[str]:
@@ -103,6 +109,10 @@ def one_line(summary: Summary) -> str:
 def next_command(output: str, manifest: Mapping[str, Any], query: QueryOptions) -> str:
     """Return a command that shows more of the result."""
     output, example = f"./{output}" if output.startswith("-") else output, manifest.get("example")
+    if "comparison" in manifest:
+        return shlex.join(["randbf", "report", output, "--html", "comparison.html"])
+    if query.only_targets:
+        return shlex.join(["randbf", "show", output])
     for table in ("top_cycles", "slack"):
         if table in query.written:
             return shlex.join(["randbf", "show", output, table])

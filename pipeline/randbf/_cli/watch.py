@@ -20,7 +20,7 @@ from randbf._cli.terminal import LOG_PAUSE, every, log, warn
 from randbf._incremental.backlog import Backlog
 from randbf._incremental.growing_input import GrowingInput
 from randbf._incremental.inbox import Inbox
-from randbf._incremental.query import QueryFeed
+from randbf._incremental.query import QueriedFiles, QueryFeed
 from randbf._incremental.topic import TopicFeed
 from randbf._incremental.watch import Event, Feed, Watcher
 from randbf._load.loader import Loader
@@ -87,7 +87,7 @@ def _choose_feed(arguments: argparse.Namespace, runner: Runner) -> Feed:
             raise InputError("watching a database needs ", Flag("incremental", True))
         return QueryFeed(inputs, output, options, runner)
     if options.run.incremental:
-        return GrowingInput(inputs, output, options, runner)
+        return (QueriedFiles if options.has_sql else GrowingInput)(inputs, output, options, runner)
     return Inbox(source, output, options, runner)
 
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from randbf._columns.casts import cast_ids, cast_weights, flags, plain
 from randbf._columns.ids import parse_ids
-from randbf._columns.keys import packed_ids
+from randbf._columns.keys import key_part, key_part_column, packed_ids
 from randbf._columns.kinds import INTEGERS, is_text, kind_for, plain_type
 from randbf._columns.numerals import only
 from randbf._columns.roles import KEY, WEIGHT_ROLES
@@ -194,7 +194,10 @@ def make_block(
     Raises InputError for a weight that can mean two things.
     """
     named = {role: columns[name] for role, name in selection.roles}
-    if key := [named.pop(role) for role, _ in selection.roles if role.startswith(KEY)]:
+    key = [named.pop(role) for role, _ in selection.roles if role.startswith(KEY)]
+    if (places := selection.key_part) is not None:
+        named[key_part_column(places)] = key_part(key, places, metadata.kinds, len(named["source"]))
+    elif key:
         graph = packed_ids(key, metadata.kinds)
         if metadata.kinds.graph not in ("string", "binary"):
             graph = plain(graph).cast(arrow_type(metadata.kinds.graph))

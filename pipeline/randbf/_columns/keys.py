@@ -20,6 +20,9 @@ from randbf._options.schemas import WIDE_INTEGER, Kinds, arrow_type
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 _ESCAPES = ((b"\1", b"\1\2"), (b"\0", b"\1\1"))
+# A block of sources that hold for every matching graph has no graph_id, but a column whose name is
+# this and the places of its columns in the key, such as "key part 0 2". It holds `key_part` values.
+_KEY_PART = "key part"
 _SIGN = np.array([-(2**63), 0])  # Flipping it makes signed numbers sort as bytes.
 
 
@@ -32,7 +35,29 @@ def packed_ids(columns: Sequence[Column], kinds: Kinds) -> pa.Array:
     """Like `pack`, but in the form that `cast_ids` gives. Each distinct key is packed once."""
     if len(columns) == 1:
         return cast_ids(columns[0], kinds.graph)
-    parts = [cast_ids(column, _widest(kind)) for column, kind in _paired(columns, kinds)]
+    return _as_bytes(_paired(columns, kinds))
+
+
+def key_part(columns: Sequence[Column], places: Sequence[int], kinds: Kinds, rows: int) -> pa.Array:
+    """Return bytes that are equal where these columns of a key are. There may be no column."""
+    if not columns:
+        return pa.repeat(b"", rows)
+    own = [(kinds.key or ())[place][1] for place in places]
+    return plain(_as_bytes(list(zip(columns, own, strict=True))))
+
+
+def key_part_column(places: Sequence[int]) -> str:
+    return " ".join([_KEY_PART, *map(str, places)])
+
+
+def find_key_part(names: Sequence[str]) -> tuple[str, list[int]] | None:
+    """Return the name and the places of a block's column of `key_part` values, if it has one."""
+    name = next((name for name in names if name.startswith(_KEY_PART)), None)
+    return None if name is None else (name, list(map(int, name.removeprefix(_KEY_PART).split())))
+
+
+def _as_bytes(columns: list[tuple[Column, str | None]]) -> pa.Array:
+    parts = [cast_ids(column, _widest(kind)) for column, kind in columns]
     parts = [p if pa.types.is_dictionary(p.type) else p.dictionary_encode() for p in parts]
     key, distinct = np.zeros(len(parts[0]), np.int32), np.zeros(0)
     for part in parts:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from randbf._columns.blocks import IS_MARKED, BlockMetadata
 from randbf._columns.casts import cast_ids, cast_weights, flags, plain
 from randbf._columns.ids import MOST_ID_BYTES, storage_type
+from randbf._columns.keys import find_key_part
 from randbf._columns.kinds import agree, is_text, kind_for, kinds_of, plain_type, transformed
 from randbf._columns.numerals import only, parse_doubles
 from randbf._columns.roles import ROLES, WEIGHT_ROLES, IfNull
@@ -58,7 +59,8 @@ class Clean(NamedTuple):
     """A block's good rows, in their order, and its faults."""
 
     # Edges have graph_id, src, dst, weight, and perhaps back_weight and edge_id. A null weight
-    # means that there is no edge that way. Queries have graph_id, source, and perhaps target.
+    # means that there is no edge that way. Queries have graph_id, source, and perhaps target;
+    # or in place of graph_id, a part of its key.
     rows: pa.Table
     faults: pa.Table | None  # file, row, graph_id, reason, fault
     kinds: Kinds
@@ -73,6 +75,8 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
     metadata, is_marked = BlockMetadata.of(block), np.zeros(len(block), bool)
     if IS_MARKED in block.column_names:
         is_marked, block = flags(plain(block[IS_MARKED])), block.drop_columns(IS_MARKED)
+    shared = {name: block[name] for name, _ in filter(None, [find_key_part(block.column_names)])}
+    block = block.drop_columns(list(shared))
     log = block.select(log_columns(block.column_names))
     block = block.drop_columns(log.column_names)
     if log.num_columns and not options.latest_by:
@@ -102,6 +106,9 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
         for role in block.column_names
         if role not in WEIGHT_ROLES
     }
+    for part in shared.values():
+        faults.add(_nulls(part), "a part of the graph's key is null")
+    graph = pa.nulls(len(block)) if shared else columns["graph_id"]
     edge_ids, huge, versions = columns.pop("edge_id", None), None, {}
     if log.num_columns:
         deletes = log[MARKS].to_numpy() & DELETES > 0
@@ -115,24 +122,26 @@ def normalise(block: pa.Table, options: ReadOptions, known: Kinds) -> Clean:
             huge = too_large if huge is None else huge | too_large
     if not is_sources:
         columns["dst"] = _or_else(columns["dst"], columns["src"])
-    rows = pa.table(columns | ({} if edge_ids is None else {"edge_id": edge_ids}) | versions)
+    rows = pa.table(
+        columns | ({} if edge_ids is None else {"edge_id": edge_ids}) | versions | shared
+    )
 
     listed = [count_table(LEFT_OUT, metadata.left_out, kinds)] if metadata.left_out else []
     if metadata.may_stop:
         check_doubts(metadata.doubts, options)
         _check_id_lengths(rows, metadata)
         _check_undirected_rates(block, metadata, options)
-        listed += _unused_columns(columns["graph_id"], metadata, kinds)
+        listed += _unused_columns(graph, metadata, kinds)
     if faults.reasons or huge is not None:
         bad = faults.first >= 0
         if metadata.may_stop and metadata.fault != UNLISTED:
-            _check_bad_rows(faults, columns["graph_id"], metadata, options)
+            _check_bad_rows(faults, graph, metadata, options)
         if huge is not None:
             faults.add(huge, "weight does not fit")
         sort = np.where(bad, BAD_SOURCE if is_sources else BAD_EDGE, HUGE_WEIGHT)
         if metadata.fault == UNLISTED:
             sort[:] = UNLISTED_VERTICES
-        listed.insert(0, faults.listed(metadata, columns["graph_id"], sort, kinds))
+        listed.insert(0, faults.listed(metadata, graph, sort, kinds))
         if versions:
             listed[0] = _with_edges(listed[0], rows, faults.first >= 0, is_replaceable)
         rows = rows.filter(~bad)

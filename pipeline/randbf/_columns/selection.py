@@ -6,6 +6,7 @@ name is taken, or failing that, one with a usual name for the role, such as "fro
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -76,6 +77,9 @@ class Selection(NamedTuple):
     latest_by: tuple[str, ...] = ()
     deleted: Condition | None = None  # the rows that remove their edges
     is_deleted: str | None = None  # a column that has a value in further such rows
+    # For a table of sources or pairs that lacks some of the graph's columns, or all: the places in
+    # the graph's key of those that it has. Each row then holds for every graph that matches.
+    key_part: tuple[int, ...] | None = None
 
     @property
     def comparisons(self) -> list[Condition]:
@@ -141,6 +145,11 @@ def edge_columns(
         advice = Message("mend ", Flag("graph_columns"))
         if role in ROLES:
             advice = Message("name it with ", Flag(str(ROLES[role].option)), _OR_ELSE.get(role, ""))
+            advice = (
+                Message(advice, ", or compute it with ", Flag("query"))
+                if options.query is None and not found[role]
+                else advice
+            )
         if not found[role] and name is None and matches(taken, [role]):
             raise InputError(f"{location}: a flag gives the column {role!r} another role; ", advice)
         if others := [r for r in asked if r != role and r in ROLES and not found[r]]:
@@ -165,12 +174,31 @@ def edge_columns(
     return _with_unused(selection, names, options)
 
 
+def all_columns(names: Names, options: ReadOptions) -> Selection:
+    """Choose every column of a text file, for a query. Those that look like ids get their roles."""
+    roles: dict[str, str] = {}
+    known = [name for name in names.all if name not in names.keys or name in names.columns]
+    for role in ("graph_id", "src", "dst"):
+        named = getattr(options, str(ROLES[role].option))
+        found = matches(known, [named]) if named else _usual(known, role)
+        if len(found) == 1 and found[0] not in roles.values():
+            roles[role] = found[0]
+    # They are not applied here. They only settle whether a line of totals is an edge.
+    conditions = [
+        one
+        for one in conditions_of(options)
+        if one.option == "where" and one.column in roles.values()
+    ]
+    return Selection(tuple(roles.items()), tuple(conditions), checked=tuple(known))
+
+
 def _check_id_spaces(columns: dict[str, str], location: str) -> None:
     src, dst = (_ID_SPACE.fullmatch(columns[role]) for role in ("src", "dst"))
     if src and dst and src[1] != dst[1]:
         raise InputError(
             f"{location}: the columns {src[0]!r} and {dst[0]!r} count their ids apart, so the two "
-            "sides would merge; give one side's ids a prefix, and rename the columns"
+            "sides would merge; give one side's ids a prefix, and other names, with ",
+            Flag("query"),
         )
 
 
@@ -231,7 +259,7 @@ def _located(
 
 def query_table_name(options: QueryOptions) -> QueryTable:
     """Which of the two tables of queries `options.query_table` is."""
-    return "sources" if options.pairs is None else "pairs"
+    return "pairs" if options.has_pairs else "sources"
 
 
 def query_columns(
@@ -239,9 +267,9 @@ def query_columns(
 ) -> Selection:
     """Choose the columns of a table of sources or pairs.
 
-    Its graph columns may have the same names as those of the edges. `is_single` says that the edges
-    are a single graph, so that the table needs no graph column.
-    Raises InputError if a column is missing or ambiguous.
+    Its graph columns may have the same names as those of the edges, and any may be left out.
+    `is_single` says that the edges are a single graph.
+    Raises InputError if another column is missing, or one is ambiguous.
     """
     known = names.all
     found = {KEY + name: matches(known, [name]) for name in options.graph_columns or ()}
@@ -251,11 +279,29 @@ def query_columns(
     free = [name for name in known if not any(name in taken for taken in found.values())]
     for role in ("source",) if table == "sources" else ("source", "target"):
         found[role] = _usual(free, role)
-    wanted = {role: role.removeprefix(KEY) for role in found}
+    key = [role for role in found if role not in ("source", "target")]
+    lacking = [role for role in key if not found[role]]
+    key_part = tuple(place for place, role in enumerate(key) if found[role]) if lacking else None
+    wanted = {role: role.removeprefix(KEY) for role in found if role not in lacking}
     advice = Message(f"a table of {table} needs the columns {' and '.join(wanted.values())}")
-    return Selection(
-        tuple((role, _only(found[role], wanted[role], known, location, advice)) for role in found)
+    roles = tuple(
+        (role, _only(found[role], wanted[role], known, location, advice)) for role in wanted
     )
+    unused = set(known).difference(dict(roles).values(), ignored_columns(known, options))
+    for role in lacking:
+        name = options.graph_column or role.removeprefix(KEY)
+        for column in sorted(one for one in unused if _resembles(loosely(one), loosely(name))):
+            raise InputError(
+                f"{location}: has no column {name!r}, so each row would hold for every matching "
+                f"graph. If {column!r} is meant for it, rename that; otherwise pass ",
+                Flag("ignore_column", column),
+            )
+    return Selection(roles, key_part=key_part)
+
+
+def _resembles(column: str, wanted: str) -> bool:
+    words = set(wanted.split("_")) - {"id"}
+    return bool(words & set(column.split("_")) or get_close_matches(column, [wanted], cutoff=0.7))
 
 
 def matches(names: Sequence[str], wanted: Sequence[str], exact: bool = True) -> list[str]:

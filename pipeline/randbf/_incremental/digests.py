@@ -12,6 +12,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pyarrow as pa
@@ -19,10 +20,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from randbf._columns.blocks import BlockMetadata
+from randbf._columns.casts import plain
 from randbf._columns.ids import decimal_words, factorize_integers, id_hashes, storage_type
 from randbf._columns.normalise import HUGE_WEIGHT, LEFT_OUT, UNLISTED_VERTICES, Clean
+from randbf._columns.texts import as_text
 from randbf._options.schemas import Kinds
 from randbf._read.plan import Plan
+from randbf._read.tasks import read_blocks, read_tasks
 
 # The row classes of good rows. The class of a row with a fault is its fault code from `normalise`.
 EDGE, SOURCE = -1, -2
@@ -114,12 +118,29 @@ def entries_of(block: pa.Table, clean: Clean, inputs: Mapping[str, int]) -> list
                 tables.append(pa.table(entries, schema.names).cast(schema))
                 continue
             add(fault_code, own["graph_id"], [_encoded(_whole(own["reason"]))], own_starts)
-    if rows := clean.rows:
+    if (rows := clean.rows) and "graph_id" in rows.column_names:  # Else see `shared_sources`.
         values = [rows[name] for name in sorted(rows.column_names) if name != "graph_id"]
         add(
             SOURCE if "source" in rows.column_names else EDGE, rows["graph_id"], values, good_starts
         )
     return tables
+
+
+def shared_sources(plan: Plan) -> str | None:
+    """Return a digest of the rows that hold for every matching graph, if the plan has such.
+
+    They belong to no one graph, and so have no entries. If they change, every graph is solved.
+    """
+    if not plan.has_shared_sources:
+        return None
+    total = 0
+    for block in (one for task in read_tasks(plan.sources, plan) for one in read_blocks(task)):
+        columns = [plain(block[name]) for name in sorted(block.column_names)]
+        columns = [as_text(one) if one.type != pa.binary() else one for one in columns]
+        total += int(row_hashes(columns, SOURCE).sum()) + crc32(
+            str(sorted(block.column_names)).encode()
+        ) * len(block)
+    return f"{total % 2**64:016x}"
 
 
 def left_out_of(clean: Clean) -> int:

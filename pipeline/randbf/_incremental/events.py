@@ -18,7 +18,8 @@ from randbf._columns.texts import as_text
 from randbf._incremental.files import NewFiles, read_file
 from randbf._incremental.index import IndexTable
 from randbf._options.errors import Flag, InputError
-from randbf._results.events import TIME, event_keys, events_schema
+from randbf._options.schemas import arrow_type
+from randbf._results.events import TIME, WEIGHT, event_keys, events_schema, own_columns
 from randbf._results.manifest import EVENTS, FileRecord, Update
 from randbf._solve.arrays import run_starts
 from randbf._solve.layout import ResultLayout
@@ -75,6 +76,7 @@ def save_events(
     files: NewFiles,
     may_keep: bool,
     may_drop: bool,
+    has_same_transform: bool,
 ) -> list[FileRecord]:
     """Stage the new events, and return all files of the table.
 
@@ -83,7 +85,7 @@ def save_events(
     """
     schema, filled = events_schema(layout), [one for one in earlier if one["rows"]]
     stored = files.schema_of(earlier[0]["path"]) if earlier else None
-    if stored and filled and stored.names != schema.names:
+    if stored and filled and own_columns(stored) != own_columns(schema):
         if not may_drop:
             raise InputError(
                 f"{files.stage.output}: its {EVENTS} name graphs by other columns; use a new "
@@ -91,10 +93,12 @@ def save_events(
                 Flag("overwrite", True),
             )
         filled = []
+    may_keep &= stored is not None and stored.names == schema.names
     if may_keep and stored and filled and _common_schema(stored, new).types == stored.types:
         schema = stored
     else:  # As after a change of types.
-        new, filled = [*(read_file(files.location(one["path"])) for one in filled), *new], []
+        old = (read_file(files.location(one["path"])) for one in filled)
+        new, filled = [*(_in_units(one, layout, has_same_transform) for one in old), *new], []
         schema = _common_schema(schema, new)
     table = IndexTable("part", files, filled, EVENTS, [TIME])
     if new:
@@ -102,9 +106,21 @@ def save_events(
         table.append(rows.take(pc.sort_indices(rows[TIME])))
     if records := table.save():
         return records
-    if may_keep and stored and (stored.names, stored.types) == (schema.names, schema.types):
+    if may_keep and stored and stored.types == schema.types:
         return earlier
     return [files.write(files.new_path(EVENTS, "part"), [schema.empty_table()])]
+
+
+def _in_units(events: pa.Table, layout: ResultLayout, has_same_transform: bool) -> pa.Table:
+    """Give earlier events this layout's columns in the user's units, as far as those are known."""
+    schema, own = events_schema(layout), events.select(own_columns(events.schema))
+    if events.column_names == schema.names:
+        return events
+    if has_same_transform and own[WEIGHT].type != pa.string():
+        return layout.with_unit_columns(own)
+    for field in list(schema)[own.num_columns :]:
+        own = own.append_column(field, pa.nulls(len(own), field.type))
+    return own
 
 
 def _common_schema(wanted: pa.Schema, tables: list[pa.Table]) -> pa.Schema:
@@ -164,7 +180,7 @@ def _status_of(ids: pa.ChunkedArray, statuses: Statuses) -> pa.Array:
 def _cycles(ids: pa.ChunkedArray, locations: list[str], layout: ResultLayout) -> list[pa.Array]:
     """The text and the weight of the first negative cycle of each of these queries, or nulls."""
     names, wanted = [*layout.key_names, "source"], ids.combine_chunks()
-    found = [pa.nulls(len(ids), kind) for kind in events_schema(layout).types[-2:]]
+    found = [pa.nulls(len(ids), kind) for kind in (pa.string(), arrow_type(layout.kinds.weight))]
     for rows in _first_cycles(locations if len(ids) else []):
         starts = np.flatnonzero(rows["position"].to_numpy() == 0)
         cycle = pc.index_in(wanted, _query_ids(rows.select(names).take(starts)))
@@ -208,4 +224,6 @@ def _events(
         for one, kind in zip(moment, schema.types, strict=False)
     ]
     ids = queries.columns[: len(event_keys(layout)) + 1]
-    return pa.table([*first, *ids, old, new, *cycles], schema.names)
+    return layout.with_unit_columns(
+        pa.table([*first, *ids, old, new, *cycles], own_columns(schema))
+    )

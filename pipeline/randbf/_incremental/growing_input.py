@@ -48,7 +48,7 @@ class GrowingInput(Feed):
                 raise InputError(f"{place}: no such folder or file; create it first")
         super().__init__(output, options, list(map(storage.real, places)))
         check_output(self.output, overwrite=True)
-        self._runner, self._updater = runner, Updater(self.output, options, runner)
+        self._runner, self._updater = runner, Updater(self.output, options.for_workers(), runner)
         self._whole: set[Entry] = set()  # Only a file that is not among these is opened.
         self._lost_since: float | None = None  # when a solved file was first missed
 
@@ -56,14 +56,17 @@ class GrowingInput(Feed):
         yield Work("update", self._state(), partial(self._update, arrivals), False, _TRUSTED_AFTER)
 
     def _update(self, arrivals: Arrivals) -> Event | None:
-        started = time.monotonic()
         # A cluster's workers convert as they read, and leave no parts in the output for later.
         lending = conversions_on(self._runner, self.output, self.options.run)
         with lending if self._runner.is_local else nullcontext() as conversions:
-            if (plan := self._plan(arrivals, conversions)) is None:
-                return None
-            check_overlap(self.output, plan.places)
-            return publish_update(self._updater, self.output, plan, started)
+            return self._update_with(arrivals, conversions)
+
+    def _update_with(self, arrivals: Arrivals, conversions: Conversions | None) -> Event | None:
+        started = time.monotonic()
+        if (plan := self._plan(arrivals, conversions)) is None:
+            return None
+        check_overlap(self.output, plan.places)
+        return publish_update(self._updater, self.output, plan, started)
 
     def _plan(self, arrivals: Arrivals, conversions: Conversions | None) -> Plan | None:
         """Plan to read the files that are whole, or return None if it is too early for that."""
@@ -121,7 +124,7 @@ class GrowingInput(Feed):
 
     def _state(self) -> object:
         """Return a listing that changes whenever an update is needed, or None if none can tell."""
-        table = self.options.query.query_table
+        table = self.options.query.given_table
         places = [*self._inputs, *([table] if isinstance(table, str) else table or [])]
         state: list[object] = [
             storage.look(f"{self.output}/{name}") for name in (SUCCESS, MANIFEST)

@@ -14,7 +14,7 @@ from randbf._incremental.files import read_file
 from randbf._options import Options
 from randbf._options.errors import Flag, UserError
 from randbf._options.schemas import Kinds
-from randbf._results.events import events_schema, last_statuses
+from randbf._results.events import events_schema, last_statuses, own_columns
 from randbf._results.manifest import (
     EVENTS,
     FORMAT_VERSION,
@@ -81,6 +81,18 @@ class Previous:
                 return f"the stored file {file['path']} is missing or damaged"
         return None
 
+    def other_sources(self, shared: str | None) -> str | None:
+        """A further obstacle, by the digest of the sources that hold for every matching graph."""
+        assert self.manifest is not None
+        start = "the sources that hold for every matching graph"
+        if self.manifest["update"].get("shared_sources") != shared:
+            return f"{start} have changed"
+        return (
+            f"{start} have bad rows"
+            if shared and self.manifest["source_rows"]["rejected"]
+            else None
+        )
+
     @property
     def is_whole(self) -> bool:
         return self.is_finished and all(map(self._is_intact, self._files()))
@@ -99,7 +111,7 @@ class Previous:
                 yield from stored.columns("graph_stats", *names)
         elif files:
             events = pa.concat_tables(read_file(f"{self.output}/{one['path']}") for one in files)
-            if events.column_names == events_schema(layout).names:
+            if own_columns(events.schema) == own_columns(events_schema(layout)):
                 yield last_statuses(events).rename_columns(names)
 
     def _files(self) -> list[FileRecord]:

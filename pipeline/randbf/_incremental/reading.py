@@ -48,7 +48,7 @@ class Digester:
         for block in read_blocks(task):
             clean = normalise(block, self.options, self.kinds)
             tables += entries_of(block, clean, inputs)
-            left_out += left_out_of(clean)
+            left_out += left_out_of(clean) + len(clean.rows) * _is_shared(clean.rows)
             del block
             yield clean
         entries = pa.concat_tables(tables)
@@ -82,12 +82,17 @@ class SelectingSorter(Sorter):
             return
         for clean in super().read_clean(task, number):
             rows, faults = clean.rows, clean.faults
-            if not (is_wanted := is_among(rows["graph_id"], wanted)).all():
+            if not _is_shared(rows) and not (is_wanted := is_among(rows["graph_id"], wanted)).all():
                 rows = rows.filter(is_wanted)
             if faults:
                 faults = faults.filter(pc.not_equal(faults["fault"], LEFT_OUT))
                 faults = faults.filter(is_among(faults["graph_id"], wanted))
             yield Clean(rows, faults, clean.kinds)
+
+
+def _is_shared(rows: pa.Table) -> bool:
+    """Whether these are sources that hold for every matching graph."""
+    return "graph_id" not in rows.column_names
 
 
 def only_files(plan: Plan, locations: set[str], graphs: pa.Array | None = None) -> Plan:

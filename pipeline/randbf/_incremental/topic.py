@@ -192,6 +192,7 @@ class TopicFeed(Feed):
 
 
 def _check_options(options: Options) -> None:
+    options.check_has_no_sql("a topic")
     options.read.check_has_no_null_words()
     for option in options.read.given():
         if option.needs_files:

@@ -21,7 +21,7 @@ from randbf._incremental.changes import (
     check_graph_columns,
 )
 from randbf._incremental.compare import Difference, compare
-from randbf._incremental.digests import Fingerprints, is_among
+from randbf._incremental.digests import Fingerprints, is_among, shared_sources
 from randbf._incremental.events import Moment, Statuses, find_events, save_events
 from randbf._incremental.files import NewFiles, read_file
 from randbf._incremental.index import ENTRIES, IndexTable
@@ -131,7 +131,8 @@ class Updater(FullRun):
             # The recovered result already has the changes that the caller is waiting for.
             return previous.manifest, 0
         gate.check_input(self._output, plan.empty_files, options.run.force)
-        obstacle = previous.obstacle(options, plan.kinds)
+        obstacle, shared = previous.obstacle(options, plan.kinds), shared_sources(plan)
+        obstacle = obstacle or previous.other_sources(shared)
         design = JobDesign(plan, options, self._output) if obstacle else None
         stage = design.stage if design else Stage(self._output, uuid.uuid4().hex, True)
         with Session.begin(stage, self._runner, options.run.scratch_dir, self._show) as session:
@@ -141,6 +142,7 @@ class Updater(FullRun):
             publication = (
                 run.solve_all(design, str(obstacle)) if design else run.solve_changes(repeats)
             )
+            publication.manifest["update"]["shared_sources"] = shared
             session.end_work()
             gate.check_commit(
                 self._output, counts_of(publication.manifest), options.run.force, options.record()
@@ -273,6 +275,8 @@ class _Run:
         self, revision: Revision, difference: Difference, latest_files: list[LatestFile]
     ) -> None:
         holders = {name for name, number in self._inputs.items() if number in difference.inputs}
+        if self._plan.has_shared_sources:
+            holders |= {file.location for file in self._plan.sources}
         plan, rows = (
             only_files(self._plan, holders, difference.stale),
             difference.new_counts.total(),
@@ -368,6 +372,7 @@ class _Run:
             find_events(before, after, cycles, layout, moment),
             self._previous.event_files(),
         )
+        last = self._previous.manifest["options"] if self._previous.manifest else {}
         return save_events(
             events,
             earlier,
@@ -375,6 +380,7 @@ class _Run:
             self._files,
             may_keep=follows,
             may_drop=self._options.run.overwrite,
+            has_same_transform=last.get("weight_transform") == layout.transform,
         )
 
     def _statuses(

@@ -103,7 +103,7 @@ class Feed:
                 advice = "; to have a result made again, delete it" * (name == "overwrite")
                 raise InputError(Flag(name), f" is an option of run, but not of watch{advice}")
         self.output, self.options = storage.absolute(output), options
-        check_overlap(self.output, [*places, *make_plan(None, options).places])
+        check_overlap(self.output, [*places, *make_plan(None, options.without_sql()).places])
 
     def look(self, arrivals: Arrivals) -> Iterator[Work | Event]:
         raise NotImplementedError

@@ -94,6 +94,10 @@ class _PostgreSql(SqlDestination):
         if name in self._SYSTEM_COLUMNS:
             raise InputError(f"{self._database}: PostgreSQL reserves the column name {name}")
 
+    def may_add_columns(self, table: str) -> bool:
+        owns = f"SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = {_TABLE}"
+        return bool(self._query(owns, table)[0][0].as_py())
+
     def index(self, table: str, columns: Sequence[str]) -> None:
         """The index only saves time. We may not own the table, or an id may be too long."""
         self._unless_refused(self._create_index(table, columns))

@@ -87,6 +87,9 @@ class _Delta(Lake):
         commits = self._open(table).history(_HISTORY)
         return next((commit[RUN_KEY] for commit in commits if RUN_KEY in commit), None)
 
+    def add_columns(self, table: str, columns: pa.Schema) -> None:
+        self._open(table).alter.add_columns(self._library.Schema.from_arrow(columns).fields)
+
     def _open(self, table: str) -> Any:
         if table not in self._tables:
             location = f"{self._folder}/{table}"

@@ -81,6 +81,13 @@ class Destination(ABC):
     def apply(self, change: Change, run: str) -> None:
         """Change one table, whole or not at all, on behalf of a run. May raise Conflict."""
 
+    @abstractmethod
+    def add_columns(self, table: str, columns: pa.Schema) -> None:
+        """Give a table that exists further columns, which are null in its rows."""
+
+    def may_add_columns(self, table: str) -> bool:
+        return True
+
     def check_writable(self, tables: Sequence[str]) -> None:  # noqa: B027
         """Raise InputError if it is known that these tables cannot be written. Do not commit."""
 

@@ -130,7 +130,8 @@ class Effects:
             if record is None or not self._answers or self._plan.spares(record):
                 continue
             asked = _question_of(record)
-            flags = [Flag(name) for name in asked if asked[name] != result.question.get(name)]
+            names = asked | result.question if record.question else asked
+            flags = [Flag(name) for name in names if asked.get(name) != result.question.get(name)]
             # Where the options do not say which the sources are, the target's rows do.
             if not flags and (names_tables or not record.question) and self._drops_queries(graphs):
                 flags = [Flag("source")]

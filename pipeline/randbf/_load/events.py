@@ -11,7 +11,8 @@ from randbf._load.columns import Misfit, conform, fitted_schema, new_schema
 from randbf._load.destination import Change, Destination, Match
 from randbf._load.history import History
 from randbf._load.result import LoadableResult, distinct_rows
-from randbf._results.events import TIME
+from randbf._load.unit_columns import columns_for, columns_to_add, filled
+from randbf._results.events import TIME, WEIGHT
 
 
 class EventLoad:
@@ -20,6 +21,7 @@ class EventLoad:
     Attributes:
         change: What is to be done, or None if that is nothing.
         until: The time that the load's record is to hold.
+        added: As in `LoadPlan`.
         is_name_taken: The target has a table of this name with other columns. It is left alone.
     """
 
@@ -33,6 +35,7 @@ class EventLoad:
     ) -> None:
         self.change: Change | None = None
         self.until: str | None = None
+        self.added: dict[str, pa.Schema] = {}
         loads = [record for record in history.records if record.events_until]
         own = [record for record in loads if record.lineage == result.lineage]
         emptied = max((record.load for record in loads if record.mode == "replace"), default=0)
@@ -42,7 +45,12 @@ class EventLoad:
         is_current = since is not None and since >= str(result.time)
         events = result.events(None if replace or not since else datetime.fromisoformat(since))
         fold = str.lower if destination.ignores_case else str
-        names = sorted(map(fold, events.column_names))
+        wanted, made_from = events.schema, result.layout.unit_columns([WEIGHT])
+        if found is not None:
+            if loads and (added := columns_to_add(name, found, wanted, made_from, destination)):
+                self.added[name], found = added, pa.schema([*found, *added])
+            wanted = columns_for(found, wanted, made_from)
+        names = sorted(map(fold, wanted.names))
         self.is_name_taken = found is not None and sorted(map(fold, found.names)) != names
         if self.is_name_taken:
             return
@@ -51,13 +59,19 @@ class EventLoad:
             self.change = self._anew(events, destination, name, retype=False)
             return
         try:
-            schema = fitted_schema(name, events.schema, found, destination, lambda c: [events[c]])
+            schema = fitted_schema(
+                name,
+                wanted,
+                found,
+                destination,
+                lambda c: events.select({c} & {*events.column_names}).columns,
+            )
         except Misfit:
             if not replace and not 0 < len(own) == len(loads):  # It may hold others' rows.
                 raise
             self.change = self._anew(result.events(None), destination, name, retype=True)
             return
-        rows = conform(events, schema)
+        rows = filled(events, schema)
         delete: list[Match] | None = None if replace else []
         # A load into a lake may have been cut short after this table, and before its record.
         if rows and not replace and (since is None or destination.last_writer(name)):

@@ -64,11 +64,13 @@ class Record:
     types: str  # JSON: the kinds alone
     question: dict[str, Any]  # empty if a release before 0.4 made the load
     events_until: str | None  # the time up to which the target then had the lineage's events
+    users_tables: list[str]  # those of its tables that no load had made
 
     @classmethod
     def of(cls, tables: str, types: str, **others: Any) -> "Record":
         kinds = json.loads(types)
         others |= {"question": kinds.pop("question", {}), "events_until": kinds.pop("events", None)}
+        others["users_tables"] = kinds.pop("users_tables", [])
         return cls(**others, tables=json.loads(tables), types=json.dumps(kinds))
 
     @property
@@ -119,6 +121,11 @@ class History:
     def of_table(self, table: str) -> list[Record]:
         """The loads that wrote to a table, oldest first."""
         return [record for record in self.records if table in record.tables]
+
+    def made(self, table: str) -> bool:
+        """Whether a load made a table that exists, as far as is on record."""
+        records = self.of_table(table)
+        return bool(records) and table not in records[-1].users_tables
 
     def is_whole(self, table: str) -> bool:
         """Whether a table exists, and no load that was cut short has changed it since the last."""

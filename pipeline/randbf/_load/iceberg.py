@@ -70,6 +70,10 @@ class _Iceberg(Lake):
                 purpose = f"{self._name}: the partitioning of {table}"
                 require("pyiceberg_core", "'pyiceberg[pyiceberg-core]'", purpose)
 
+    def add_columns(self, table: str, columns: pa.Schema) -> None:
+        with self._open(table).update_schema() as update:
+            update.union_by_name(columns)
+
     def _open(self, table: str) -> Any:
         from pyiceberg.exceptions import NoSuchNamespaceError, NoSuchTableError
 
@@ -138,7 +142,7 @@ class _Iceberg(Lake):
         from pyiceberg.exceptions import CommitFailedException, CommitStateUnknownException
         from pyiceberg.table import CommitTableResponse
 
-        *_, ours = (one.snapshot.snapshot_id for one in updates if one.action == "add-snapshot")
+        added = [one.snapshot.snapshot_id for one in updates if one.action == "add-snapshot"]
 
         @tenacity.retry(
             retry=tenacity.retry_if_exception_type(CommitFailedException),
@@ -151,7 +155,7 @@ class _Iceberg(Lake):
                 return send(table, requirements, updates)
             except (CommitFailedException, CommitStateUnknownException):
                 now = self._catalog.load_table(table.name())
-                if now.metadata.current_snapshot_id == ours:
+                if now.metadata.current_snapshot_id in added[-1:]:
                     return CommitTableResponse(
                         metadata=now.metadata, metadata_location=now.metadata_location
                     )

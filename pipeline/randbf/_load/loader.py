@@ -19,6 +19,7 @@ from randbf._load.history import LOADS, OWNERS, History, Record
 from randbf._load.plan import LoadPlan
 from randbf._load.result import LoadableResult, loaded_tables
 from randbf._load.targets import parse_target
+from randbf._load.unit_columns import columns_for
 from randbf._options import Options, RunOptions
 from randbf._options.errors import Flag, InputError, Message, RunError, StoreError, counted, unknown
 from randbf._options.schemas import Kinds
@@ -179,9 +180,10 @@ class Loader:
             return
         with self._opened() as destination:
             for table in loaded_tables(layout):
-                name, wanted = self._prefix + table, layout.public_schema(table)
-                if (found := destination.schema(name)) and set(found.names) == set(wanted.names):
-                    check_retypable(name, wanted, found, destination)
+                if found := destination.schema(name := self._prefix + table):
+                    wanted = _columns_for(found, layout, table)
+                    if set(found.names) == set(wanted.names):
+                        check_retypable(name, wanted, found, destination)
 
     def loaded_folders(self) -> set[str]:
         """The results whose answers the target may hold."""
@@ -204,6 +206,10 @@ class Loader:
         opened = result if isinstance(result, Results) else Stored(result)
         if isinstance(opened, Stored) and (objection := self._consent.objection(lambda: opened)):
             return LoadReport(self.target, opened.manifest["run"], withheld_by=objection.option)
+        if opened._layout.is_comparison:
+            raise InputError(
+                "a comparison has no answers, and loading it would replace those of runs"
+            )
         loadable = LoadableResult(opened)
         for table in self._tables or ():
             if table not in (
@@ -266,7 +272,9 @@ class Loader:
             History(destination, self._prefix)
             for table in tables:
                 if found := destination.schema(self._prefix + table):
-                    check_names(self._prefix + table, layout.public_schema(table), found, str.lower)
+                    check_names(
+                        self._prefix + table, _columns_for(found, layout, table), found, str.lower
+                    )
             destination.check_writable([LOADS, *(self._prefix + n for n in (OWNERS, *tables))])
 
     @contextmanager
@@ -312,6 +320,8 @@ class Loader:
                 written[table] += len(piece)
                 status(_describe(table, sum(written.values()), total))
 
+        for name, columns in (plan.added | (events.added if events else {})).items():
+            destination.add_columns(name, columns)
         for change in plan.changes():
             if change.table in written:
                 change = change._replace(rows=counting(change.table, change.rows))
@@ -337,6 +347,11 @@ class Loader:
             *counts,
             taken_table=self._prefix + EVENTS if events and events.is_name_taken else None,
         )
+
+
+def _columns_for(found: pa.Schema, layout: ResultLayout, table: str) -> pa.Schema:
+    made_from = layout.unit_columns(layout.schema(table).names)
+    return columns_for(found, layout.public_schema(table), made_from)
 
 
 def _describe(table: str, done: int, total: int | None) -> str:

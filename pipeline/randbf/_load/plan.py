@@ -19,11 +19,12 @@ from functools import cached_property, partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from randbf._load.columns import Misfit, conform, conform_keys, fitted_schema, new_schema
+from randbf._load.columns import Misfit, conform_keys, fitted_schema, new_schema
 from randbf._load.destination import Change, Destination, Match
 from randbf._load.graph_keys import decode
 from randbf._load.history import OWNERS, History, Owners, Record
 from randbf._load.result import REJECTED, LoadableResult, loaded_tables, union, without
+from randbf._load.unit_columns import columns_for, columns_to_add, filled
 from randbf._results.gate import FAILED, Consent
 
 # These tables say how the last run went, so they are replaced even where answers are kept.
@@ -42,6 +43,7 @@ class LoadPlan:
         kept: Those of both sorts whose earlier answers stay.
         deleted: Those that are written with no rows, as a log has left them no edge.
         removed: The keys of the graphs that the result once had, in the types that they had then.
+        added: The columns in the user's units that a table is to gain first, by its name.
     """
 
     def __init__(
@@ -62,6 +64,8 @@ class LoadPlan:
         if earlier := self._own_loads or history.records:
             result.borrow_types(earlier[-1].types)
         self._retyped: set[str] = set()
+        self.added: dict[str, pa.Schema] = {}
+        self._users_tables: list[str] = []
         self._schemas = {table: self._fit(table) for table in self.tables}
         if not tables:
             self._schemas |= self._tables_left_behind()
@@ -145,7 +149,7 @@ class LoadPlan:
     @property
     def is_on_record(self) -> bool:
         """Whether the last load of each table was of this very run, and went to its end."""
-        return all(
+        return not self.added and all(
             self._history.is_whole(table)
             and (last := self._history.of_table(table)[-1]).run == self._result.run
             and (last.mode == "replace" or not self._replace)
@@ -181,7 +185,8 @@ class LoadPlan:
             rows=rows,
             types=result.types,
             facts={"question": result.question}
-            | ({"events": events_until} if events_until else {}),
+            | ({"events": events_until} if events_until else {})
+            | ({"users_tables": self._users_tables} if self._users_tables else {}),
         )
 
     def _claimed(self) -> pa.Array:
@@ -198,7 +203,7 @@ class LoadPlan:
         if table == REJECTED and self._has_or_had_rejected_rows():
             graphs = None  # A rejected row's file and line can change though its graph does not.
         pieces = result.rows(table, graphs) if table in self.tables else ()
-        rows = (conform(piece, schema) for piece in pieces)
+        rows = (filled(piece, schema) for piece in pieces)
         name = self._prefix + table
         if self._replace or table in self._retyped or self._destination.schema(name) is None:
             return Change(name, schema, None, rows, retype=table in self._retyped)
@@ -251,7 +256,12 @@ class LoadPlan:
     def _target_holds_previous_run(self) -> bool:
         """Whether each table has the previous run's rows, but for graphs that others replaced."""
         result = self._result
-        if not result.previous_run or self._retyped or not self._history.is_whole(OWNERS):
+        if (
+            not result.previous_run
+            or self._retyped
+            or self.added
+            or not self._history.is_whole(OWNERS)
+        ):
             return False
         for table in self._schemas:
             records = self._history.of_table(table)
@@ -287,16 +297,22 @@ class LoadPlan:
 
     def _fit(self, table: str) -> pa.Schema:
         name, destination = self._prefix + table, self._destination
-        wanted = self._result.layout.public_schema(table)
-        key = self._result.layout.key_names
+        layout = self._result.layout
+        own, key = layout.public_schema(table), layout.key_names
 
         def values(column: str) -> Iterator[pa.ChunkedArray]:
-            yield from self._result.column(table, column)
+            yield from self._result.column(table, column) if column in own.names else ()
             if column in key:  # A graph with no row here is still deleted from the table by its id.
                 yield self._result.keys(self._result.graphs)[column]
 
         if (found := destination.schema(name)) is None:
-            return new_schema(wanted, destination, values)
+            return new_schema(own, destination, values)
+        made_from = layout.unit_columns(layout.schema(table).names)
+        if not self._history.made(table):
+            self._users_tables.append(table)
+        elif added := columns_to_add(name, found, own, made_from, destination):
+            self.added[name], found = added, pa.schema([*found, *added])
+        wanted = columns_for(found, own, made_from)
         try:
             return fitted_schema(name, wanted, found, destination, values)
         except Misfit:

@@ -84,6 +84,11 @@ class SqlDestination(Destination):
         for chunk in in_chunks(change.rows):
             self._append(change.table, chunk)
 
+    def add_columns(self, table: str, columns: pa.Schema) -> None:
+        for field in columns:
+            definition = self._definitions(pa.schema([field]))
+            self._execute(f"ALTER TABLE {quoted(table)} ADD COLUMN {definition}")
+
     def check_writable(self, tables: Sequence[str]) -> None:
         for table in tables:
             if self.schema(table) is None:

@@ -1,10 +1,11 @@
 """All the options of one job: the four groups together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from randbf._options.declare import Group, Option, listed
+from randbf._options.compare import CompareOptions, as_comparison
+from randbf._options.declare import Group, Option, is_set, listed
 from randbf._options.errors import Flag, InputError, unknown
 from randbf._options.query import QueryOptions
 from randbf._options.read import ReadOptions
@@ -16,6 +17,7 @@ from randbf_core._internal import ALGORITHMS, Method
 GROUPS: tuple[type[Group], ...] = (ReadOptions, QueryOptions, SearchOptions, RunOptions)
 # The groups that decide the rows of a result.
 SOLVING = GROUPS[:3]
+_SQL = ("query", "sources_query", "pairs_query")
 # The options that every manifest records. A later option is recorded only if it was given.
 FORMAT_1 = (
     *("graph_column", "src_column", "dst_column", "weight_column", "graph_per_file"),
@@ -36,10 +38,13 @@ class Options:
     query: QueryOptions = field(default_factory=QueryOptions)
     search: SearchOptions = field(default_factory=SearchOptions)
     run: RunOptions = field(default_factory=RunOptions)
+    compare: CompareOptions = field(default_factory=CompareOptions)
 
     def __post_init__(self) -> None:
         try:
-            self.method(tolerance=self.search.tolerance or 0.0)
+            method = self.method(tolerance=self.search.tolerance or 0.0)
+            for algorithm, seed in self.compare.trials(self.search.seed):
+                replace(method, algorithm=algorithm, seed=seed)
         except ValueError as error:
             raise InputError(str(error)) from None
         query = self.query
@@ -53,14 +58,15 @@ class Options:
     @classmethod
     def of(cls, **values: Any) -> "Options":
         """Sort values into their groups. Raises InputError for an unknown name or a bad value."""
-        known = [option.name for option in declared_in(*GROUPS)]
+        known = [option.name for option in declared_in(*GROUPS, CompareOptions)]
         for name in sorted(values.keys() - known):
             if f"{name}_column" in known:  # As in NetworkX's weight="km".
                 raise InputError(f"unknown option {name}; did you mean {name}_column?")
             raise unknown("option", name, known)
+        kinds: tuple[type[Group], ...] = (*GROUPS, CompareOptions)
         groups: list[Any] = [
             group(**{one.name: values[one.name] for one in group.declared() if one.name in values})
-            for group in GROUPS
+            for group in kinds
         ]
         return cls(*groups)
 
@@ -73,19 +79,51 @@ class Options:
                 reason = "only the command" if option.command_only else f"not {caller}"
                 verb = "is for" if option.command_only else "is an option of run, but"
                 raise InputError(Flag(option.name), f" {verb} {reason}")
+        if CompareOptions in groups:
+            return cls.of(**as_comparison(dict(values)))
+        for name in values.keys() & {option.name for option in CompareOptions.declared()}:
+            raise InputError(Flag(name), f" is an option of compare, but not of {caller}")
         return cls.of(**values)
 
     def values(self) -> dict[str, Any]:
         """The value of every option, by name."""
-        return self.read.values() | self.query.values() | self.search.values() | self.run.values()
+        return (
+            self.read.values()
+            | self.query.values()
+            | self.search.values()
+            | self.run.values()
+            | self.compare.values()
+        )
 
     def replace(self, **changes: Any) -> "Options":
         """A copy in which some options have other values."""
         return self.of(**self.values() | changes)
 
     def for_workers(self) -> "Options":
-        """A copy with a digest in place of the query, which may hold secrets."""
-        return self.replace(query=self.record()["query"]) if self.read.query else self
+        """A copy with a digest in place of each query, which may hold secrets."""
+        return self.replace(**self._digests()) if self.has_sql else self
+
+    def without_sql(self) -> "Options":
+        return self.replace(**dict.fromkeys(_SQL))
+
+    @property
+    def has_sql(self) -> bool:
+        return self.read.query is not None or self.query.table_query is not None
+
+    def check_has_no_sql(self, caller: str) -> None:
+        for name in self._digests():
+            raise InputError(
+                Flag(name), f" is for run, watch and solve_table, but not for {caller}"
+            )
+
+    def _digests(self) -> dict[str, str]:
+        """Passwords go first, so that nobody can try guesses on a digest."""
+        queries = {name: self.values()[name] for name in _SQL}
+        return {
+            name: query_digest(hide_secrets(sql))
+            for name, sql in queries.items()
+            if sql is not None
+        }
 
     def method(self, **rounding: float) -> Method:
         """The settings of the core's search. `rounding` depends on the type of the weights."""
@@ -109,21 +147,24 @@ class Options:
             name: sorted({str(one) for one in _as_json(listed(values[name]))})
             for name in ("source", "target", "through")
         }
-        tables = {name: values[name] is not None for name in ("sources", "pairs")}
+        tables = {name: self.query.has(name) for name in ("sources", "pairs")}
         others = ("all_sources", "virtual_source", "nearest", "reverse", "max_hops")
         read = self.read
         is_two_way = bool(read.undirected or read.undirected_where or read.way_back)
         ways = {"undirected": is_two_way, "weight_transform": read.weight_transform}
-        return ids | tables | {name: values[name] for name in others} | ways
+        # Earlier loads did not record these, and had none of them.
+        limits = {
+            name: values[name] for name in ("max_distance", "only_targets") if is_set(values[name])
+        }
+        return ids | tables | {name: values[name] for name in others} | ways | limits
 
     def record(self) -> dict[str, Any]:
         """The options that decide the rows, as JSON values for the manifest."""
         values = self.values() | {"algorithm": self.method().algorithm or ALGORITHMS[0]}
-        if self.read.query:  # Passwords go first, so that nobody can try guesses on the digest.
-            values["query"] = query_digest(hide_secrets(self.read.query))
+        values |= self._digests()
         return {
             option.name: _as_json(values[option.name])
-            for option in declared_in(*SOLVING)
+            for option in declared_in(*SOLVING, CompareOptions)
             if option.name in FORMAT_1 or values[option.name] != option.default
         }
 

@@ -48,13 +48,17 @@ class ReadKeywords(TypedDict, total=False):
 class QueryKeywords(ReadKeywords, total=False):
     source: Any
     sources: Any
+    sources_query: str | None
     all_sources: bool
     virtual_source: bool
     nearest: bool
     reverse: bool
     max_hops: int | None
+    max_distance: float | None
+    only_targets: bool
     target: Any
     pairs: Any
+    pairs_query: str | None
     slack: bool
     best_cycle: bool
     top_cycles: int | None

@@ -19,12 +19,21 @@ _ASKED_BY = {
 }
 # Under `max_hops`, the best walks form no tree and no cycle is sought, so these are not written.
 _NOT_WITHIN_HOPS = ("predecessors", "negative_cycles")
+_ABOUT_PATHS = ("predecessors", "paths")  # These are not written under `only_targets`.
 DELETED_GRAPHS = "deleted_graphs"  # It is written under `latest_by`, whatever is asked.
 TABLES = (
     *("distances", *_NOT_WITHIN_HOPS, "graph_stats", "rejected_rows", *_ASKED_BY, DELETED_GRAPHS),
 )
 # Each of these options is a way to choose the sources.
-SOURCE_OPTIONS = ("source", "sources", "pairs", "all_sources", "virtual_source")
+SOURCE_OPTIONS = (
+    "source",
+    "sources",
+    "sources_query",
+    "pairs",
+    "pairs_query",
+    "all_sources",
+    "virtual_source",
+)
 # A graph is left unsolved if its queries would give one table more rows than this.
 MOST_PAIRS = 10**9
 
@@ -32,7 +41,7 @@ MOST_PAIRS = 10**9
 @dataclass(frozen=True)
 class QueryOptions(Group):
     TITLE = "questions"
-    EXCLUSIVE = (SOURCE_OPTIONS, ("target", "pairs"))
+    EXCLUSIVE = (SOURCE_OPTIONS, ("target", "pairs", "pairs_query"))
 
     source: Any = option(
         None,
@@ -44,6 +53,9 @@ class QueryOptions(Group):
     sources: Any = option(
         None, Kind.TABLE, "a table of graph_id and source: a row for each query", "TABLE"
     )
+    sources_query: str | None = option(
+        None, str, "the SQL that selects that table, from the same database or input", "SQL"
+    )
     all_sources: bool = switch("start from each vertex in turn: all pairs")
     virtual_source: bool = switch(
         "start from all vertices at once, to find a negative cycle anywhere"
@@ -51,11 +63,23 @@ class QueryOptions(Group):
     nearest: bool = switch("search from all of a graph's sources at once, and name the nearest")
     reverse: bool = switch("find the distances from every vertex to the source")
     max_hops: int | None = option(None, int, "allow a path at most K edges", "K")
+    max_distance: float | None = option(
+        None,
+        float,
+        "list only the vertices within D, in your units: under neg-log, a product of at least D",
+        "D",
+    )
+    only_targets: bool = switch(
+        "list only the targets' distances, and no paths; with no target, those of the sources"
+    )
     target: Any = option(
         None, Kind.IDS, "also write the paths to this vertex; may be repeated", "ID"
     )
     pairs: Any = option(
         None, Kind.TABLE, "a table of graph_id, source and target: the paths to write", "TABLE"
+    )
+    pairs_query: str | None = option(
+        None, str, "the SQL that selects that table, from the same database or input", "SQL"
     )
     slack: bool = switch(
         "also write how much longer the way to each target gets if it must pass each vertex"
@@ -82,6 +106,10 @@ class QueryOptions(Group):
                 raise InputError(
                     Flag("tables"), f" names {table}, which ", Flag("max_hops"), " leaves out"
                 )
+            if table in _ABOUT_PATHS and self.only_targets:
+                raise InputError(
+                    Flag("tables"), f" names {table}, which ", Flag("only_targets"), " leaves out"
+                )
             if table in _ASKED_BY and not self._asks_for(table):
                 needs: list[Part] = [Flag(name) for name in _ASKED_BY[table]]
                 raise InputError(
@@ -90,8 +118,29 @@ class QueryOptions(Group):
 
     @property
     def query_table(self) -> Any:
-        """The table of sources or of pairs, if there is one."""
+        """The table of sources or of pairs, or the SQL for it, if there is one."""
+        return self.table_query if self.given_table is None else self.given_table
+
+    @property
+    def given_table(self) -> Any:
         return self.sources if self.pairs is None else self.pairs
+
+    @property
+    def table_query(self) -> str | None:
+        return self.sources_query if self.pairs_query is None else self.pairs_query
+
+    def has(self, name: str) -> bool:
+        """Whether an option is given. A table counts if the SQL for it is."""
+        return is_set(getattr(self, name)) or is_set(getattr(self, f"{name}_query", None))
+
+    @property
+    def has_pairs(self) -> bool:
+        return self.has("pairs")
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether `distances` lists only some of the vertices."""
+        return self.max_distance is not None or self.only_targets
 
     @property
     def has_many_sources(self) -> bool:
@@ -111,8 +160,10 @@ class QueryOptions(Group):
         return not {"distances", "predecessors", "slack"}.isdisjoint(self.written)
 
     def _asks_for(self, table: str) -> bool:
+        if table in _ABOUT_PATHS and self.only_targets:
+            return False
         if table in _NOT_WITHIN_HOPS:
             return self.max_hops is None
         if table in _ASKED_BY:
-            return any(is_set(getattr(self, name)) for name in _ASKED_BY[table])
+            return any(map(self.has, _ASKED_BY[table]))
         return table != DELETED_GRAPHS

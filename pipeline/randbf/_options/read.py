@@ -112,7 +112,10 @@ class ReadOptions(Group):
 
     # How the input is stored.
     query: str | None = option(
-        None, str, "the SQL that selects the edges from a database", "SQL", needs_files=True
+        None,
+        str,
+        "the SQL that selects the edges: from a database, or from the table `input`",
+        "SQL",
     )
     format: str | None = option(
         None, FORMATS, "the format of the edges (default: from the content)", needs_files=True

@@ -17,7 +17,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from randbf import _storage as storage
-from randbf._columns.selection import Names, QueryTable, Selection, edge_columns, query_columns
+from randbf._columns.selection import (
+    Names,
+    QueryTable,
+    Selection,
+    all_columns,
+    edge_columns,
+    query_columns,
+)
 from randbf._options import ReadOptions
 from randbf._options.errors import InputError, Message
 from randbf._options.schemas import Kinds
@@ -98,6 +105,7 @@ class ReadRequest:
         None  # If None, text is converted in threads, and again when read.
     )
     max_edges: int = MAX_EDGES  # A format need not make up more rows than this for one graph.
+    takes_all: bool = False  # All columns are wanted, for the table `input` of a query.
     memo: dict[Any, Any] = field(default_factory=dict)  # what a format learnt from earlier files
 
     @property
@@ -106,6 +114,8 @@ class ReadRequest:
 
     def select(self, names: Names, location: str) -> Selection:
         """Choose the columns to read. Raises InputError if one is missing or ambiguous."""
+        if self.takes_all:
+            return all_columns(names, self.options)
         if self.query_table is None:
             return edge_columns(names, self.options, location, self.is_lone)
         return query_columns(names, self.options, self.query_table, location, self.is_lone)
@@ -211,6 +221,8 @@ class InputFile(NamedTuple):
         if self.graph_column in self.constants or not columns:
             graph = self.constants.get(columns.pop("graph_id", None))
             record["graph"] = graph if graph is None else str(graph)
+        if self.layout.selection.key_part is not None:
+            record["is_shared"] = True
         record["format"] = self.layout.format
         if self.origin:
             record["origin"] = self.origin._asdict()

@@ -20,7 +20,7 @@ from randbf._read.files import FoundFile, InputFile, Origin, ReadRequest
 from randbf._read.lakes.tables import location_of
 from randbf._read.parts import Conversions
 from randbf._read.remembered import Remembered
-from randbf._read.streams import Inputs, Spooled, listed_inputs, no_database, stream_label
+from randbf._read.streams import Inputs, Spooled, listed_inputs, stream_label
 from randbf._read.survey import describe_again, survey
 from randbf._storage import catalogs
 
@@ -45,6 +45,7 @@ class Plan:
     snapshots: list[dict[str, Any]] = field(default_factory=list)  # as the manifest records them
     files_left_out: int = 0  # files that the filter ruled out by their partition values
     empty_files: list[str] = field(default_factory=list)  # of no bytes, and so skipped
+    queried: list[dict[str, Any]] = field(default_factory=list)  # the files that a query has read
     # Whether rows that can mean two things stop the job. Not so when a result's input is reread.
     may_stop: bool = True
 
@@ -53,6 +54,11 @@ class Plan:
         """The number of rows that will be read."""
         segments = (segment for file in self.edges + self.sources for segment in file.segments)
         return sum(segment.rows for segment in segments if not segment.is_left_out)
+
+    @property
+    def has_shared_sources(self) -> bool:
+        """Whether each row of the table of sources or pairs holds for every matching graph."""
+        return any(file.layout.selection.key_part is not None for file in self.sources)
 
     @property
     def task_rows(self) -> int:
@@ -65,7 +71,10 @@ class Plan:
 
     def record(self) -> dict[str, Any]:
         """The plan's part of the manifest. It changes whenever the input's rows could have."""
-        rare = {name: getattr(self, name) for name in ("notes", "snapshots", "files_left_out")}
+        rare = {
+            name: getattr(self, name)
+            for name in ("notes", "snapshots", "files_left_out", "queried")
+        }
         has_edge_input = self.edges or any(one.get("holds") is None for one in self.snapshots)
         return {
             "inputs": [file.record() for file in self.edges] if has_edge_input else None,
@@ -81,34 +90,64 @@ def make_plan(
     remembered: Remembered | None = None,
     is_whole: IsWhole | None = None,
     conversions: Conversions | None = None,
+    queries: list[Spooled] | None = None,
 ) -> Plan:
     """Plan to read `edges`, and the table of sources or pairs that the options may name.
 
     `edges` is None if they come from a user's own pipeline. A file that is `remembered`, and has
     not changed, is not opened. If `is_whole` is given, a file of edges that fails it is left out,
     unless it belongs to a lake table. `conversions` says who converts text, and where to.
+    `queries` hold the table of sources or pairs, if SQL has selected it.
 
     Raises InputError if an input cannot be read as asked, and StoreError if its store fails.
     """
-    if edges is None and options.read.query is not None:
-        raise InputError(Flag("query"), " is only for run, which keeps a copy of the query's rows")
     request = ReadRequest(options.read, remembered=remembered, max_edges=options.search.max_edges)
     request.conversions = conversions
     plan = Plan() if edges is None else _with_files(Plan(), edges, request, is_whole)
-    return with_queries(plan, options, request)
+    return with_queries(plan, options, request, queries)
 
 
-def with_queries(plan: Plan, options: Options, like: ReadRequest | None = None) -> Plan:
+def plan_whole_rows(
+    inputs: Inputs, options: Options, conversions: Conversions | None
+) -> tuple[Plan, dict[str, FoundFile]]:
+    """Plan to read all columns of some files, for a query. Return them by their locations too."""
+    words = [one for one in options.read.null or () if one not in options.read.null_weights]
+    read = replace(options.read, query=None, null=words or None)
+    request = ReadRequest(
+        read, conversions=conversions, max_edges=options.search.max_edges, takes_all=True
+    )
+    found: dict[str, FoundFile] = {}
+    plan = _with_files(Plan(), inputs, request, found=found)
+    return replace(plan, kinds=_agreed_kinds(plan, ReadOptions())), found
+
+
+def with_queries(
+    plan: Plan,
+    options: Options,
+    like: ReadRequest | None = None,
+    queries: list[Spooled] | None = None,
+) -> Plan:
     """Add the table of sources or pairs, if any, to a plan for edges, and settle the kinds."""
     if options.query.query_table is not None:
         request = _query_request(plan.edges, options)
         if like:
             request.remembered, request.conversions = like.remembered, like.conversions
-        plan = _with_files(plan, options.query.query_table, request)
-    plan = replace(plan, kinds=_agreed_kinds(plan))
+        plan = _with_files(plan, queries or options.query.given_table, request)
+        plan = replace(plan, notes=plan.notes + _notes_on_keys(plan.sources, request))
+    plan = replace(plan, kinds=_agreed_kinds(plan, options.read))
     _check_ids_from_paths(plan, options.read)
     check_ids(options, transformed(plan.kinds, options.read.weight_transform))
     return plan
+
+
+def _notes_on_keys(files: list[InputFile], request: ReadRequest) -> list[str]:
+    """Raises InputError unless all files of sources or pairs have the same columns of the key."""
+    labels = {file.layout.selection.key_part: file.label for file in files if file.segments}
+    if len(labels) > 1:
+        one, other, *_ = labels.values()
+        raise InputError(f"{one} and {other} name their graphs by different columns")
+    note = "lacks a column that names the graph, so each row holds for every graph that matches it"
+    return [f"The table of {request.query_table} {note}."] * bool(labels.keys() - {None})
 
 
 def check_ids(options: Options, kinds: Kinds) -> None:
@@ -166,7 +205,7 @@ def reopen_plan(
     request.conversions = conversions
     edges = describe_again(edge_files, request)
     sources = describe_again(list(map(found, manifest["sources"])), _query_request(edges, options))
-    kept = ("warnings", "notes", "snapshots", "files_left_out")
+    kept = ("warnings", "notes", "queried", "snapshots", "files_left_out")
     recorded = {key: manifest[key] for key in kept if key in manifest}
     return Plan(edges, sources, kinds, may_stop=False, **recorded)
 
@@ -196,34 +235,44 @@ def _location(one: storage.Location, request: ReadRequest) -> str:
 
 
 def _with_files(
-    plan: Plan, inputs: Inputs, request: ReadRequest, is_whole: IsWhole | None = None
+    plan: Plan,
+    inputs: Inputs,
+    request: ReadRequest,
+    is_whole: IsWhole | None = None,
+    found: dict[str, FoundFile] | None = None,
 ) -> Plan:
+    """`found` is filled with the files, by their locations."""
     named = listed_inputs(inputs)
     spooled = [one for one in named if isinstance(one, Spooled)]
     locations = [_location(one, request) for one in named if not isinstance(one, Spooled)]
-    # The options `format`, `table_version` and `query` are about the edges only.
-    options = ReadOptions() if request.is_query else request.options
-    if options.query is not None and not spooled:
-        raise no_database()
+    # The options `format` and `table_version` are about the files of edges only.
+    is_read = request.is_query or any(one.queried for one in spooled)
+    options = ReadOptions() if is_read else request.options
     discovery = discover(locations, options)
     groups = discovery.groups
     if is_whole:
         groups = [[one for one in files if one.snapshot or is_whole(one.entry)] for files in groups]
-    found = survey(groups + [one.files for one in spooled], request)
+    groups = groups + [one.files for one in spooled]
+    if found is not None:
+        found.update((file.entry.location, file) for files in groups for file in files)
+    surveyed = survey(groups, request)
     notes = [note for snapshot in discovery.snapshots for note in snapshot.notes]
     notes += [note for one in spooled for note in one.notes]
     warnings = [warning for one in spooled for warning in one.warnings]
     holds = {"holds": "queries"} if request.is_query else {}
     return replace(
         plan,
-        edges=plan.edges if request.is_query else found.files,
-        sources=found.files if request.is_query else plan.sources,
-        places=plan.places + discovery.places,
-        warnings=plan.warnings + warnings + found.warnings,
-        notes=plan.notes + notes + found.notes,
+        edges=plan.edges if request.is_query else surveyed.files,
+        sources=surveyed.files if request.is_query else plan.sources,
+        places=plan.places + discovery.places + [place for one in spooled for place in one.places],
+        queried=plan.queried + [file for one in spooled for file in one.queried],
+        warnings=plan.warnings + warnings + surveyed.warnings,
+        notes=plan.notes + notes + surveyed.notes,
         snapshots=plan.snapshots + [one.record() | holds for one in discovery.snapshots],
-        files_left_out=plan.files_left_out + found.left_out,
-        empty_files=plan.empty_files + found.empty,
+        files_left_out=plan.files_left_out + surveyed.left_out,
+        empty_files=plan.empty_files
+        + surveyed.empty
+        + [file for one in spooled for file in one.empty_files],
     )
 
 
@@ -233,7 +282,7 @@ def _query_request(edges: list[InputFile], options: Options) -> ReadRequest:
     return ReadRequest(options.read, query_table_name(options.query), is_lone=is_one_graph)
 
 
-def _agreed_kinds(plan: Plan) -> Kinds:
+def _agreed_kinds(plan: Plan, options: ReadOptions) -> Kinds:
     """The kinds that hold every file's values. Raises InputError if two files cannot agree.
 
     Kinds that the plan already has count as declared, since tasks may have been made with them.
@@ -248,8 +297,7 @@ def _agreed_kinds(plan: Plan) -> Kinds:
     in_paths = {(role, _path_kind(text)): at for role, text, at in _ids_from_paths(files)}
     inferred += [(with_kind(Kinds(), *pair), location) for pair, location in in_paths.items()]
     # The parts of a key stand in the order of the option, wherever each of them comes from.
-    roles = files[0].layout.selection.roles if files else ()
-    key_order = from_slots({role: None for role, _ in roles if role.startswith(KEY)})
+    key_order = from_slots({KEY + name: None for name in options.graph_columns or () if files})
     kinds = settle([(key_order, ""), *declared], inferred)
     for file in (file for file in distinct if file.segments):
         # Ids of which no file has any are text. A topic's later messages may still tell.

@@ -1,7 +1,7 @@
 """Inputs that are not files: a query on a database, standard input, or a pipe.
 
-`spool_streams` copies each of them to the output's spool. `make_plan` then takes the copies in
-their place.
+Each is copied to the output's spool: a pipe here, and a query's rows in `querying.py`. `make_plan`
+then takes the copies in their place.
 """
 
 import os
@@ -12,14 +12,11 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
-import pyarrow as pa
-
 from randbf import _storage as storage
-from randbf._options import ReadOptions
-from randbf._options.errors import Flag, InputError
+from randbf._options import Options
+from randbf._options.errors import InputError
 from randbf._read.files import FoundFile
 from randbf._read.spool import Spool
-from randbf._read.sql.query import Query
 from randbf._storage.databases import Database
 
 STANDARD_INPUT = "-"
@@ -35,6 +32,10 @@ class Spooled(NamedTuple):
     files: list[FoundFile]
     notes: list[str]
     warnings: list[str]
+    # Of the files that a query has read, as in `Plan`:
+    places: Sequence[str] = ()
+    queried: Sequence[dict[str, Any]] = ()
+    empty_files: Sequence[str] = ()
 
 
 Inputs = storage.Location | Sequence[storage.Location | Spooled]
@@ -62,70 +63,19 @@ def stream_label(one: storage.Location | Spooled) -> str | None:
         return None
 
 
-def needs_spool(inputs: Inputs) -> bool:
-    return any(map(stream_label, listed_inputs(inputs)))
+def needs_spool(inputs: Inputs, options: Options) -> bool:
+    return options.has_sql or any(map(stream_label, listed_inputs(inputs)))
 
 
-def spool_streams(
-    inputs: Inputs, options: ReadOptions, spool: Spool, report: Report | None = None
-) -> list[Any]:
-    """Return the inputs, with a `Spooled` for each that is not a file.
-
-    Raises InputError if a query is missing or bad, and StoreError if a server or a disk fails.
-    """
-    named = listed_inputs(inputs)
-    labels = list(map(stream_label, named))
-    databases = [
-        Database.named(one) if label else None for one, label in zip(named, labels, strict=True)
-    ]
-    check_query([database for database in databases if database], options)
-    spooled: dict[str, Spooled] = {}  # An input that is named twice is read once.
-    for one, label, database in zip(named, labels, databases, strict=True):
-        if label and label not in spooled:
-            if database:
-                is_lone = set(labels) == {label}
-                spooled[label] = _spool_query(Query(database, options, is_lone), spool, report)
-            else:
-                spooled[label] = _spool_pipe(one, label, spool, report)
-    files = [one for one, label in zip(named, labels, strict=True) if not label]
-    return [*files, *spooled.values()]
-
-
-def check_query(databases: list[Database], options: ReadOptions) -> None:
-    if not databases:
-        if options.query is not None:
-            raise no_database()
-    elif not (options.query or "").strip():
-        raise InputError(
-            f"{databases[0]}: this is a database; say which rows are the edges with ",
-            Flag("query"),
-            ", such as 'SELECT * FROM edges'",
-        )
-    elif options.format is not None:
-        raise InputError(Flag("format"), f" is for files, and {databases[0]} is a database")
-
-
-def no_database() -> InputError:
-    return InputError(
-        Flag("query"),
-        " needs an input that is a postgresql:// URL, or a local DuckDB or SQLite file",
-    )
-
-
-def _spool_query(query: Query, spool: Spool, report: Report | None) -> Spooled:
-    def counted(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
-        rows = 0
-        for table in tables:
-            rows += len(table)
-            if report:
-                report(f"Reading the query: {rows:,} rows")
-            yield table
-
-    if report:
-        report("Running the query")
-    with query.tables() as tables:
-        files = spool.write_tables(counted(tables), str(query.database), query.graph_name)
-    return Spooled(files, query.notes, query.warnings)
+def spool_pipes(inputs: Inputs, spool: Spool, report: Report | None = None) -> list[Any]:
+    """Return the inputs, with a `Spooled` for each pipe. One that is named twice is read once."""
+    others, pipes = [], dict[str, Spooled]()
+    for one in listed_inputs(inputs):
+        if not (label := stream_label(one)) or Database.named(one):
+            others.append(one)
+        elif label not in pipes:
+            pipes[label] = _spool_pipe(one, label, spool, report)
+    return [*others, *pipes.values()]
 
 
 def _spool_pipe(one: storage.Location, label: str, spool: Spool, report: Report | None) -> Spooled:

@@ -89,7 +89,7 @@ def _in_order(file: FoundFile) -> tuple[Any, ...]:
 
 def _wanted(found: list[FoundFile], request: ReadRequest) -> list[FoundFile]:
     """The files whose partitions can meet the filter. One always stays, to give the types."""
-    if request.is_query or not request.options.where or not found:
+    if request.is_query or request.takes_all or not request.options.where or not found:
         return found
     conditions = [one for one in conditions_of(request.options) if one.option == "where"]
     likely = next((file for file in found if pruning.may_match(file, conditions, {})), found[0])
@@ -125,7 +125,8 @@ def _describe_all(found: list[FoundFile], request: ReadRequest) -> list[_Describ
 
 def _describe(found: FoundFile, request: ReadRequest, conversions: Conversions) -> _Described:
     """The one place where a plan opens a file. An error is returned, to be raised in order."""
-    name = "parquet" if found.snapshot else None if request.is_query else request.options.format
+    is_parquet = found.snapshot or (found.origin and found.entry.location.endswith(".parquet"))
+    name = "parquet" if is_parquet else None if request.is_query else request.options.format
     if request.remembered and (known := request.remembered.recall(found, request)):
         return _Described(found, known.format, known.version, known.description)
 
@@ -279,7 +280,11 @@ def _check_layout(layout: FileLayout, found: FoundFile) -> None:
 def _constants(found: FoundFile, layout: FileLayout, request: ReadRequest) -> dict[str | None, Any]:
     """The file's partition values, and under None its graph id if no column holds one."""
     constants: dict[str | None, Any] = {name: found.partition[name] for name in layout.constants}
-    if not layout.selection.graph_columns:
+    if (
+        not layout.selection.graph_columns
+        and layout.selection.key_part is None
+        and not request.takes_all
+    ):
         options = request.options
         is_one_graph = options.single_graph or (request.is_lone and not options.graph_per_file)
         extension = formats.FILES[layout.format].extension

@@ -111,7 +111,7 @@ def read_blocks(task: Task) -> Iterator[pa.Table]:
     # Batches can be joined if they have the same layout, fault, treatment by the filter and types.
     waiting: dict[tuple[Any, ...], _Batches] = {}
     count = 0
-    for split, batch in _batches(task):
+    for split, batch in read_batches(task):
         if batch.length:
             key = id(split.layout), batch.fault, batch.ignores_filter, *_types(batch)
             waiting.setdefault(key, []).append((split, batch))
@@ -122,7 +122,7 @@ def read_blocks(task: Task) -> Iterator[pa.Table]:
     yield from _drain(waiting, task)
 
 
-def _batches(task: Task) -> Iterator[tuple[Split, RowBatch]]:
+def read_batches(task: Task) -> Iterator[tuple[Split, RowBatch]]:
     for split in (one for one in task.splits if one.parts):
         yield from ((split, batch) for batch in read_parts(split, task.kinds))
     for split, file, version in _opened_ahead([one for one in task.splits if not one.parts]):

@@ -11,13 +11,15 @@ import jinja2
 from randbf._options import listed
 from randbf._options.errors import counted, printable
 from randbf._report import routes
+from randbf._report.comparison import comparison_columns
 from randbf._report.cycles import leading_cycles
 from randbf._report.headlines import is_left_out, one_of_many
-from randbf._report.plot import iterations_chart
+from randbf._report.plot import comparison_chart, iterations_chart
 from randbf._report.samples import units_of
 from randbf._report.spread import spread
-from randbf._report.survey import survey
+from randbf._report.survey import survey, work_by_size
 from randbf._results.stored import Stored
+from randbf._results.summary import comparison_in
 
 _LONGEST_TEXT = 200
 
@@ -39,6 +41,7 @@ def render(stored: Stored) -> str:
     distances = spread(stored, "distances", "distance", units.short)
     if units.transform != "none":  # Both transforms turn the order round.
         distances = [(last, first, count) for first, last, count in reversed(distances)]
+    compared = comparison_in(manifest)
     return environment.get_template("page.html").render(
         name=stored.output.rpartition("/")[2],
         manifest=manifest,
@@ -57,7 +60,9 @@ def render(stored: Stored) -> str:
         schedules=routes.schedules(stored),
         distances=distances,
         hops=spread(stored, "predecessors", "hops", "{:,}".format),
-        chart=iterations_chart(found, units) if any(found.cells) else None,
+        chart=iterations_chart(found, units) if any(found.cells) and not compared else None,
+        comparison=compared and comparison_columns(compared),
+        comparison_chart=compared and comparison_chart(work_by_size(stored)),
     )
 
 

@@ -1,13 +1,17 @@
-"""The chart of iterations against graph size."""
+"""The charts of a search's work against the size of its graph."""
 
 import base64
 import io
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
 from randbf._columns.units import Units
 from randbf._report.survey import Survey
+from randbf_core._internal import ALGORITHMS
 
 _MOST_TICKS = 9
 
@@ -30,11 +34,44 @@ def iterations_chart(found: Survey, units: Units) -> str:
     axes.plot(n, n / 3 + 1, color="#111827", label="randomized mean bound, n/3 + 1")
     up = ticks(min(iterations.min(), n[0] / 3 + 1), max(iterations.max(), n[-1] / 2 + 1))
     axes.set(xscale="log", yscale="log", xlabel="vertices, n", ylabel="iterations")
+    _label(axes, across, up)
+    axes.legend(frameon=False, loc="upper left")
+    return _as_png(figure)
+
+
+def comparison_chart(work: pa.Table) -> str | None:
+    """Plot each algorithm's mean work against graph size, with a bar from the least to the most."""
+    if not work:
+        return None
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    across = ticks(work["vertices"][0].as_py() / 1.5, work["vertices"][-1].as_py() * 1.5)
+    for axes, name in zip(figure.subplots(1, 2), ("iterations", "relaxations"), strict=True):
+        for place, (algorithm, marker) in enumerate(zip(ALGORITHMS, "o^sDv", strict=True)):
+            if own := work.filter(pc.equal(work["algorithm"], algorithm)):
+                least, most, total, count = (
+                    own[f"{name}_{how}"].to_numpy() for how in ("min", "max", "sum", "count")
+                )
+                # Side by side, so that no bar hides another.
+                sizes, mean = own["vertices"].to_numpy() * 1.03 ** (place - 2), total / count
+                style = {"marker": marker, "color": f"C{place}", "capsize": 3, "label": algorithm}
+                axes.errorbar(sizes, mean, [mean - least, most - mean], **style)
+        axes.set(xscale="log", yscale="log", xlabel="vertices, n", ylabel=f"{name} of a search")
+        up = ticks(max(pc.min(work[f"{name}_min"]).as_py(), 1), pc.max(work[f"{name}_max"]).as_py())
+        _label(axes, across, up)
+    figure.legend(
+        *axes.get_legend_handles_labels(), frameon=False, loc="outside upper center", ncols=5
+    )
+    return _as_png(figure)
+
+
+def _label(axes: Any, across: list[int], up: list[int]) -> None:
     for axis, values in ((axes.xaxis, across), (axes.yaxis, up)):
         axis.set_ticks(values, [f"{value:,}" for value in values])
         axis.set_ticks([], minor=True)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper left")
+
+
+def _as_png(figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
     return base64.b64encode(image.getvalue()).decode()

@@ -57,6 +57,25 @@ def survey(stored: Stored) -> Survey:
     return found
 
 
+def work_by_size(stored: Stored) -> pa.Table:
+    """Of a comparison: each algorithm's least, mean and most work on graphs of about one size."""
+    names, keys = ("iterations", "relaxations"), ["algorithm", "vertices"]
+    sums = [(name, how) for name in names for how in ("min", "max", "sum", "count")]
+    each = []
+    for rows in stored.columns("graph_stats", *keys, *names):
+        rows = rows.filter(pc.greater(rows["iterations"], 0))
+        each.append(
+            rows.set_column(1, keys[1], [_on_grid(rows[1].to_numpy())])
+            .group_by(keys)
+            .aggregate(sums)
+        )
+    if not each:
+        return pa.table({})
+    again = [(f"{name}_{how}", "sum" if how == "count" else how) for name, how in sums]
+    whole = pa.concat_tables(each).group_by(keys, use_threads=False).aggregate(again)
+    return whole.rename_columns([*keys, *(name for name, _ in again)]).sort_by("vertices")
+
+
 def _counts(column: pa.ChunkedArray) -> dict[str, int]:
     return {one["values"]: one["counts"] for one in column.value_counts().to_pylist()}
 

@@ -7,7 +7,7 @@ from randbf._columns.ids import stored_ids
 from randbf._options.schemas import COUNT, TEXT, arrow_type, optional, required
 from randbf._solve.layout import ResultLayout
 
-TIME = "time"
+TIME, WEIGHT = "time", "cycle_weight"
 # The table's own columns, and the other keys of a line that `watch` prints.
 _TAKEN = (
     *("update", TIME, "old_status", "new_status", "cycle_weight"),
@@ -28,20 +28,29 @@ def event_keys(layout: ResultLayout) -> list[str]:
 def events_schema(layout: ResultLayout) -> pa.Schema:
     stats = layout.public_schema("graph_stats")
     keys = zip(layout.key_names, event_keys(layout), strict=True)
+    weight = arrow_type(layout.kinds.weight)
+    in_units = {
+        name: weight if source else TEXT for name, source in layout.unit_columns([WEIGHT]).items()
+    }
     return pa.schema(
         [
             *required(update=COUNT, time=pa.timestamp("us", "UTC")),
             *(stats.field(name).with_name(own) for name, own in keys),
             stats.field("source"),
             *optional(old_status=TEXT, new_status=TEXT, cycle=TEXT),
-            *optional(cycle_weight=arrow_type(layout.kinds.weight)),
+            *optional(cycle_weight=weight, **in_units),
         ]
     )
 
 
+def own_columns(schema: pa.Schema) -> list[str]:
+    """The names of the table's columns, less those in the user's units."""
+    return schema.names[: schema.names.index(WEIGHT) + 1]
+
+
 def last_statuses(events: pa.Table) -> pa.Table:
     """The columns that name each query of the events, and its last status, unless it has gone."""
-    events, names = events.sort_by(TIME), events.column_names[2:-4]
+    events, names = events.sort_by(TIME), own_columns(events.schema)[2:-4]
     queries = pa.table(
         [*map(stored_ids, events.select(names).columns), np.arange(len(events))], [*names, TIME]
     )

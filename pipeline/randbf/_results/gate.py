@@ -99,7 +99,11 @@ def has_answers(counts: Mapping[str, int]) -> bool:
 def check_input(output: str, empty_files: Collection[str], force: bool) -> None:
     """Raise GateError if a file of no bytes had rows in the result that is to be replaced."""
     previous = None if force or not empty_files else _previous(output)
-    for file in (*(previous["inputs"] or ()), *previous["sources"]) if previous else ():
+    for file in (
+        (*(previous["inputs"] or ()), *previous["sources"], *previous.get("queried", ()))
+        if previous
+        else ()
+    ):
         if file["rows"] and file["path"] in empty_files:
             raise GateError(
                 f"{file['path']}: had {counted(file['rows'], 'row')}, and now has no bytes, so "

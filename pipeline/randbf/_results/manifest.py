@@ -79,6 +79,7 @@ class Update(TypedDict):
     input_types: dict[str, Any]  # the kinds as they were read, before any weight transform
     algorithm: str | None  # as it was given; `options` names the default
     inputs: list[int]  # a fingerprint of each input file
+    shared_sources: NotRequired[str | None]  # a digest of those that hold for every matching graph
     parts: list[PartRecord]
     files: list[FileRecord]  # under changes/, events/ and _index/
 
@@ -102,6 +103,7 @@ class Manifest(TypedDict):
     rows: dict[str, int]
     source_rows: dict[str, int]
     totals: dict[str, int]
+    comparison: NotRequired[dict[str, dict[str, Any]]]  # each algorithm's sums, over all its seeds
     example: NotRequired[dict[str, Any]]
     best_cycle: NotRequired[dict[str, Any]]
     top_cycle: NotRequired[dict[str, Any]]
@@ -111,6 +113,7 @@ class Manifest(TypedDict):
     warnings: list[str]
     notes: NotRequired[list[str]]
     snapshots: NotRequired[list[InputRecord]]
+    queried: NotRequired[list[InputRecord]]
     files_left_out: NotRequired[int]
     update: NotRequired[Update]
     files: list[TableFile]

@@ -78,7 +78,9 @@ class Stored(Results):
                 Options.of(**manifest["options"]),
                 Kinds.of(**manifest["types"]),
             )
-            self.layout = ResultLayout.of(self.kinds, self.options)
+            self.layout = ResultLayout.of(self.kinds, self.options)._replace(
+                has_unit_columns=manifest["format_version"] >= 5
+            )
             self.layout.public_schema("graph_stats")
             ranges = tuple((above, below) for above, below in manifest.get("ranges", ()))
             self.division = self._with_later_buckets(Division(int(manifest["buckets"]), ranges))
@@ -109,7 +111,7 @@ class Stored(Results):
         ids = [
             graph_ids(piece, self.layout)
             for table in ("graph_stats", DELETED_GRAPHS)
-            for piece in self._public_row_groups(table, part, self.layout.key_names)
+            for piece in self.public_row_groups(table, part, self.layout.key_names)
         ]
         return pc.unique(pa.chunked_array(ids, storage_type(self.kinds.graph)))
 
@@ -132,7 +134,7 @@ class Stored(Results):
     def columns(self, table: str, *names: str) -> Iterator[pa.Table]:
         """Some columns of a whole table, one row group at a time."""
         for part in self._parts_with(table):
-            yield from self._public_row_groups(table, part, list(names))
+            yield from self.public_row_groups(table, part, list(names))
 
     @cached_property
     def changes(self) -> pa.Table:
@@ -204,12 +206,19 @@ class Stored(Results):
         wanted = graph_ids(keys, self.layout)
         for bucket in sorted(set(self.division.bucket_of(wanted).tolist())):
             for part in self.parts(bucket):
-                for piece in filter(None, self._public_row_groups(table, part)):
+                for piece in filter(None, self.public_row_groups(table, part)):
                     yield piece.filter(pc.is_in(graph_ids(piece, self.layout), wanted))
 
-    def row_groups(self, table: str, part: str) -> Iterator[pa.Table]:
-        """Yield a part's rows of one table, with graph_id in place of any graph columns."""
-        for piece in self._public_row_groups(table, part):
+    def row_groups(self, table: str, part: str, all_trials: bool = False) -> Iterator[pa.Table]:
+        """Yield a part's rows of one table, with graph_id in place of any graph columns.
+
+        Of a comparison, that is one row for each query, unless `all_trials` is set.
+        """
+        search = self.options.search
+        for piece in self.public_row_groups(table, part):
+            if table == "graph_stats" and self.options.compare.algorithms and not all_trials:
+                is_first = pc.equal(piece["algorithm"], search.algorithm)
+                piece = piece.filter(pc.and_(is_first, pc.equal(piece["seed"], search.seed)))
             schema = self.layout.schema(table)
             yield with_graph_id(piece, self.layout).select(schema.names).cast(schema)
 
@@ -228,7 +237,7 @@ class Stored(Results):
 
     def _public_pieces(self, name: str) -> Iterator[pa.Table]:
         for part in self._parts_with(name):
-            yield from self._public_row_groups(name, part)
+            yield from self.public_row_groups(name, part)
 
     @cached_property
     def _parts(self) -> dict[int, set[str]]:
@@ -240,9 +249,10 @@ class Stored(Results):
     def _parts_with(self, table: str) -> list[str]:
         return [path.partition("/")[2] for path in self.files if path.startswith(f"{table}/")]
 
-    def _public_row_groups(
+    def public_row_groups(
         self, table: str, part: str, names: list[str] | None = None
     ) -> Iterator[pa.Table]:
+        """Yield a part's rows of one table, as they are stored."""
         if f"{table}/{part}" not in self.files:
             return
         location, schema = f"{self.output}/{table}/{part}", self.layout.public_schema(table)

@@ -1,11 +1,13 @@
 """What a finished job has to say for itself."""
 
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from randbf._options import SOURCE_OPTIONS, is_set
+from randbf._options.compare import RANDOMIZED
 from randbf._options.errors import counted
 from randbf._results.manifest import (
     DamagedManifestError,
@@ -47,6 +49,7 @@ class Summary:
     # False if a query is unsolved, if no graph has a target, or if there was nothing to solve.
     all_answered: bool = True
     changes: dict[str, int] | None = None  # graphs added, changed and removed, under `incremental`
+    comparison: dict[str, dict[str, Any]] | None = None  # each algorithm's figures, from `compare`
     counts: dict[str, int]  # under the names that Beam's metrics and `metrics_file` have
     stands: bool = False  # The result was finished before, so this job changed nothing in it.
 
@@ -75,8 +78,28 @@ def summarise(output: str, manifest: Manifest, reused_buckets: int, seconds: flo
         top_cycle=manifest.get("top_cycle"),
         all_answered=not any(one.is_unanswered for one in found),
         changes=manifest["update"]["changes"] if "update" in manifest else None,
+        comparison=comparison_in(manifest) or None,
         counts=public_counts(counts_of(manifest)) | work,
     )
+
+
+def comparison_in(manifest: Manifest) -> dict[str, dict[str, Any]]:
+    """Return each algorithm's figures: the iterations of a search, and the rest for one seed."""
+    figures: dict[str, dict[str, Any]] = {}
+    for name, own in manifest.get("comparison", {}).items():
+        sums, seeds = Counter(own), manifest["options"].get("seeds", 1) if name == RANDOMIZED else 1
+        bound = sums["relaxation_bound"]
+        figures[name] = {
+            "seeds": seeds,
+            "iterations": sums["iterations"] / sums["searches"] if sums["searches"] else None,
+            **{key: sums[key] / seeds for key in ("relaxations", "cpu_seconds", "unsolved")},
+            "share_of_bound": sums["bounded_relaxations"] / bound if bound else None,
+        }
+    yen = figures.get("yen", {}).get("relaxations")
+    return {
+        name: own | {"ratio_to_yen": own["relaxations"] / yen if yen else None}
+        for name, own in figures.items()
+    }
 
 
 def current_summary(output: str) -> Summary | None:
@@ -127,10 +150,11 @@ def _notes(manifest: Manifest) -> list[str]:
         if options["weight_transform"] == "neg-log":
             notes.append("--undirected gives both directions the same rate, not its inverse.")
     if options["algorithm"] != "auto" and totals["handed_over"]:
-        stalled = counted(totals["handed_over"], "query")
-        notes.append(f"Randomized Yen stalled on {stalled}, and went on as under auto.")
+        handed = counted(totals["handed_over"], "query")
+        notes.append(f"Randomized Yen would have been slow on {handed}, so auto took over.")
     if (
         options["algorithm"] != "auto"
+        and "comparison" not in manifest
         and options["cycle_check"] != "monte-carlo"
         and totals["avoidable_relaxations"] > max(totals["relaxations"] / 2, _WORTH_AVOIDING)
     ):

@@ -31,6 +31,11 @@ def make_manifest(
         rows["left_out"] = counts["left_out"]
     if "latest_by" in job.options:
         rows["replaced"] = counts["replaced"]
+    shared = [file["rows"] for file in job.read["sources"] if file.get("is_shared")]
+    comparison = {
+        algorithm: {key.split()[1]: counts[key] for key in counts if key.split()[0] == algorithm}
+        for algorithm in job.options.get("algorithms", ())
+    }
     manifest = {
         "format": "randbf",
         "format_version": FORMAT_VERSION,
@@ -44,10 +49,12 @@ def make_manifest(
         "statuses": {status: counts[status] for status in STATUSES},
         "rows": {"read": sum(rows.values()), **rows},
         "source_rows": {
-            "read": counts["sources_used"] + counts["sources_rejected"],
+            # Every bucket gets the rows that hold for every matching graph, and none counts them.
+            "read": sum(shared) or counts["sources_used"] + counts["sources_rejected"],
             "rejected": counts["sources_rejected"],
         },
         "totals": {key: counts[key] for key in _TOTALS},
+        **({"comparison": comparison} if comparison else {}),
         **highlights,
         **job.read,
         "files": sorted(files, key=lambda file: file["path"]),

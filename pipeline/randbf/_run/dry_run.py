@@ -56,7 +56,7 @@ def preview(
 ) -> Preview:
     """Raises the InputError that the job would, if the plan or the first rows are enough for it."""
     check_questions(options)
-    output, run, has_streams = storage.absolute(output), options.run, needs_spool(inputs)
+    output, run, has_streams = storage.absolute(output), options.run, needs_spool(inputs, options)
     check_output(output, overwrite=True)
     _check_is_free(output)
     standing = None if run.overwrite or run.incremental else check_same_job(output, options)

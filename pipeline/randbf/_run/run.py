@@ -9,9 +9,10 @@ from randbf._options import Options
 from randbf._options.errors import RunError
 from randbf._read.parts import Conversions
 from randbf._read.plan import Inputs, Plan, make_plan
+from randbf._read.querying import spool_queries
 from randbf._read.remembered import Remembered
 from randbf._read.spool import Spool
-from randbf._read.streams import Report, needs_spool, spool_streams
+from randbf._read.streams import Report, needs_spool, spool_pipes
 from randbf._results import gate
 from randbf._results.claim import check_output, check_overlap, held
 from randbf._results.commit import commit
@@ -93,7 +94,7 @@ def run_job(
         conversions = stack.enter_context(conversions_on(runner, output, options.run))
         plan = None
         # Bad input is refused before the output is touched, unless planning may write there.
-        if runner.is_local and not needs_spool(inputs) and not options.run.incremental:
+        if runner.is_local and not needs_spool(inputs, options) and not options.run.incremental:
             plan = plan_input(inputs, options, Spool(output), conversions=conversions)
             check_overlap(output, plan.places)
         is_held, spool = stack.enter_context(held(output)), stack.enter_context(Spool(output))
@@ -129,9 +130,12 @@ def plan_input(
     conversions: Conversions | None = None,
 ) -> Plan:
     """Copy to the spool what cannot be read twice, and plan to read all of the input."""
-    if needs_spool(inputs):
-        inputs = spool_streams(inputs, options.read, spool, report)
-    return make_plan(inputs, options.for_workers(), remembered, conversions=conversions)
+    queries = None
+    if needs_spool(inputs, options):
+        inputs, queries = spool_queries(
+            spool_pipes(inputs, spool, report), options, spool, report, conversions
+        )
+    return make_plan(inputs, options.for_workers(), remembered, None, conversions, queries)
 
 
 def check_plan(plan: Plan, options: Options, loader: Loader | None) -> None:

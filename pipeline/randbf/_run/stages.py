@@ -10,7 +10,6 @@ whole output in memory. So `read` also cleans and splits, and `solve` also write
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any, NamedTuple
 
 from randbf._options import Options
@@ -140,6 +139,6 @@ class SolveBucket:
 
 
 def _iterations(results: Results) -> list[int]:
-    """The iterations of each query that was searched."""
-    columns = (piece["iterations"].to_numpy() for piece in results._pieces["graph_stats"])
-    return [*chain(*(column[column > 0].tolist() for column in columns))]
+    """The iterations of each query that was searched. In a comparison, those of the first trial."""
+    iterations = next(iter(results._pieces["graph_stats"]))["iterations"].to_numpy()
+    return iterations[iterations > 0].astype(int).tolist()

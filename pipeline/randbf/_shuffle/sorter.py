@@ -19,6 +19,7 @@ from randbf._storage.spill import spill
 
 # Between two rounds, small blocks are joined up to this many rows before they are cut again.
 _JOINED_ROWS = 1 << 21
+_BUCKET = "bucket"  # the column that says where a row with no graph id is to go
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,14 @@ class Sorter:
 
     def _send(self, block: pa.RecordBatch, sender: int, round: int = 0) -> list[Piece]:
         """Cut a block into pieces for one round of the shuffle."""
-        bucket = self.division.bucket_of(block["graph_id"])
+        if "graph_id" in block.schema.names:
+            bucket = self.division.bucket_of(block["graph_id"])
+        elif _BUCKET in block.schema.names:
+            bucket = block[_BUCKET].to_numpy()
+        else:  # Its sources hold for graphs of every bucket, so each gets a copy.
+            numbers = (pa.repeat(number, len(block)) for number in range(self.rounds.buckets))
+            copies = (block.append_column(_BUCKET, one) for one in numbers)
+            return [piece for copy in copies for piece in self._send(copy, sender)]
         if bucket.max(initial=0) >= self.rounds.buckets:
             raise InputError(
                 "a file holds graph ids outside the range that its own statistics give; "

@@ -20,12 +20,13 @@ from randbf._columns.ids import (
     storage_type,
     stored_ids,
 )
+from randbf._columns.keys import find_key_part, key_part, unpack
 from randbf._columns.kinds import agree
 from randbf._options import Options, listed
 from randbf._options.errors import Flag
 from randbf._options.schemas import Kinds, arrow_type
 from randbf._shuffle.blocks import kinds_in
-from randbf._solve.arrays import Ints, Mask, concatenated
+from randbf._solve.arrays import Ints, Mask, concatenated, expand, offsets
 from randbf._solve.faults import Faults, RejectedRows
 from randbf._solve.merged_rows import check_partitions, repeated_edge, several_times
 from randbf_core._internal import Method, default_tolerance
@@ -73,7 +74,8 @@ class Bucket:
 
     rejected: RejectedRows
     fault_counts: Counter[int]  # rows, by the kinds of fault that `normalise` lists
-    source_rows: int  # good rows of the table of sources or pairs
+    source_rows: int  # good rows of the table of sources or pairs, unless every bucket has them
+    has_shared_sources: bool  # Each row of that table holds for every matching graph.
     deleted_graphs: pa.Array | None  # under `latest_by`: the ids of those left with no edge
 
     def release_rows(self) -> None:
@@ -113,6 +115,7 @@ def assemble(
         [block for block in loaded if name in block.schema.names and len(block)]
         for name in ("src", "source")
     )
+    shared = [block for block in sources if "graph_id" not in block.schema.names]
     faulty, row_count = faults.graph_ids(storage_type(kinds.graph)), sum(map(len, forward))
     edges = _Columns([*forward, *filter(None, map(_edges_back, forward))], is_large)
     timed: Any = None
@@ -141,6 +144,9 @@ def assemble(
     (src, dst, source, target), vertex_ids = _number_groups(
         [edges.pop("src"), edges.pop("dst"), *asked], vertex_kind
     )
+    if shared:
+        source_graph, row = _matching_graphs(shared, graph_ids, kinds)
+        source, target = source[row], target[row] if options.query.has_pairs else target
     if options.query.source is not None:
         source_graph, source = np.repeat(np.arange(count), len(source)), np.tile(source, count)
     edge_id = edge_ids = None
@@ -179,7 +185,8 @@ def assemble(
         places=places,
         rejected=faults.rejected,
         fault_counts=faults.counts,
-        source_rows=sum(map(len, sources)),
+        source_rows=0 if shared else sum(map(len, sources)),
+        has_shared_sources=bool(shared),
         deleted_graphs=deleted_graphs,
     )
 
@@ -202,6 +209,18 @@ class _Columns:
     def _trim(self) -> None:
         if self._is_large:
             pa.default_memory_pool().release_unused()
+
+
+def _matching_graphs(shared: Blocks, graph_ids: pa.Array, kinds: Kinds) -> tuple[Ints, Ints]:
+    """Return (graph, row) for each graph and each row of sources whose part of a key it has."""
+    ((name, places),) = filter(None, [find_key_part(shared[0].schema.names)])
+    columns = unpack(graph_ids, kinds) if places else []
+    own = key_part([columns[place] for place in places], places, kinds, len(graph_ids))
+    codes, parts = factorize([own, *_chunks(shared, name)], "binary", np.int64)
+    of_graphs, of_rows = codes[: len(own)], codes[len(own) :]
+    counts = np.bincount(of_rows, minlength=len(parts))
+    graph, nth = expand(counts[of_graphs])
+    return graph, np.argsort(of_rows, kind="stable")[offsets(counts)[of_graphs[graph]] + nth]
 
 
 def _edges_back(block: pa.RecordBatch) -> pa.RecordBatch | None:

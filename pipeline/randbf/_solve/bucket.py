@@ -1,6 +1,7 @@
 """Solve one bucket: build its graphs, search them, and let each analysis make its table."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from randbf._solve.analyses import ANALYSES
 from randbf._solve.analyses.base import Chunk, Context
 from randbf._solve.arrays import decode, offsets, slices_of_size
 from randbf._solve.assemble import assemble, search_method
+from randbf._solve.comparison import Comparison
 from randbf._solve.graphs import BucketGraphs
 from randbf._solve.highlights import highlights_in
 from randbf._solve.latest_rows import latest_rows
 from randbf._solve.layout import ResultLayout
+from randbf._solve.limits import Limits
 from randbf._solve.queries import Queries, list_queries
 from randbf._solve.results import LATEST, WARNED, Part, Results
 from randbf._solve.search import Search
@@ -67,8 +70,15 @@ class BucketSolver:
         self._method = search_method(options, bucket.kinds)
         self._queries = list_queries(self._graphs, options.query, self._method)
         records = self._queries.records
-        self._work = (records["n"] + records["m"]) * (records["status"] == OK)
-        self.rows, self.distances = int(bucket.rows.sum()), int(answer_sizes(records).sum())
+        self._limits, work, rows = None, records["n"] + records["m"], answer_sizes(records)
+        if options.query.has_limits:
+            self._limits = Limits(self._graphs, self._queries, options, self._method)
+            work, rows = (
+                work * self._limits.sizes // np.maximum(records["n"], 1) + 1,
+                self._limits.rows,
+            )
+        self._work = work * (is_asked := records["status"] == OK)
+        self.rows, self.distances = int(bucket.rows.sum()), int(rows[is_asked].sum())
 
     def shards(self, most: int) -> int:
         """Return how many workers, up to `most`, could usefully divide the queries."""
@@ -90,12 +100,24 @@ class BucketSolver:
             for table, analysis in ANALYSES.items()
             if table in layout.tables
         ]
-        sizes = np.maximum(answer_sizes(queries.records), _LEAST_QUERY_ROWS)
-        for count, span in enumerate(slices_of_size(sizes, PART_ROWS)):
-            search = Search(self._graphs, queries[span], self._options.query, self._method)
+        limits, comparison = self._limits, None
+        if self._options.compare.algorithms:
+            comparison = Comparison(context, slice(start, end), layout.schema("graph_stats"))
+        sizes = limits.entry_counts(queries) if limits else answer_sizes(queries.records)
+        for count, span in enumerate(
+            slices_of_size(np.maximum(sizes, _LEAST_QUERY_ROWS), PART_ROWS)
+        ):
+            if comparison:
+                search, trial_rows, trial_counts = comparison.solve(span)
+            else:
+                search = Search(
+                    self._graphs, queries[span], self._options, self._method, limits, sizes[span]
+                )
             chunk = Chunk(search, opens_graph[span], opens_bucket=shard == count == 0)
             tables = {analysis.table: analysis.tables(chunk) for analysis in analyses}
             counts, answered = self._count_queries(search.records)
+            if comparison:
+                tables["graph_stats"], counts = trial_rows, counts | trial_counts
             warnings = [*_remarks(search.queries), *chunk.warnings]
             if chunk.opens_bucket:
                 counts |= self._count_rows()
@@ -110,6 +132,16 @@ class BucketSolver:
             results._index[LATEST] = self._latest if shard == count == 0 else None
             yield results
             del tables, results
+
+    def whole_answers(self, which: NDArray[np.int64]) -> dict[str, pa.Table]:
+        """Return the distances and predecessors of some queries, as they are with no limit."""
+        queries, method = self._queries[which], replace(self._method, max_relaxations=2**62)
+        queries.records["status"] = OK
+        context = Context(self._graphs, queries, self._options, method)
+        chunk = Chunk(Search(self._graphs, queries, self._options, method), which < 0, False)
+        names = ["distances", *["predecessors"] * (self._options.query.max_hops is None)]
+        analyses = (ANALYSES[name](context, self._layout.schema(name)) for name in names)
+        return {one.table: pa.concat_tables(one.tables(chunk)).cast(one.schema) for one in analyses}
 
     def _cases_by_graph(self, warnings: list[BucketWarning]) -> pa.Table | None:
         if not warnings:

@@ -6,7 +6,8 @@ from typing import Any, Unpack
 
 import pyarrow as pa
 
-from randbf._columns.kinds import agree
+from randbf._columns.kinds import agree, from_slots
+from randbf._columns.roles import KEY
 from randbf._columns.selection import edge_columns, query_columns, query_table_name
 from randbf._options import SOLVING, Options
 from randbf._options.describe import lists_options
@@ -14,6 +15,7 @@ from randbf._options.errors import Flag, InputError
 from randbf._options.keywords import SolveKeywords
 from randbf._options.schemas import Kinds
 from randbf._read.frames.frame import Frame
+from randbf._read.frames.queried import run_queries
 from randbf._read.plan import check_ids
 from randbf._solve.analyses import check_questions
 from randbf._solve.highlights import merge_highlights
@@ -32,7 +34,8 @@ def solve_table(edges: Any, **options: Unpack[SolveKeywords]) -> Results:
             columns, or a list of (src, dst, weight) or (graph_id, src, dst, weight) tuples. Or one
             graph: a NetworkX graph, or a SciPy sparse matrix, in which a stored zero is an edge.
         **options: The reading and solving options of `randbf run` with underscores, such as
-            `source=0`. `sources` and `pairs` are tables here too.
+            `source=0`. `sources` and `pairs` are tables here too. In `query`, the edges are
+            the table `input`.
 
     Returns:
         The rows that `randbf run` would write, by ascending graph.
@@ -50,6 +53,8 @@ def solve_table(edges: Any, **options: Unpack[SolveKeywords]) -> Results:
     [0, 4, 3]
     """
     settings = _options(options)
+    if settings.has_sql:
+        edges, settings = run_queries(edges, settings)
     frame = Frame(edges, settings.read, "edges")
     settings = settings.replace(**dict.fromkeys(frame.implied, True))
     blocks, kinds, doubts = _blocks(frame, settings)
@@ -96,7 +101,9 @@ def _blocks(frame: Frame, options: Options) -> tuple[list[pa.Table], Kinds, list
         )
     # The types of a table with no rows are guesses, so they count only if there are no others.
     tables = [(f, chosen) for f, chosen in tables if len(f[chosen.names[0]])] or tables[:1]
-    kinds = agree((frame.kinds(chosen), frame.what) for frame, chosen in tables)
+    # The parts of a key stand in the order of the option, even if only the sources have rows.
+    key = from_slots({KEY + name: None for name in options.read.graph_columns or ()})
+    kinds = agree([(key, ""), *((frame.kinds(chosen), frame.what) for frame, chosen in tables)])
     return [frame.block(chosen, kinds) for frame, chosen in tables], kinds, doubts
 
 

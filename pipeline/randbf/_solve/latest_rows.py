@@ -50,7 +50,7 @@ class LatestRows(NamedTuple):
 
     def table(self) -> pa.Table:
         """All of the bucket's rows that any later rows could leave a part to play."""
-        others = self.log.table(self.log.others)
+        others = self.log.table(one for one in self.log.others if "graph_id" in one.schema.names)
         others = others.filter(
             ~flags(pc.is_in(others["fault"], pa.array([LEFT_OUT, UNUSED_COLUMN])))
         )

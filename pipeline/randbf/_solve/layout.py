@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from randbf._columns.versions import DECIMAL
 from randbf._options import DELETED_GRAPHS, Options
-from randbf._options.schemas import LATE, FieldTypes, Kinds, arrow_type, optional, required
+from randbf._options.schemas import LATE, TEXT, FieldTypes, Kinds, arrow_type, optional, required
 from randbf._solve.analyses import ANALYSES, check_questions
+from randbf._solve.user_units import UNIT, converted, converted_names
 
 # A graph column is renamed if it would clash with a column of one of these tables, whether or not
 # that table is written. Any later table counts only if it is written, so old names stay.
@@ -30,8 +31,11 @@ class ResultLayout(NamedTuple):
     is_reverse: bool = False
     is_nearest: bool = False
     has_hop_limit: bool = False
+    limited_by: str | None = None  # the option under which `distances` lists only some vertices
+    is_comparison: bool = False
     question: str = "{}"  # `Options.question`, as JSON
     versions: int = 0  # the columns of `latest_by`
+    has_unit_columns: bool = True  # False for a result that was stored before format 5
 
     @classmethod
     def of(cls, kinds: Kinds, options: Options) -> "ResultLayout":
@@ -47,6 +51,12 @@ class ResultLayout(NamedTuple):
             is_reverse=query.reverse,
             is_nearest=query.nearest,
             has_hop_limit=query.max_hops is not None,
+            limited_by="only_targets"
+            if query.only_targets
+            else "max_distance"
+            if query.has_limits
+            else None,
+            is_comparison=bool(options.compare.algorithms),
             question=json.dumps(options.question()),
             versions=len(read.latest_by or ()),
         )
@@ -56,7 +66,7 @@ class ResultLayout(NamedTuple):
         return _schema(self, table)
 
     def public_schema(self, table: str) -> pa.Schema:
-        """Return a table's schema for users, where any graph columns replace graph_id."""
+        """Return a table's schema for users, with any graph columns and the user's units."""
         fields = list(self.schema(table))
         if self.kinds.key:
             at = self.schema(table).get_field_index("graph_id")
@@ -64,7 +74,32 @@ class ResultLayout(NamedTuple):
                 pa.field(name, arrow_type(kind), fields[at].nullable)
                 for name, (_, kind) in zip(self.key_names, self.kinds.key, strict=True)
             ]
+        for name, source in self.unit_columns(self.schema(table).names).items():
+            fields.append(pa.field(name, self.schema(table).field(source).type if source else TEXT))
         return pa.schema(fields)
+
+    def unit_columns(self, columns: list[str]) -> dict[str, str]:
+        """Return the columns in the user's units that a table with these columns gains.
+
+        Each comes with the column that it is made from, or "" if it names the unit of durations.
+        """
+        names = converted_names(columns, self.transform, self.is_reverse)
+        if not (names and self.has_unit_columns):
+            return {}
+        if self.kinds.unit and self.transform == "negate":
+            names[""] = UNIT
+        keys = {name.casefold() for name in self.key_names}
+        return {"converted_" * (name in keys) + name: source for source, name in names.items()}
+
+    def with_unit_columns(self, rows: pa.Table) -> pa.Table:
+        for name, source in self.unit_columns(rows.column_names).items():
+            values = (
+                converted(rows, source, self.transform, self.is_reverse)
+                if source
+                else pa.repeat(self.kinds.unit, len(rows))
+            )
+            rows = rows.append_column(name, values)
+        return rows
 
     @property
     def key_names(self) -> list[str]:

@@ -53,7 +53,7 @@ def missing_from_option(
 
 
 def missing_from_table(
-    graphs: BucketGraphs, numbers: Ints, table: str, column: str
+    graphs: BucketGraphs, numbers: Ints, table: str, column: str, unanswered: str = ALWAYS
 ) -> Iterator[BucketWarning]:
     """Warn of the rows of a table of sources or pairs whose vertex is not in its usable graph."""
     graph = graphs.bucket.source_graph
@@ -66,7 +66,7 @@ def missing_from_table(
         example = f"{quoted(id_texts(wanted)[0], wanted.type)} in graph {graphs.name(own)}"
         claim = f"in the table of {table}, the {column} is not a vertex of its graph in"
         detail, rank = f", such as {example}{hint.text}", hint.distance
-        yield BucketWarning(column, claim, graph[rows], "row", detail, rank, ALWAYS)
+        yield BucketWarning(column, claim, graph[rows], "row", detail, rank, unanswered)
 
 
 def missing_graphs(graphs: BucketGraphs, table: str) -> Iterator[BucketWarning]:

@@ -80,9 +80,9 @@ def _bounds(edges: list[pa.RecordBatch], kinds: Kinds) -> pa.Array:
     if count < 2:
         return pa.array([], stored)
     # Rows at fixed steps could all fall on one graph, if the graphs' rows take turns.
-    random, shard = np.random.default_rng(0), count * _SAMPLES_FOR_A_BUCKET / rows
+    random, share = np.random.default_rng(0), count * _SAMPLES_FOR_A_BUCKET / rows
     samples = [
-        block["graph_id"].take(random.integers(len(block), size=int(len(block) * shard) + 1))
+        block["graph_id"].take(random.integers(len(block), size=int(len(block) * share) + 1))
         for block in edges
     ]
     sample = pa.concat_arrays([one.cast(stored) for one in samples]).sort()
@@ -91,6 +91,9 @@ def _bounds(edges: list[pa.RecordBatch], kinds: Kinds) -> pa.Array:
 
 def _cut(block: pa.RecordBatch, bounds: pa.Array) -> Iterator[tuple[int, pa.RecordBatch]]:
     """Yield (bucket, rows) for each bucket that has some of the block's rows."""
+    if "graph_id" not in block.schema.names:  # Its sources hold for graphs of every bucket.
+        yield from ((number, block) for number in range(len(bounds) + 1))
+        return
     ids = block["graph_id"]
     if ids.type == pa.int64() and not ids.null_count and _is_sorted(values := ids.to_numpy()):
         cuts = np.searchsorted(values, bounds.to_numpy())

@@ -100,6 +100,8 @@ def find_query(
 
 def find_route(layout: ResultLayout, query: FoundQuery, to: Any) -> Route:
     """Find a query's path to a vertex. Raises InputError if the result's tables cannot give it."""
+    if layout.is_comparison:
+        raise InputError("a comparison keeps only its statistics; for paths, use run")
     if to is None:
         raise InputError(Flag("to"), " must be a vertex")
     target = parse_ids([to], layout.kinds.vertex, Flag("to"))
@@ -110,18 +112,21 @@ def find_route(layout: ResultLayout, query: FoundQuery, to: Any) -> Route:
     has = set(layout.tables)
     distances = query.rows("distances") if "distances" in has else None
     own = None if distances is None else rows_with(distances, "vertex", target)
-    if distances is not None and not own:
+    if distances is not None and not own and not layout.limited_by:
         hint = suggest(target, distances["vertex"].combine_chunks()).text
         return replace(route, status="target_missing", hint=hint)
     if own and own["status"][0].as_py() != "reached":
         route = replace(route, status=own["status"][0].as_py())
     elif own and "predecessors" in has:
-        steps = _from_tree(target, distances, query.rows("predecessors"), layout.is_reverse)
+        steps = _from_tree(target, query.rows("predecessors"), layout.is_reverse)
         route = replace(route, status="reached", source=own["source"].combine_chunks(), steps=steps)
     elif "paths" in has and (path := rows_with(query.rows("paths"), "target", target)):
         status, source = path["status"][0].as_py(), path["source"].combine_chunks()[:1]
         steps = path if status == "reached" else None
         route = replace(route, status=status, source=source, steps=steps)
+    elif layout.limited_by == "only_targets" or (layout.limited_by and not own):
+        cause = "no paths" if own else f"no row for {to}, which may lie further out or be no vertex"
+        raise InputError("under ", Flag(layout.limited_by), f", the result has {cause}")
     elif layout.has_hop_limit:
         raise InputError(
             *("under ", Flag("max_hops"), ", only the paths to the run's targets are kept; "),
@@ -209,27 +214,25 @@ def _some(names: list[str], separator: str) -> str:
     return separator.join([*names[:_NAMES_SHOWN], *["..."] * (len(names) > _NAMES_SHOWN)])
 
 
-def _from_tree(
-    target: pa.Array, distances: pa.Table, predecessors: pa.Table, is_reverse: bool
-) -> pa.Table:
+def _from_tree(target: pa.Array, predecessors: pa.Table, is_reverse: bool) -> pa.Table:
     """Follow the predecessors from a reached vertex, and return the steps in order of travel."""
-    vertices = stored_ids(distances["vertex"])
-    edge_row = pc.index_in(vertices, stored_ids(predecessors["vertex"]))
-    before = pc.index_in(stored_ids(predecessors["predecessor"]), vertices).take(edge_row)
-    parent = before.fill_null(-1).to_numpy()
-    chain = [pc.index_in(stored_ids(target), vertices)[0].as_py()]
-    while parent[chain[-1]] >= 0:
-        if len(chain) > len(vertices):
+    vertices = stored_ids(predecessors["vertex"])
+    above = pc.index_in(stored_ids(predecessors["predecessor"]), vertices).fill_null(-1).to_numpy()
+    rows = [pc.index_in(stored_ids(target), vertices).fill_null(-1)[0].as_py()]
+    while rows[-1] >= 0:
+        if len(rows) > len(vertices):
             raise RunError("the predecessors run in a circle; see randbf verify")
-        chain.append(parent[chain[-1]])
+        rows.append(above[rows[-1]])
 
-    order = np.array(chain if is_reverse else chain[::-1])
-    # In a reverse search, the edge into a vertex is stored with the vertex that comes before it.
-    edges = edge_row.take(np.roll(order, 1) if is_reverse else order)
-    steps = distances.select(["vertex", "distance"]).take(order)
-    for name in {"weight", "edge_id"}.intersection(predecessors.column_names):
-        steps = steps.append_column(name, predecessors[name].take(edges))
-    return steps.set_column(1, "distance", _running(steps["weight"])) if is_reverse else steps
+    edges = predecessors.take(pa.array(rows[:-1], pa.int64()))  # from the target to the source
+    ids = pa.concat_arrays([target, edges["predecessor"].combine_chunks().cast(target.type)])
+    order = np.arange(len(ids))[:: 1 if is_reverse else -1]
+    # The first vertex has no edge into it.
+    into = pa.array(order - is_reverse, mask=np.arange(len(ids)) == 0)
+    steps = {
+        name: edges[name].take(into) for name in ("weight", "edge_id") if name in edges.column_names
+    }
+    return pa.table({"vertex": ids.take(order), "distance": _running(steps["weight"]), **steps})
 
 
 def _running(weights: pa.ChunkedArray) -> pa.Array:

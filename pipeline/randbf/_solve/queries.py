@@ -42,7 +42,7 @@ class Queries:
     def __len__(self) -> int:
         return len(self.records)
 
-    def __getitem__(self, span: slice) -> "Queries":
+    def __getitem__(self, span: slice | Ints) -> "Queries":
         """Return a copy of some queries, whose statuses and remarks may then be changed."""
         return replace(
             self,
@@ -76,11 +76,11 @@ def list_queries(graphs: BucketGraphs, options: QueryOptions, method: Method) ->
         is_found = has_source & (place >= 0)
         place[~is_found] = 0
         distances = np.bincount(graph[is_found], minlength=len(status)) * graphs.vertex_counts
-        if options.lists_every_vertex:
+        if options.lists_every_vertex and not options.has_limits:  # Else `Limits` decides.
             status = np.where((status == OK) & (distances > MOST_PAIRS), LIMIT, status)
     else:
         sizes = graphs.vertex_counts
-        if options.all_sources:
+        if options.all_sources and not options.has_limits:
             status = np.where((status == OK) & (sizes**2 > MOST_PAIRS), LIMIT, status)
         from_each = options.all_sources & (sizes > 0) & (status == OK)
         graph, place = expand(np.where(from_each, sizes, 1))
@@ -98,7 +98,10 @@ def list_queries(graphs: BucketGraphs, options: QueryOptions, method: Method) ->
     is_missing = ~is_found & np.isin(status[graph], (OK, OVERFLOW))
     records["status"] = np.where(is_missing, SOURCE_MISSING, status[graph])
 
-    if options.pairs is None:
+    if options.only_targets and not options.has_pairs and options.target is None:
+        targets, own = source[has_source], np.bincount(graph[has_source], minlength=len(status))
+        first_target, counts = offsets(own)[graph], own[graph]
+    elif not options.has_pairs:
         targets = np.unique(bucket.target)
         first_target, counts = np.zeros_like(graph), np.full(len(graph), len(targets))
     else:

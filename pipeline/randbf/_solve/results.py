@@ -58,7 +58,8 @@ class Results:
 
     Each table is a `pyarrow.Table`, under the name that it has in an output folder. `iterations`,
     `paths`, `best_cycles`, `top_cycles` and `slack` are empty unless their options ask for them.
-    Weights and distances are those after any `weight_transform`.
+    Weights and distances are those after any `weight_transform`, with further columns in the
+    user's units.
 
     The methods look up one query. Their `graph` may be left out if there is only one graph, and is
     a tuple under `graph_columns`. Their `source` may be left out if the graph has only one query.
@@ -260,7 +261,8 @@ class Results:
 
 
 def public(table: pa.Table, layout: ResultLayout) -> pa.Table:
-    """Return a table with any graph columns in place of graph_id."""
+    """Return a table with any graph columns in place of graph_id, and with the user's units."""
+    table = layout.with_unit_columns(table)
     if not layout.kinds.key:
         return table
     at = table.schema.get_field_index("graph_id")

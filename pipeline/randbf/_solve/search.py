@@ -12,26 +12,46 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from randbf._options import QueryOptions
+from randbf._options import Options
 from randbf._solve.arrays import Columns, Ints, Mask, expand, to_arrow
 from randbf._solve.graphs import BucketGraphs
+from randbf._solve.limits import Limits, is_within
 from randbf._solve.queries import Queries
 from randbf_core import _internal as core
-from randbf_core._internal import NEGATIVE_CYCLE, Method
+from randbf_core._internal import NEGATIVE_CYCLE, REACHED, UNBOUNDED, Method
 
 
 class Search:
-    """The answers to some of a bucket's queries. Making one runs the searches."""
+    """The answers to some of a bucket's queries. Making one runs the searches.
+
+    Under `limits`, each query has at most `sizes` entries. If it stops early, they are for only
+    some of its vertices, and `shifts` and `pairs` do not hold for it.
+
+    Attributes:
+        is_listed: The entries that `distances` is to have, or None for all.
+        vertex: The index of each entry's vertex, if some query has stopped early.
+    """
 
     def __init__(
-        self, graphs: BucketGraphs, queries: Queries, options: QueryOptions, method: Method
+        self,
+        graphs: BucketGraphs,
+        queries: Queries,
+        options: Options,
+        method: Method,
+        limits: Limits | None = None,
+        sizes: Ints | None = None,
     ) -> None:
-        self.graphs, self.is_nearest = graphs, options.nearest
-        asked = (graphs.searched, queries.records, method)
-        if options.max_hops is None:
+        self.graphs, self.is_nearest = graphs, options.query.nearest
+        asked, place = (graphs.searched, queries.records, method), None
+        is_early = limits.stops_early(queries.records) if limits else np.zeros(len(queries), bool)
+        if limits and sizes is not None and is_early.any():
+            self.batch, place = limits.solve(queries, sizes)
+        elif options.query.max_hops is None:
             self.batch = core.solve_batch(*asked, starts=queries.starts)
         else:
-            self.batch = core.solve_within_hops(*asked, options.max_hops, starts=queries.starts)
+            self.batch = core.solve_within_hops(
+                *asked, options.query.max_hops, starts=queries.starts
+            )
         self.answers, self.records = self.batch.answers, self.batch.queries
         self.queries = replace(queries, records=self.records)
         self.has_distances: Mask = self.records["status"] <= NEGATIVE_CYCLE
@@ -39,11 +59,54 @@ class Search:
         self.shifts: Ints = (
             self.records["first_answer"] - graphs.searched.first_vertex[self.records["graph"]]
         )
+        self._counts = np.diff(self.records["first_answer"], append=len(self.answers.status))
+        self.vertex: Ints | None = None
+        if place is not None:
+            first = graphs.searched.first_vertex[self.records["graph"]]
+            self.vertex = np.repeat(first, self._counts) + place
+        self.is_listed = self._listed(options, is_early) if limits else None
+
+    def _listed(self, options: Options, is_early: Mask) -> Mask:
+        """Find the entries within the limits. Only those then count as reached."""
+        status, query = self.answers.status, expand(self._counts)[0]
+        is_listed = self.has_distances[query]
+        if options.query.only_targets:
+            is_target = is_early[query]
+            if not is_early.all():
+                own, _, entry = self.pairs(slice(0, len(is_early)))
+                is_target[entry[(entry >= 0) & ~is_early[own]]] = True
+            is_listed &= is_target
+        if options.query.max_distance is not None:
+            graph = self.records["graph"][query]
+            is_near = is_within(self.answers.distance, graph, self.graphs.bucket, options)
+            is_listed &= (status == UNBOUNDED) | ((status == REACHED) & is_near)
+        self.records["reached"] = np.bincount(
+            query[is_listed & (status == REACHED)], None, len(is_early)
+        )
+        return is_listed
+
+    def on_listed_paths(self) -> Mask:
+        """Return the entries that have a predecessor, and lie on the path to a listed entry."""
+        has_parent = self.answers.hops > 0
+        if self.is_listed is None:
+            return has_parent
+        has_parent &= np.repeat(self.has_distances, self._counts)
+        if not (has_parent & ~self.is_listed).any():
+            return has_parent
+        query = expand(self._counts)[0]
+        parent = (self.answers.predecessor + self.shifts[query])[has_parent]
+        if self.vertex is not None:
+            before = query * len(self.graphs.searched.vertex_id)
+            parent = np.searchsorted(
+                before + self.vertex, (before + self.answers.predecessor)[has_parent]
+            )
+        first_edge = np.concatenate([[0], np.cumsum(has_parent)])
+        seeds = np.flatnonzero(self.is_listed)
+        return has_parent & core.reachable(first_edge, parent, np.zeros_like(query), seeds)
 
     def select(self, wanted: Mask | None = None) -> "Entries":
         """Return the wanted entries, or all, of the queries that have distances."""
-        counts = np.diff(self.records["first_answer"], append=len(self.answers.status))
-        return Entries(self, counts, wanted)
+        return Entries(self, self._counts, wanted)
 
     def pairs(self, span: slice) -> tuple[Ints, Ints, Ints]:
         """Return (query, target's number, target's entry) for each target of a span of queries.
@@ -124,7 +187,7 @@ class Entries:
         return columns
 
     def vertex_ids(self) -> pa.Array:
-        if self._search.shifts[self._all_counts > 0].any():
+        if self._search.vertex is not None or self._search.shifts[self._all_counts > 0].any():
             return self._graphs.vertex_ids(self._vertices())
         # With one query for each graph, the entries are the vertices themselves.
         numbers = self._graphs.searched.vertex_id[: len(self._search.answers.status)]
@@ -154,6 +217,8 @@ class Entries:
         return columns
 
     def _vertices(self) -> Ints:
+        if self._search.vertex is not None:
+            return self.of(self._search.vertex)
         entries = np.arange(self._counts.sum()) if self._index is None else self._index
         return entries - self.by_query(self._search.shifts)
 

@@ -145,9 +145,14 @@ class Database:
         driver = self.import_driver()
         if self.is_file and read_only and not os.path.exists(self.address):
             raise InputError(f"{self}: no such file")
+        with self.explaining_errors(read_only, secrets), ExitStack() as stack:
+            yield DRIVERS[self.kind].connection(driver, self.address, read_only, stack)
+
+    @contextmanager
+    def explaining_errors(self, read_only: bool, secrets: Sequence[str]) -> Iterator[None]:
+        driver = self.import_driver()
         try:
-            with ExitStack() as stack:
-                yield DRIVERS[self.kind].connection(driver, self.address, read_only, stack)
+            yield
         except (driver.Error, _StreamError) as error:
             raise self._explained(error, read_only, secrets) from None
         except RuntimeError as error:

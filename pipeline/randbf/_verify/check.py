@@ -50,7 +50,9 @@ class BucketCase:
         return self.stored.options
 
     def has(self, table: str) -> bool:
-        return table in self.stored.layout.tables
+        query = self.options.query  # Under a limit, the whole answer is made again, with its tree.
+        has_tree = table == "predecessors" and query.has_limits and query.max_hops is None
+        return has_tree or table in self.stored.layout.tables
 
     def read(self, table: str) -> pa.Table:
         """Return the bucket's rows of a table, from all its parts."""

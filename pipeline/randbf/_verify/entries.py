@@ -22,6 +22,13 @@ _EDGES_AT_ONCE = 1 << 16
 _NAME_THE_NEAREST = ("distances", "predecessors", "paths", "slack")
 
 
+def query_keys(graphs: InputGraphs, table: pa.Table, name: str, is_nearest: bool) -> Ints:
+    """Return the key of the query of each row of the table `name`."""
+    if is_nearest and name in _NAME_THE_NEAREST:
+        return graphs.key(graphs.graphs_of(table), graphs.null_code)
+    return graphs.keys_of(table, "source")
+
+
 class Copies:
     """One copy of a graph for each of some queries. An entry is one vertex of one copy."""
 
@@ -102,6 +109,7 @@ class Entries(Copies):
         super().__init__(graphs.transposed if options.reverse else graphs, key)
         self.query_index, self.names_nearest = SortedIndex(key), options.nearest
         self.has_distances = False
+        self.is_listed = np.ones(len(self), bool)  # whether the stored `distances` has the entry
 
         if options.virtual_source:
             self.is_start = np.ones(len(self), bool)
@@ -113,12 +121,7 @@ class Entries(Copies):
 
     def queries_of(self, table: pa.Table, name: str) -> Ints:
         """Return the query of each row of the table `name`. The query must be solved."""
-        graphs = self.graphs
-        if self.names_nearest and name in _NAME_THE_NEAREST:
-            key = graphs.key(graphs.graphs_of(table), graphs.null_code)
-        else:
-            key = graphs.keys_of(table, "source")
-        query = self.query_index.find(key)
+        query = self.query_index.find(query_keys(self.graphs, table, name, self.names_nearest))
         refuse_rows(query < 0, table, f"has rows in {name}, but is not solved in that part")
         return query
 

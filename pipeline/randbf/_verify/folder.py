@@ -26,6 +26,7 @@ from randbf._verify.check import BucketCase, Check, Findings, PartCase
 from randbf._verify.checks import CHECKS
 from randbf._verify.faults import Fault
 from randbf._verify.graphs import InputGraphs
+from randbf._verify.unlimited import Unlimited
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def _check_bucket(
 ) -> None:
     options, checks = stored.options, _checks(stored)
     method = search_method(options, stored.kinds)
-    deleted_graphs = None
+    as_read, deleted_graphs = blocks, None
     if options.read.latest_by:
         blocks, deleted_graphs = latest_rows.settle(blocks, options.read, stored.kinds)
     bucket = assemble(blocks, options, stored.kinds, deleted_graphs)
@@ -125,12 +126,15 @@ def _check_bucket(
         if check.of_bucket:
             check.of_bucket(case)
 
+    unlimited = Unlimited(case, as_read) if options.query.has_limits else None
+    del as_read
+
     @np.errstate(over="ignore", invalid="ignore")
     def check_part(name: str) -> None:
-        part = PartCase(case, name)
-        for check in checks:
-            if check.of_part:
-                check.of_part(part)
+        for part in unlimited.parts(name) if unlimited else [PartCase(case, name)]:
+            for check in checks:
+                if check.of_part:
+                    check.of_part(part)
 
     # Where there are fewer buckets than cores, the spare cores share the parts.
     pool = ThreadPoolExecutor(usable_cores() if len(stored.division) < usable_cores() else 1)
@@ -151,17 +155,19 @@ def _without_a_check(stored: Stored) -> list[Message]:
 
 def _without_a_table(stored: Stored) -> list[Message]:
     """Name each claim whose proof needs a table that the job did not write."""
-    tables, has_hop_limit = stored.layout.tables, stored.options.query.max_hops is not None
+    tables, query = stored.layout.tables, stored.options.query
+    needs_tree = query.max_hops is None and not query.has_limits
     needs = {
         "distances": "that paths are shortest, that no negative cycle was missed, "
         "or the counts of reached and unbounded vertices"
     }
-    if "distances" in tables and "float" in str(stored.kinds.weight) and not has_hop_limit:
+    if "distances" in tables and "float" in str(stored.kinds.weight) and needs_tree:
         needs["predecessors"] = "that distances are shortest to the full tolerance"
     if stored.manifest["statuses"]["negative_cycle"]:
         needs["negative_cycles"] = "that there are negative cycles, or how many"
+    leaver = "a comparison" if stored.layout.is_comparison else Flag("tables")
     return [
-        Message(f"{claim}, as ", Flag("tables"), f" left out {table}")
+        Message(f"{claim}, as ", leaver, f" left out {table}")
         for table, claim in needs.items()
         if table not in tables
     ]

@@ -67,6 +67,8 @@ def check_counts(stored: Stored, plan: Plan, found: Counter[str]) -> None:
     stated = _stated_counts(manifest)
     read = sum(count for name, count in found.items() if name.startswith("rows."))
     actual = {**found, "rows.read": read}
+    if plan.has_shared_sources:  # Every bucket has had them, and none has counted them.
+        actual["source_rows.read"] = sum(file.rows for file in plan.sources)
     for name in sorted((stated.keys() | actual.keys()) - set(_UNCHECKED_COUNTS)):
         if stated.get(name, 0) != actual.get(name, 0):
             raise Fault(
@@ -118,7 +120,12 @@ def unchecked(stored: Stored) -> list[str]:
 
 
 def _stated_counts(manifest: Mapping[str, Any]) -> dict[str, int]:
-    return {
+    compared = {
+        f"comparison.{algorithm}.{name}": sums.get(name, 0)
+        for algorithm, sums in manifest.get("comparison", {}).items()
+        for name in ("iterations", "relaxations")
+    }
+    return compared | {
         f"{key}.{name}": count for key in _COUNTS for name, count in manifest.get(key, {}).items()
     }
 

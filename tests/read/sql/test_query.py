@@ -84,7 +84,6 @@ def test_a_bad_query_is_one_line_and_changes_nothing(query, says, database, out,
 
 
 def test_refusals(duck, edges, tmp_path, monkeypatch):
-    assert "--query needs an input that is" in refusal(edges, query=ALL)
     assert "--format is for files" in query_refusal(duck, ALL, format="csv")
     assert "no such file" in query_refusal(tmp_path / "none.duckdb", ALL)
     assert "only run reads a database" in refusal(duck, query=ALL)

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,22 @@ def convert(data: Any, options: ReadOptions, what: str) -> Converted:
         f"{what} must be {_TAKEN}{graphs}, not {type(data).__name__}"
         + (f"; {hint}" if hint else "")
     )
+
+
+def with_all_columns(data: Any) -> Any:
+    """For a query: compute in full a table of which `convert` would take only some columns."""
+    if _is_a(data, "networkx", "Graph") or _is_a(data, "scipy.sparse", "sparray", "spmatrix"):
+        raise InputError(
+            "SQL needs a table, and not a graph object; pass its edges as a data frame"
+        )
+    if _is_a(data, "polars", "LazyFrame"):
+        return data.collect()
+    if _is_a(data, "duckdb", "DuckDBPyRelation"):
+        table = pa.table(data)
+        for name in uhugeint_columns(data).intersection(table.flatten().column_names):
+            check_uhugeint(table.flatten()[name], f"the relation's column {name!r}")
+        return table
+    return list(data) if isinstance(data, Iterator) else data
 
 
 def _is_a(data: Any, module: str, *classes: str) -> bool:

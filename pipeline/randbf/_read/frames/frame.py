@@ -102,7 +102,7 @@ class Frame:
         if others:
             raise InputError(f"{self.what}: its columns differ in length")
         metadata = self.metadata or BlockMetadata(origins=[(None, 0, rows)])
-        if not selection.graph_columns:
+        if not selection.graph_columns and selection.key_part is None:
             columns[None] = pa.array(np.zeros(rows, np.int64))
         if kinds is None:
             key = Selection(tuple(one for one in selection.roles if one[0].startswith(KEY)))

@@ -150,13 +150,13 @@ def _find_in_file(
             f"{snapshot.table}: the column {name!r} has the type "
             f"{marks[UNREADABLE_TYPE].decode()}; copy the value into a column of a plain type"
         )
-    found = _stored_as(path, snapshot.schema, reader.schema_arrow)
+    found = stored_as(path, snapshot.schema, reader.schema_arrow)
     if found is None and HAS_DEFAULT in marks:
         raise unsupported(snapshot.table, f"a default for old rows of {name!r}")
     return found
 
 
-def _stored_as(path: Path, wanted: Any, stored: Any) -> tuple[Path, pa.DataType] | None:
+def stored_as(path: Path, wanted: Any, stored: Any) -> tuple[Path, pa.DataType] | None:
     """Follow a path through the table's schema or struct `wanted`, and the file's `stored`."""
     marks = wanted.field(path[0]).metadata or {}
     by_id = {f.metadata[FIELD_ID]: f for f in stored if FIELD_ID in (f.metadata or ())}
@@ -170,7 +170,7 @@ def _stored_as(path: Path, wanted: Any, stored: Any) -> tuple[Path, pa.DataType]
         return None
     if len(path) == 1:
         return (field.name,), field.type
-    inner = _stored_as(path[1:], wanted.field(path[0]).type, field.type)
+    inner = stored_as(path[1:], wanted.field(path[0]).type, field.type)
     return inner and ((field.name, *inner[0]), inner[1])
 
 

@@ -64,6 +64,13 @@ def describe(file: pa.NativeFile, found: FoundFile, request: ReadRequest) -> Fil
     """Describe a file from its footer. Rows are read only where the footer cannot tell a kind."""
     reader, is_bare = open_parquet(file, found.entry.location)
     schema, metadata = reader.schema_arrow, reader.metadata
+    if request.takes_all:  # `whole_rows.py` reads it.
+        rows = metadata.num_rows - int(
+            unpack_mask(found.deleted, metadata.num_rows * bool(found.deleted)).sum()
+        )
+        return FileDescription(
+            FileLayout("parquet"), (Segment(0, 1, 0, rows),) if metadata.num_rows else ()
+        )
     indexes = {} if found.snapshot else range_indexes(schema, metadata.num_rows)
     # Most files have the schema of the file before them, and so its layout.
     key = ("parquet", found.snapshot, is_bare, *found.partition, None, *indexes)

@@ -1,9 +1,9 @@
 """Run the user's query, read-only, and stream the columns that the job uses."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from pathlib import PurePath
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from randbf._columns.kinds import MOST_PLACES, kinds_of
 from randbf._columns.roles import WEIGHT_ROLES
-from randbf._columns.selection import Names, Selection, edge_columns, paths
+from randbf._columns.selection import Names, Selection, paths
 from randbf._options import ReadOptions
 from randbf._options.errors import InputError
 from randbf._options.secrets import secrets_in_query
@@ -31,20 +31,17 @@ _TOKEN = re.compile(
 
 
 class Query:
-    """The query of `options`, on one database. `is_lone` says that it is the job's whole input."""
+    """One query on one database. `select` chooses among its columns, given their `location`."""
 
-    def __init__(self, database: Database, options: ReadOptions, is_lone: bool) -> None:
-        self.database, self._options, self._is_lone = database, options, is_lone
-        self._label = str(database)
+    def __init__(
+        self, database: Database, sql: str, select: Callable[..., Selection], options: ReadOptions
+    ) -> None:
+        self.database, self._sql, self._options = database, sql, options
+        self._label, self._select = str(database), partial(select, location=str(database))
         self._unsigned: set[str] = set()  # the columns of DuckDB's type UHUGEINT
         # These fill while the rows are read.
         self.notes: list[str] = []
         self.warnings: list[str] = []
-
-    @property
-    def graph_name(self) -> str:
-        """The name of the database, for the option `graph_per_file`."""
-        return PurePath(self._label.partition("?")[0]).stem
 
     @contextmanager
     def tables(self) -> Iterator[Iterator[pa.Table]]:
@@ -53,7 +50,7 @@ class Query:
         Columns that the job does not use keep their names, and are all null.
         Raises InputError for a bad query or an unusable column, and StoreError if the server fails.
         """
-        sql = self._options.query or ""
+        sql = self._sql
         if not any(token["code"] for token in _TOKEN.finditer(sql)):
             raise InputError(f"{self._label}: the query holds no statement")
         with (
@@ -69,7 +66,8 @@ class Query:
             else:
                 with fetching():
                     if self.database.kind == "duckdb":
-                        relation = connection.native.sql(sql)
+                        if (relation := connection.native.sql(sql)) is None:
+                            raise InputError(f"{self._label}: the query must end with a SELECT")
                         self._unsigned = uhugeint_columns(relation)
                         reader = stack.enter_context(relation.to_arrow_reader(_BATCH_ROWS))
                     else:
@@ -77,9 +75,6 @@ class Query:
                 names, batches = reader.schema.names, _at_least_one(reader)
                 selection = self._select(Names.of(reader.schema))
             yield (self._table(batch, names, selection) for batch in batches)
-
-    def _select(self, names: Names) -> Selection:
-        return edge_columns(names, self._options, self._label, self._is_lone)
 
     def _table(self, batch: pa.RecordBatch, names: list[str], selection: Selection) -> pa.Table:
         columns = dict.fromkeys(names, pa.nulls(len(batch)))

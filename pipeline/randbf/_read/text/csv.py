@@ -80,8 +80,11 @@ def _sniffed(
         refuse_other_formats(sample)
     if (reading := sniff(sample, dialect, table)) is None:
         return None
+    if request.takes_all:
+        reading = table.with_all_named(reading)
     if not request.is_query:
-        reading = reading._replace(doubts=tuple(doubts_about_declarations(reading, options)))
+        doubts = doubts_about_declarations(reading, options, has_query=request.takes_all)
+        reading = reading._replace(doubts=tuple(doubts))
     if comment := table.commented_header(reading):
         doubt = Message(
             f"{comment} may be a comment above the columns src, dst, weight; if it names the "

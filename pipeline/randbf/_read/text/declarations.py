@@ -58,10 +58,12 @@ def refuse_other_formats(sample: list[Line]) -> None:
         )
 
 
-def doubts_about_declarations(reading: Reading, options: ReadOptions) -> Iterator[Message]:
+def doubts_about_declarations(
+    reading: Reading, options: ReadOptions, has_query: bool
+) -> Iterator[Message]:
     """Raise TextError if the lines above the rows say that the options would misread the graph.
 
-    Yields a doubt where they only might.
+    Yields a doubt where they only might. Only a query can mend zones, or two sides' ids.
     """
     lines = sorted({*reading.comments, *(title.first for title in reading.titles)})
     lines = [line for line in lines if not reading.header or line.number != reading.line - 1]
@@ -70,24 +72,28 @@ def doubts_about_declarations(reading: Reading, options: ReadOptions) -> Iterato
     for line in lines:
         text, undirected = _start(line), Flag("undirected", True)
         skip = Flag("skip_rows", line.number)
-        if (zones := _TNTP_ZONES.match(text)) and int(zones[1]) > 1:
+        if not has_query and (zones := _TNTP_ZONES.match(text)) and int(zones[1]) > 1:
             raise TextError(
                 f"{line} says that no route may pass through the vertices below {zones[1]}, which "
-                "are zones; give each zone's outgoing edges a vertex of their own, or to let "
-                "routes pass, give ",
+                "are zones; give each zone's outgoing edges a vertex of their own with ",
+                *(Flag("query"), ", or to let routes pass, give "),
                 Flag(
                     "skip_rows",
                     (reading.header.first.number if reading.header else reading.line) - 1,
                 ),
             )
-        if _KONECT_BIPARTITE.match(text):
+        if _KONECT_BIPARTITE.match(text) and not has_query:
             raise TextError(
                 f"{line} says that the graph is bipartite. Each side counts from 1, so the sides "
-                "would merge; give one side's ids a prefix, and remove that line"
+                "would merge; give one side's ids a prefix with ",
+                Flag("query"),
             )
-        if _BIPARTITE.search(text) and has_numbered_ends:
+        if _BIPARTITE.search(text) and has_numbered_ends and not has_query:
             yield Message(
-                f"{line} calls the graph bipartite; {_SIDES}, or if they share no id, pass ", skip
+                f"{line} calls the graph bipartite; {_SIDES} with ",
+                Flag("query"),
+                ", or if they share no id, pass ",
+                skip,
             )
         if is_one_way and _UNDIRECTED.match(text):
             raise TextError(

@@ -37,7 +37,10 @@ class EdgeList:
             unmarked = first.lstrip(USUAL_COMMENT_MARKS)
             if not hits or (unmarked != first and loosely(unmarked) in known):
                 continue  # A marked record comes again, among the comments, without its mark.
-            if isinstance(self._select(tuple(record.cells), has_header=True), Selection):
+            if self.request.takes_all:  # Any names would do, so two must be of the usual ones.
+                if hits > 1 and not record.has_number:
+                    return record
+            elif isinstance(self._select(tuple(record.cells), has_header=True), Selection):
                 if hits > 2 or not record.has_number or not options.unweighted:
                     return record
             elif hits > 1 and not record.has_number and record is candidates[0]:
@@ -78,6 +81,16 @@ class EdgeList:
                 *(" or ", Flag("header", True)),
             )
         return selection
+
+    def with_all_named(self, reading: Reading) -> Reading:
+        """For a query: a column with no name of its own is named by its number, from 1."""
+        names = reading.names
+        if not reading.header and len(names) in (2, 3) and not named_columns(self.request.options):
+            return reading._replace(names=("src", "dst", "weight")[: len(names)])
+        is_own = [name and names.index(name) == at for at, name in enumerate(names)]
+        return reading._replace(
+            names=tuple(name if is_own[at] else str(at + 1) for at, name in enumerate(names))
+        )
 
     def commented_header(self, reading: Reading) -> Line | None:
         """A comment that may name the columns of a file that is about to be read by position.
@@ -135,7 +148,7 @@ class EdgeList:
         if not has_header and request.is_query:
             if selection := self._queries_by_position(names):
                 return selection
-        elif not has_header and len(names) in (2, 3):
+        elif not has_header and len(names) in (2, 3) and not request.takes_all:
             request, names = self._edges_by_position(names)
         try:
             keys = tuple(self.found.partition)
@@ -152,7 +165,9 @@ class EdgeList:
         if not isinstance(chosen, Selection):
             return None
         actual = dict(zip(usual, names, strict=True))
-        return Selection(tuple((role, actual.get(name, name)) for role, name in chosen.roles))
+        return chosen._replace(
+            roles=tuple((role, actual.get(name, name)) for role, name in chosen.roles)
+        )
 
     def _edges_by_position(self, names: tuple[str, ...]) -> tuple[ReadRequest, tuple[str, ...]]:
         """With no header, the columns are src, dst and weight, unless an option says otherwise."""

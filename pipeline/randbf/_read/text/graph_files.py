@@ -17,6 +17,7 @@ from randbf._columns.casts import flags
 from randbf._columns.normalise import UNLISTED
 from randbf._columns.numerals import NUMBER
 from randbf._columns.selection import Names
+from randbf._options import ReadOptions
 from randbf._options.errors import Flag, counted
 from randbf._options.schemas import Kinds
 from randbf._read.files import FileDescription, FoundFile, ReadRequest, RowBatch, Segment
@@ -272,6 +273,8 @@ def _conversion(
     if vertices > _MOST_VERTICES:
         raise TextError(f"has {vertices:,} vertices, and the limit is {_MOST_VERTICES:,}")
     columns = ("src", "dst", "weight")
+    if request.takes_all:  # These are all its columns.
+        request = replace(request, options=ReadOptions(single_graph=True), takes_all=False)
     selection = request.select(Names(columns, (), tuple(found.partition)), location)
     text = TextConverter.of(dialect, selection, columns, options)._replace(decimal_mark=".")
     converter = GraphConverter(

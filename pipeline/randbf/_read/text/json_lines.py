@@ -1,5 +1,6 @@
 """Files of JSON lines: one object for each edge, whose keys are the columns."""
 
+import json
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -41,6 +42,7 @@ class JsonLines(NamedTuple):
     places: tuple[tuple[str, bool], ...] = ()  # the wanted keys, and whether an option uses each
     exact: tuple[str, ...] = ()  # those whose fractions must keep all their digits
     dst: str | None = None  # the key of that role
+    keeps_lists: bool = False  # as their JSON, for a query
 
     def last_lines(self, data: bytes, line_ends: Ints, line: int) -> None:
         return None
@@ -88,7 +90,9 @@ class JsonLines(NamedTuple):
         self._note_keys(keys, findings)
         for fault, (numbers, objects) in by_fault.items():
             columns = {
-                name: pa.array([_as_text(one.get(name)) for one in objects], pa.string())
+                name: pa.array(
+                    [_as_text(one.get(name), self.keeps_lists) for one in objects], pa.string()
+                )
                 for name in wanted
             }
             yield Cells(columns, np.array(numbers), fault, partial(_are_bare, objects))
@@ -171,13 +175,14 @@ def _converter(syntax: JsonLines, selection: Selection, request: ReadRequest) ->
     options = request.options
     wanted = [name for name in selection.names if name in syntax.keys]
     converter = TextConverter.of(syntax, selection, wanted, options)
-    may_round = {*converter.compared, *selection.checked}
+    may_round = set() if request.takes_all else {*converter.compared, *selection.checked}
     if options.weight_type != "decimal" and options.decimal_mark != ",":
         may_round |= {name for role, name in selection.roles if role in WEIGHT_ROLES}
     syntax = syntax._replace(
         places=tuple((name, name in selection.used) for name in wanted),
         exact=tuple(name for name in wanted if name not in may_round),
         dst=dict(selection.roles).get("dst"),
+        keeps_lists=request.takes_all,
     )
     return converter._replace(syntax=syntax, is_json=True)
 
@@ -197,7 +202,9 @@ def _described(
     )
 
 
-def _as_text(value: Any) -> str | bytes | None:
+def _as_text(value: Any, keeps_lists: bool) -> str | bytes | None:
+    if keeps_lists and type(value) is list:
+        return json.dumps(value)
     if value is None or type(value) in (dict, list):
         return None
     if isinstance(value, str):  # Half of a surrogate pair is no letter, so it stays an escape.

@@ -129,6 +129,14 @@ def note_spelling(
                 findings.note((PLACES, mark, decimal_places(standard(text.dictionary, mark))), 0)
 
 
+def marks_that_fit(text: pa.Array, marks: set[str]) -> set[str]:
+    """Return those of the decimal marks under which all of the text is numbers."""
+    finite = _with_leading_minus(text.filter(pc.invert(pc.match_substring_regex(text, INFINITY))))
+    return {
+        mark for mark in marks if not pc.match_substring_regex(finite, _NUMBER[mark]).false_count
+    }
+
+
 def decimal_mark(findings: Findings, goes_with_points: bool) -> str:
     """The file's decimal mark. Raises TextError if its numbers do not settle that.
 

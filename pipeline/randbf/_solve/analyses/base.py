@@ -96,7 +96,7 @@ class Analysis:
 def needs(options: Options, name: str, *any_of: str) -> None:
     """Raise InputError if the option `name` is given, and none of the others is."""
     values = options.query.values()
-    if is_set(values[name]) and not any(is_set(values[other]) for other in any_of):
+    if is_set(values[name]) and not any(map(options.query.has, any_of)):
         others = [Flag(other, True if values[other] is False else None) for other in any_of]
         choices = [part for other in others for part in (" or ", other)][1:]
         raise InputError(Flag(name), " needs ", *choices)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from randbf._options import Options, is_set
+from randbf._columns.selection import query_table_name
+from randbf._options import Options
 from randbf._options.errors import Flag, InputError
 from randbf._options.schemas import TEXT, FieldTypes, optional, required
 from randbf._solve.analyses.base import Analysis, Chunk, at_least, needs
 from randbf._solve.arrays import Columns, decode
 from randbf._solve.missing import missing_from_option, missing_from_table, missing_graphs
+from randbf._solve.warnings import ALWAYS, NEVER
 from randbf_core._internal import REACHED, VERTEX_STATUSES
 
 if TYPE_CHECKING:
@@ -43,12 +46,13 @@ class Distances(Analysis):
     def check_options(options: Options) -> None:
         query, search = options.query, options.search
         for name, reason in _NOT_WITH_NEAREST.items():
-            if query.nearest and is_set(getattr(query, name)):
+            if query.nearest and query.has(name):
                 raise InputError(
                     Flag("nearest"), " and ", Flag(name), f" cannot be used together: {reason}"
                 )
         needs(options, "nearest", "source", "sources")
         at_least(options, "max_hops", 0)
+        _check_limits(options)
         if query.max_hops is not None:
             for option in search.given():
                 value = getattr(search, option.name)
@@ -61,7 +65,7 @@ class Distances(Analysis):
                     )
 
     def columns(self, chunk: Chunk) -> Columns:
-        answers, entries = chunk.search.answers, chunk.search.select()
+        answers, entries = chunk.search.answers, chunk.search.select(chunk.search.is_listed)
         status = entries.of(answers.status)
         return {
             **entries.query_columns(),
@@ -75,8 +79,23 @@ class Distances(Analysis):
         query = options.query
         if query.query_table is None:
             return missing_from_option(graphs, query, "source", "the source")
-        table = "sources" if query.pairs is None else "pairs"
+        table = query_table_name(query)
+        # One list of depots for all days need not be whole on each.
+        unanswered = NEVER if query.nearest and graphs.bucket.has_shared_sources else ALWAYS
         return [
-            *missing_from_table(graphs, graphs.bucket.source, table, "source"),
+            *missing_from_table(graphs, graphs.bucket.source, table, "source", unanswered),
             *missing_graphs(graphs, table),
         ]
+
+
+def _check_limits(options: Options) -> None:
+    query, limit = options.query, options.query.max_distance
+    least = 0 if options.read.weight_transform == "neg-log" else -math.inf
+    if limit is not None and not least < limit < math.inf:
+        wanted = "a product above 0" if least == 0 else "a finite number"
+        raise InputError(Flag("max_distance"), f" must be {wanted}, not {limit}")
+    if query.nearest or query.query_table is None:
+        needs(options, "only_targets", "target", *["source", "all_sources"] * (not query.nearest))
+    if query.has_limits and "distances" not in query.written:
+        flag = Flag("max_distance" if limit is not None else "only_targets")
+        raise InputError(flag, " is about distances, which ", Flag("tables"), " leaves out")

@@ -84,7 +84,7 @@ class Paths(Analysis):
 
     @staticmethod
     def warnings(graphs: BucketGraphs, options: Options) -> Iterable[BucketWarning]:
-        if options.query.pairs is None:
+        if not options.query.has_pairs:
             return missing_from_option(graphs, options.query, "target", "the target")
         return missing_from_table(graphs, graphs.bucket.target, "pairs", "target")
 

@@ -27,7 +27,7 @@ class Predecessors(Analysis):
 
     def columns(self, chunk: Chunk) -> Columns:
         hops = chunk.search.answers.hops
-        entries = chunk.search.select(hops > 0)
+        entries = chunk.search.select(chunk.search.on_listed_paths())
         return entries.last_edges("predecessor", "vertex") | {"hops": entries.of(hops)}
 
     @staticmethod

@@ -65,7 +65,7 @@ class Slack(Analysis):
                 Flag("slack"),
                 " and ",
                 Flag("max_hops"),
-                " cannot be used together: the ways to a vertex and on from it would shard a limit",
+                " cannot be used together: the ways to a vertex and on from it would share a limit",
             )
 
     def tables(self, chunk: Chunk) -> Iterable[pa.Table]:

@@ -63,7 +63,7 @@ def check_counts(part: PartCase) -> None:
     """The counts of each solved query must be those of its rows in the other tables."""
     entries, actual = part.entries, {}
     if entries.has_distances:
-        actual["reached"] = entries.count(entries.status == REACHED)
+        actual["reached"] = entries.count((entries.status == REACHED) & entries.is_listed)
         actual["unbounded"] = entries.count(entries.status == UNBOUNDED)
     if part.bucket.has("negative_cycles"):
         cycles = part.read("negative_cycles")
@@ -124,7 +124,9 @@ def _asked(graphs: InputGraphs, options: Options) -> Ints:
         listed = graphs.key(bucket.source_graph, graphs.source_code)
         return np.unique(np.concatenate([listed, keys[is_unlisted]]))
     if query.all_sources:
-        has_all = (sizes > 0) & (sizes**2 <= MOST_PAIRS) & is_usable(graphs, options)
+        has_all = (
+            (sizes > 0) & ((sizes**2 <= MOST_PAIRS) | query.has_limits) & is_usable(graphs, options)
+        )
         return np.sort(
             np.concatenate([graphs.vertex_key[has_all[graphs.graph_of]], keys[~has_all]])
         )
@@ -150,15 +152,16 @@ def _check_statuses(case: BucketCase, key: Ints, status: Ints) -> None:
     has_start = _has_start(graphs, options, key)
     distances = np.bincount(graph[has_start], minlength=len(graphs))[graph] * sizes
     is_too_long = (distances > MOST_PAIRS) & options.query.lists_every_vertex
+    has_limits = options.query.has_limits  # The rows are then estimated.
     # The status that the input alone decides, or OK where a search decides it.
     due = np.select(
         [
             _is_invalid(graphs, options)[graph],
             bucket.rows[graph] > options.search.max_edges,
-            is_too_long & ~bucket.huge_weight[graph],
+            is_too_long & ~bucket.huge_weight[graph] & (not has_limits),
             ~has_start,
             bucket.huge_weight[graph],
-            options.query.all_sources & (sizes**2 > MOST_PAIRS),
+            (options.query.all_sources and not has_limits) & (sizes**2 > MOST_PAIRS),
         ],
         [INVALID, LIMIT, LIMIT, SOURCE_MISSING, OVERFLOW, LIMIT],
         OK,
@@ -168,7 +171,7 @@ def _check_statuses(case: BucketCase, key: Ints, status: Ints) -> None:
     asks_for_cycles = case.has("best_cycles") or case.has("top_cycles")
     failed_early = np.isin(status, (LIMIT, OVERFLOW)) & (relaxations < 0) & asks_for_cycles
     due[failed_early & (due == SOURCE_MISSING)] = OK
-    may_be_limited = failed_early | (relaxations > options.search.max_relaxations)
+    may_be_limited = failed_early | is_too_long | (relaxations > options.search.max_relaxations)
     is_groundless = np.isin(status, (-1, INVALID, SOURCE_MISSING))
     if options.query.max_hops is not None:
         # A search within a hop limit gives up after 2^20 rounds, and finds no negative cycle.

@@ -28,7 +28,7 @@ class Pairs:
     def __init__(self, entries: Entries, options: QueryOptions) -> None:
         graphs = entries.graphs
         self._entries, self._width = entries, graphs.null_code + 1
-        if options.pairs is None:
+        if not options.has_pairs:
             query = np.arange(len(entries.key))[:, None]
             keys = (query * self._width + np.unique(graphs.target_code)).ravel()
         else:
