@@ -10,8 +10,10 @@ import os
 import platform
 from pathlib import Path
 
+import calls
 import chart
 import cluster
+import commands
 import cycles
 import expert
 import formats
@@ -47,6 +49,8 @@ SECTIONS = {
     "sources": sources.main,
     "cycles": cycles.main,
     "questions": questions.main,
+    "commands": commands.main,
+    "calls": lambda bench, quick: calls.main(quick),
     "shaping": shaping.main,
     "solvers": lambda bench, quick: solvers.main(quick),
     "start-up": lambda bench, quick: latency.start_up(bench.root),

@@ -40,6 +40,7 @@ class Workload:
     edges: int
     shuffled: bool = False
     strings: bool = False
+    decimals: bool = False
     long_ids: bool = False  # of 40 letters
     file_rows: int = 5_000_000
     with_huge: "Workload | None" = None
@@ -64,6 +65,7 @@ class Workload:
             self.family,
             self.shuffled * "shuffled",
             self.strings * "strings",
+            self.decimals * "decimals",
             self.long_ids * "long-ids",
             f"{self.file_rows}",
         ]
@@ -92,8 +94,13 @@ class Workload:
                 table = edge_table(self.family, self.vertices, self.edges, 0, numbers)
                 table = table.set_column(0, "graph_id", pc.add(table["graph_id"], first_graph))
                 table = _with_long_ids(table) if self.long_ids else table
+                table = _with_decimals(table) if self.decimals else table
                 groups.append(_with_strings(table) if self.strings else table)
             pq.write_table(pa.concat_tables(groups), folder / f"{name}-{first:012}.parquet")
+
+
+def _with_decimals(table: pa.Table) -> pa.Table:
+    return table.set_column(3, "weight", table["weight"].cast("int32").cast(pa.decimal128(12, 2)))
 
 
 def _with_strings(table: pa.Table) -> pa.Table:

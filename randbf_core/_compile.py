@@ -9,7 +9,7 @@ from randbf_core._cycles.best import best_cycles
 from randbf_core._cycles.top import top_cycles
 from randbf_core._graph.build import build_graphs, empty_graphs, sort_by_graph
 from randbf_core._graph.build_large import build_large_graph
-from randbf_core._graph.graphs import Graphs, find_edges, graph_at
+from randbf_core._graph.graphs import Graphs, find_edges, find_vertices, graph_at
 from randbf_core._graph.latest import latest_rows
 from randbf_core._graph.reach import reachable
 from randbf_core._graph.rows import Rows
@@ -25,6 +25,7 @@ from randbf_core._search.queries import make_queries
 from randbf_core._search.rounds.hops import solve_within_hops
 from randbf_core._search.rounds.threaded import sweep_with_threads
 from randbf_core._search.rounds.walks import trace_walks
+from randbf_core._search.trend import is_deep
 
 _FIRST = np.zeros(1, np.int64)
 
@@ -74,6 +75,8 @@ def _compile_graphs() -> None:
         find_edges(transpose(graphs), _FIRST, _FIRST + 1)
     for width in (np.int32, np.int64):
         latest_rows(np.zeros((2, 3), width), 1, np.zeros(2, bool), is_edge)
+    is_deep(graph_at(graphs, 0))
+    find_vertices(graphs, _FIRST, _FIRST)
     reachable(np.zeros(2, np.int64), _FIRST[:0], _FIRST, _FIRST)
 
 

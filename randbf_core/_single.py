@@ -86,7 +86,7 @@ def shortest_paths(
         source: A vertex, even if no edge touches it. None is the virtual source, which has an
             edge of weight 0 to every vertex.
         algorithm: "randomized-yen", "yen", "adaptive", "bellman-ford" or "auto". None is
-            randomized Yen, except that a search which stalls is handed over to "auto".
+            randomized Yen, except that "auto" takes over a search that would be slow.
         cycle_check: When to look for negative cycles: "eager", "paper" or "monte-carlo".
         confidence: The constant c in the paper's bounds, above 1.
         seed: Decides the random numbering of the vertices.
@@ -144,7 +144,8 @@ def _integers(values: ArrayLike, name: str) -> NDArray[np.int64]:
     array = np.asarray(values)
     if array.ndim != 1 or np.ma.is_masked(values):
         raise ValueError(f"{name} must have one dimension and no missing value")
-    if array.size and (array.dtype.kind not in "iu" or array.max() >= 2**63):
+    kind = array.dtype.kind
+    if array.size and kind != "i" and (kind != "u" or array.max() >= 2**63):
         raise ValueError(f"{name} must hold integers that fit in int64, not {array.dtype} values")
     return array.astype(np.int64, copy=False)
 
@@ -179,8 +180,15 @@ def _rows(
 def _masked(values: NDArray[Any], mask: NDArray[Any], is_low: Any) -> np.ma.MaskedArray[Any, Any]:
     """NumPy drops a mask in silence, so what lies under it must not pass for an answer."""
     low, high = (-np.inf, np.inf) if values.dtype.kind == "f" else (-(2**63), 2**63 - 1)
-    hidden = np.where(mask, np.where(is_low, low, high), values)
+    hidden = np.where(mask, high, values)
+    hidden[is_low] = low
     return np.ma.masked_array(hidden, mask, fill_value=high)
+
+
+def _cycles(answers: Answers, predecessors: NDArray[np.int64]) -> list[NDArray[np.int64]]:
+    on_cycle = np.flatnonzero(answers.cycle >= 0)
+    on_cycle = on_cycle[np.lexsort((answers.position[on_cycle], answers.cycle[on_cycle]))]
+    return np.split(predecessors[on_cycle], np.flatnonzero(answers.position[on_cycle] == 0))[1:]
 
 
 def _solution(graphs: Graphs, batch: Batch, method: Method) -> Solution:
@@ -189,9 +197,6 @@ def _solution(graphs: Graphs, batch: Batch, method: Method) -> Solution:
     answers = Answers._make(column[kept] for column in batch.answers)
     predecessors = graphs.vertex_id.take(answers.predecessor, mode="clip")
     unbounded = answers.status == UNBOUNDED
-    on_cycle = np.flatnonzero(answers.cycle >= 0)
-    on_cycle = on_cycle[np.lexsort((answers.position[on_cycle], answers.cycle[on_cycle]))]
-    starts = np.flatnonzero(answers.position[on_cycle] == 0)
     iterations, relaxations = (
         None if np.isnan(bound[0]) else float(bound[0]) for bound in bounds(batch.queries, method)
     )
@@ -201,7 +206,7 @@ def _solution(graphs: Graphs, batch: Batch, method: Method) -> Solution:
         distances=_masked(answers.distance, answers.status != REACHED, unbounded),
         predecessors=_masked(predecessors, answers.hops <= 0, False),
         unbounded=unbounded,
-        cycles=np.split(predecessors[on_cycle], starts)[1:],
+        cycles=_cycles(answers, predecessors) if query["negative_cycles"] else [],
         statistics=Statistics(
             algorithm=ALGORITHMS[query["algorithm"]],
             iterations=int(query["iterations"]),

@@ -101,10 +101,11 @@ def test_links_lead_somewhere():
                 ]
 
 
-def test_the_files_that_the_architecture_names_exist():
-    named = re.findall(
-        r"`((?:_|randbf_core)\w*/[\w/.]*)`", (ROOT / "docs/architecture.md").read_text()
-    )
-    homes = (ROOT, ROOT / "pipeline" / "randbf")
-    missing = {path for path in named if not any((home / path).exists() for home in homes)}
-    assert (len(named) > 40, missing) == (True, {"_input/"})  # That one is in a result's folder.
+def test_the_architecture_names_every_module():
+    page = (ROOT / "docs/architecture.md").read_text()
+    for home, section in re.findall(r"^### (\S+)(.*?)(?=^##)", page, re.M | re.S):
+        listed = dict(re.findall(r"^- `(\S+)/`(.*(?:\n  .*)*)", section, re.M))
+        modules = [path.relative_to(ROOT / home) for path in (ROOT / home).glob("*/**/[a-z]*.py")]
+        assert set(listed) == {str(path.parent) for path in modules}
+        assert [one for one in modules if f"`{one.stem}`" not in listed[str(one.parent)]] == []
+    assert page.count("\n### ") == 2

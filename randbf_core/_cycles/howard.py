@@ -15,6 +15,7 @@ from randbf_core._containers.wide import Wide, load, store, widen
 from randbf_core._cycles.exact import exact_weight
 from randbf_core._graph.graphs import Graph, Ints, edges_of, vertex_count
 from randbf_core._jit.decorators import inline, step
+from randbf_core._jit.instructions import AHEAD, PREFETCH_FROM, prefetch
 
 SEARCH = np.dtype(
     [
@@ -127,6 +128,8 @@ def _cut_cycles(
     for u in range(n):
         policy.walk[u] = n
     for start in range(n):
+        if n > PREFETCH_FROM and start + 3 * AHEAD < n:
+            _prefetch_walks(policy, start)
         u, length = start, 0
         while policy.walk[u] == n:
             policy.walk[u], policy.path[length] = start, u
@@ -143,6 +146,18 @@ def _cut_cycles(
         for i in range(length - 1, -1, -1):
             policy.order[ordered], ordered = policy.path[i], ordered + 1
     return best
+
+
+@inline
+def _prefetch_walks(policy: Policy, start: int) -> None:
+    """Prefetch the first step of a far walk, the second of a nearer one, and then the third."""
+    successor = policy.choices.successor
+    for steps in range(1, 4):
+        u = np.uint32(start + (4 - steps) * AHEAD)
+        for _ in range(steps):
+            u = successor[u]
+        prefetch(successor, u)
+        prefetch(policy.walk, u)
 
 
 @inline
@@ -170,9 +185,16 @@ def write_cycle(choices: Choices, start: Any, search: Search, out: CycleRows) ->
 @inline
 def _evaluate(problem: Problem, policy: Policy, mean: Mean) -> None:
     """Set each vertex's value under the policy."""
-    edge, successor = policy.choices
-    for u in policy.order[: vertex_count(problem.graph)]:
-        value = widen(policy.value, 0)
+    (edge, successor), n = policy.choices, vertex_count(problem.graph)
+    for i in range(n):
+        if n > PREFETCH_FROM and i + 2 * AHEAD < n:
+            far, near = policy.order[i + 2 * AHEAD], policy.order[i + AHEAD]
+            prefetch(edge, far)
+            prefetch(successor, far)
+            prefetch(policy.value, far)
+            prefetch(problem.graph.weight, edge[near])
+            prefetch(policy.value, successor[near])
+        u, value = policy.order[i], widen(policy.value, 0)
         if edge[u] != STOP:
             cost = weight_of(problem, policy, edge[u]) * mean[1] - mean[0]
             value = cost + load(policy.value, successor[u])
@@ -189,7 +211,9 @@ def _improve(problem: Problem, policy: Policy, mean: Mean, turn: int) -> bool:
     graph, component, choices = problem.graph, problem.component, policy.choices
     n, has_changed = vertex_count(graph), False
     for i in range(n):
-        u = (n - 1 - i, i, np.int64(policy.first_order[i]))[turn % 3]
+        if n > PREFETCH_FROM and i + 2 * AHEAD < n:
+            _prefetch_scans(problem, policy, i, turn)
+        u = _in_turn(policy, n, i, turn)
         least, best = load(policy.value, u) + mean[0], STOP
         for e in edges_of(graph, u):
             v = graph.head[e]
@@ -200,3 +224,22 @@ def _improve(problem: Problem, policy: Policy, mean: Mean, turn: int) -> bool:
             choices.edge[u], choices.successor[u], has_changed = best, graph.head[best], True
             store(policy.value, u, least - mean[0])
     return has_changed
+
+
+@inline
+def _in_turn(policy: Policy, n: int, i: int, turn: int) -> Any:
+    """Return the i-th vertex of a sweep."""
+    return (n - 1 - i, i, np.int64(policy.first_order[i]))[turn % 3]
+
+
+@inline
+def _prefetch_scans(problem: Problem, policy: Policy, i: int, turn: int) -> None:
+    """Prefetch where a far vertex's edges start, a nearer one's edges, and the nearest's heads."""
+    graph, n = problem.graph, vertex_count(problem.graph)
+    far, nearer = _in_turn(policy, n, i + 2 * AHEAD, turn), _in_turn(policy, n, i + AHEAD, turn)
+    prefetch(graph.first_edge, far)
+    prefetch(policy.value, far)
+    prefetch(graph.head, graph.first_edge[nearer])
+    prefetch(graph.weight, graph.first_edge[nearer])
+    for e in edges_of(graph, _in_turn(policy, n, i + AHEAD // 2, turn)):
+        prefetch(policy.value, graph.head[e])

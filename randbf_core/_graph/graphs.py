@@ -67,16 +67,20 @@ def unsigned_range(start: Any, stop: Any) -> range:
 @inline
 def find_edge(graph: Graph, tail: Any, head: Any) -> int:
     """Return the edge from tail to head, or -1. The neighbours of `tail` must be sorted."""
-    low, high = graph.first_edge[tail], graph.first_edge[tail + 1]
+    end = graph.first_edge[tail + 1]
+    e = _first_at_least(graph.head, graph.first_edge[tail], end, head)
+    return e if e < end and graph.head[e] == head else -1
+
+
+@inline
+def _first_at_least(ascending: NDArray[Any], low: int, high: int, value: Any) -> int:
     while low < high:
         middle = (low + high) >> 1
-        if graph.head[middle] == head:
-            return middle
-        if graph.head[middle] < head:
+        if ascending[middle] < value:
             low = middle + 1
         else:
             high = middle
-    return -1
+    return low
 
 
 def int64s(values: Any) -> Ints:
@@ -84,21 +88,23 @@ def int64s(values: Any) -> Ints:
 
     Numba would compile a kernel again for each other kind of array.
     """
-    return np.require(values, np.int64, ["C", "W"])
+    array = np.ascontiguousarray(values, np.int64)
+    return array if array.flags.writeable else array.copy()
 
 
 def find_vertices(graphs: Graphs, graph: NDArray[Any], ids: NDArray[Any]) -> Ints:
     """Return the place of ids[i] in the graph graph[i], or -1 if it is no vertex there."""
-    first, end = graphs.first_vertex[graph], graphs.first_vertex[graph + 1]
-    if len(graphs.vertex_id) == 0:
-        return np.full(len(graph), -1)
-    low, high = first, end
-    while (searching := low < high).any():  # One binary search for each id, all in step.
-        middle = (low + high) // 2
-        above = searching & (graphs.vertex_id.take(middle, mode="clip") < ids)
-        low, high = np.where(above, middle + 1, low), np.where(above, high, middle)
-    found = (low < end) & (graphs.vertex_id.take(low, mode="clip") == ids)
-    return np.where(found, low - first, -1)
+    places = np.empty(len(graph), np.int64)
+    _find_vertices(graphs.first_vertex, graphs.vertex_id, int64s(graph), int64s(ids), places)
+    return places
+
+
+@kernel
+def _find_vertices(first: Ints, vertex_id: Ints, graph: Ints, ids: Ints, places: Ints) -> None:
+    for i in range(len(places)):
+        own = vertex_id[first[graph[i]] : first[graph[i] + 1]]
+        place = _first_at_least(own, 0, len(own), ids[i])
+        places[i] = place if place < len(own) and own[place] == ids[i] else -1
 
 
 def find_edges(graphs: Graphs, tail: NDArray[Any], head: NDArray[Any]) -> Ints:

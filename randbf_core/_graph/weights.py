@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf_core._graph.graphs import Graphs, Ints, int64s
+from randbf_core._graph.graphs import Graph, Graphs, Ints, int64s, unsigned_range
 from randbf_core._jit.decorators import inline, kernel, step
 from randbf_core._method import Method
 
@@ -46,6 +46,14 @@ def _mark_exact(
             tolerances += size * margin + absolute_tolerance
         else:
             exact[g] = tolerances >= 1 / 4
+
+
+@inline
+def has_negative_edge(graph: Graph) -> bool:
+    found = False
+    for e in unsigned_range(graph.first_edge[0], graph.first_edge[-1]):
+        found |= graph.weight[e] < 0
+    return found
 
 
 def exact_sums(weight: NDArray[Any], starts: Ints) -> tuple[NDArray[Any], NDArray[np.bool_]]:

@@ -1,5 +1,7 @@
 """Answer many queries on many graphs, with a few calls of compiled code for all of them."""
 
+from __future__ import annotations  # Else each call would evaluate those of its inner functions.
+
 from collections.abc import Callable
 from typing import Any
 
@@ -95,6 +97,6 @@ def make_rules(queries: NDArray[Any], method: Method, starts: NDArray[Any] | Non
     """Return rules with no trace. Raises ValueError if `starts` lacks a start of some query."""
     places = int64s(() if starts is None else starts)
     listed = queries["first_start"] >= 0
-    if (queries["first_start"] + queries["starts"])[listed].max(initial=0) > len(places):
+    if np.count_nonzero(listed & (queries["first_start"] + queries["starts"] > len(places))):
         raise ValueError("starts must list the places that the queries were made to start from")
     return Rules(places, int(method.max_relaxations), np.empty((0, 3), np.int64))

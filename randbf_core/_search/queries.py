@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from randbf_core._graph.graphs import Graphs, Ints
+from randbf_core._graph.graphs import Graphs, Ints, graph_at
 from randbf_core._graph.weights import exact_graphs
 from randbf_core._jit.decorators import inline
 from randbf_core._method import AUTO, LIMIT, OK, PROBABLE_NEGATIVE_CYCLE, VIRTUAL, Method
 from randbf_core._random import combine
 from randbf_core._search.paper.bounds import dense_relaxations, first_check
+from randbf_core._search.trend import is_deep
 
 QUERY = np.dtype(
     [
@@ -30,7 +31,7 @@ QUERY = np.dtype(
         ("random_key", np.uint64),
         ("check_from", np.float64),  # check the parent graph in each iteration from this one on
         ("give_up_after", np.float64),  # relaxations, for the Monte Carlo test
-        ("hand_over_after", np.float64),  # relaxations, after which `auto` takes over
+        ("hand_over_after", np.float64),  # relaxations, after which `auto` may take over
         ("shares", np.int64),  # whether it uses potentials that are found once for its graph
         ("exact", np.int64),  # whether its float weights get no tolerance
         # Where to write:
@@ -59,8 +60,9 @@ QUERY = np.dtype(
 )
 Query = Any  # one QUERY record, which compiled code changes in place
 
-# With no algorithm named, a search has stalled once it passes both of these numbers of relaxations.
-STALLED, STALLED_PER_EDGE = 2**24, 16
+# With no algorithm named, `auto` takes over a graph of this size as soon as that pays, and a
+# smaller one only after this many relaxations.
+_FEWEST_VERTICES, _FEWEST_EDGES, STALLED = 1 << 9, 1 << 15, 1 << 24
 # From this many sources in a graph, it pays to find potentials once and then use Dijkstra's search.
 _MANY_SOURCES = 8
 
@@ -115,12 +117,30 @@ def make_queries(
         queries["check_from"] = first_check(queries["n"].astype(float), method)
     elif method.cycle_check == "monte-carlo":
         queries["give_up_after"] = dense_relaxations(queries["n"].astype(float), method.confidence)
-    elif method.algorithm is None:
-        queries["hand_over_after"] = np.maximum(STALLED, STALLED_PER_EDGE * queries["m"])
-    elif method.algorithm == "auto":
-        queries["algorithm"] = AUTO
-        queries["shares"] = ~virtual & (np.bincount(graph, ~virtual)[graph] >= _MANY_SOURCES)
+    elif method.algorithm in (None, "auto"):
+        _choose_methods(graphs, queries, method.algorithm == "auto")
     return queries
+
+
+def _choose_methods(graphs: Graphs, queries: NDArray[Any], is_auto: bool) -> None:
+    """Decide which queries start under `auto`, and which of those skip its sweeps."""
+    graph = queries["graph"]
+    is_large = (queries["n"] >= _FEWEST_VERTICES) & (queries["m"] >= _FEWEST_EDGES)
+    queries["hand_over_after"] = np.where(is_large, 0, STALLED)
+    if not (is_auto or is_large.any()):
+        return
+    has_source = queries["source"] != VIRTUAL
+    has_many = has_source & (np.bincount(graph, has_source)[graph] >= _MANY_SOURCES)
+    deep, positive = np.zeros((2, len(graphs.first_vertex)), bool)
+    for g in np.unique(graph[is_large & ~has_many]):
+        deep[g] = is_deep(one := graph_at(graphs, g))
+        positive[g] = (
+            deep[g] and one.weight[one.first_edge[0] : one.first_edge[-1]].min(initial=0) >= 0
+        )
+    starts_as_auto = is_auto | (is_large & (has_many | deep[graph]))
+    has_few_starts = has_source | (queries["first_start"] >= 0)
+    queries["algorithm"][starts_as_auto] = AUTO
+    queries["shares"] = starts_as_auto & (has_many | (positive[graph] & has_few_starts))
 
 
 def copy_queries(queries: NDArray[Any]) -> NDArray[Any]:

@@ -1,14 +1,15 @@
 import pytest
 
-from randbf_core._search.potentials import search, sweeps
+from randbf_core._search import trend
+from randbf_core._search.potentials import search
 from randbf_core._search.rounds import threaded
 
 
 @pytest.fixture
 def impatient(monkeypatch):
     """Make `auto` turn to potentials after its first sweep, even in the smallest graph."""
-    monkeypatch.setattr(sweeps, "PATIENCE", 0)
-    monkeypatch.setattr(sweeps, "MOST_PATIENCE", 0)
+    monkeypatch.setattr(trend, "PATIENCE", 0)
+    monkeypatch.setattr(trend, "MOST_PATIENCE", 0)
 
 
 @pytest.fixture

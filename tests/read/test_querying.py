@@ -125,6 +125,12 @@ def test_a_broken_line_is_not_lost(tmp_path, out):
         randbf.run(file, out, query=COMPUTED)
 
 
+def test_a_word_among_numbers_is_named(tmp_path, out):
+    file = save(tmp_path / "a.csv", CSV + "3,9,9,4 km,0\n")
+    with pytest.raises(randbf.InputError, match=r"'km' has '4 km' in .*a\.csv"):
+        randbf.run(file, out, query=COMPUTED)
+
+
 @expects("rejected", "unsolved")
 def test_an_empty_cell_is_a_bad_row(tmp_path, out):
     randbf.run(save(tmp_path / "a.csv", CSV + "3,9,9,,0\n"), out, query=COMPUTED)

@@ -160,4 +160,6 @@ def test_strict_quiet_and_json(edges, out, cli):
 @pytest.mark.parametrize(("family", "suggested"), [("grid", True), ("random", False)])
 def test_the_summary_suggests_auto_where_it_would_pay(family, suggested, tmp_path, out, cli):
     cli("generate", family, "--output", tmp_path / "in", "--graphs=1", "--vertices=40000")
-    assert ("--algorithm auto" in cli("run", tmp_path / "in", "--output", out).out) == suggested
+    job = ["run", tmp_path / "in", "--output", out, "--overwrite"]
+    assert ("--algorithm auto" in cli(*job, "--algorithm=randomized-yen").out) == suggested
+    assert ("auto took over" in cli(*job).out) == suggested

@@ -146,7 +146,8 @@ def test_a_job_in_many_parts_is_proven(number, question, tmp_path, out, cli, mon
     in_memory = randbf.solve_table(edges, source=SOURCES, **question)
     assert tuples(read(out, "distances")) == tuples(in_memory.distances)
     outcome = cli("verify", out)
-    assert (outcome.status, outcome.err, "Not proven" in outcome.out) == (0, "", False)
+    is_open = number == "floats" and "slack" in question  # As it is with no limit.
+    assert (outcome.status, outcome.err, "Not proven" in outcome.out) == (0, "", is_open)
 
 
 def without_a_row(data):

@@ -180,8 +180,11 @@ def test_the_way_back(options, cheat, tmp_path, out, cli):
     )
     randbf.run(write(tmp_path / "in", edges), out, source=1, **options)
     assert "1 answer proven" in cli("verify", out).out
-    edit(out, *update(P, at(0), weight=cheat))
-    edit(out, *update(D, at(0), distance=cheat))
+    has_rates = "weight_transform" in options
+    edit(out, *update(P, at(0), weight=cheat, **{"rate": math.exp(-cheat)} if has_rates else {}))
+    edit(
+        out, *update(D, at(0), distance=cheat, **{"product": math.exp(-cheat)} if has_rates else {})
+    )
     assert "not the input's lightest" in cli("verify", out).err
 
 

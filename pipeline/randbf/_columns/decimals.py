@@ -4,6 +4,7 @@ Each graph counts in the coarsest unit that its weights allow. A graph with the 
 2.25 counts in hundredths, as 150 and 225, even if its column has 18 decimal places.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -39,12 +40,18 @@ def to_units(values: pa.Array, places: NDArray[Any]) -> tuple[NDArray[np.int64],
 def from_units(units: pa.Array, places: NDArray[Any], kind: pa.DataType) -> pa.Array:
     """Return decimals of the type `kind` for integers that each count in units of 10^-places."""
     factor = pa.array(_POWERS[kind.scale - places])
+    with suppress(pa.ArrowInvalid):  # Few products need more than 64 bits.
+        return pc.multiply_checked(units, factor).cast(pa.decimal128(38, 0)).view(kind)
     digits = pc.multiply(units.cast(pa.decimal256(19, 0)), factor.cast(pa.decimal256(19, 0)))
     return digits.cast(pa.decimal128(38, 0)).view(kind)
 
 
 def _split(values: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
     """Return (whole parts, fractions in units of the last place, whether the whole parts fit)."""
+    low, high = decimal_words(values).T
+    if (fits := (high == low >> 63) & (low != np.iinfo(np.int64).min)).all():
+        whole = np.abs(low) // _POWERS[values.type.scale] * np.sign(low)
+        return whole, low - whole * _POWERS[values.type.scale], fits
     low, high = decimal_words(values.cast(pa.decimal128(38, 0), safe=False)).T
     # Both terms may wrap, but the fraction is small, so their difference is right.
     fraction = decimal_words(values)[:, 0] - low * _POWERS[values.type.scale]

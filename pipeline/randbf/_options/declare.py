@@ -65,8 +65,8 @@ class Group:
 
     def __post_init__(self) -> None:
         for declared in self.declared():
-            value = _checked(declared, getattr(self, declared.name))
-            object.__setattr__(self, declared.name, value)
+            if (value := getattr(self, declared.name)) is not declared.default:
+                object.__setattr__(self, declared.name, _checked(declared, value))
         for rivals in self.EXCLUSIVE:
             given = [Flag(name) for name in rivals if is_set(getattr(self, name))]
             if len(given) > 1:

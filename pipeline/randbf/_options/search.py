@@ -14,7 +14,7 @@ class SearchOptions(Group):
     algorithm: str | None = option(
         None,
         ALGORITHMS,
-        "auto is the fastest (default: randomized-yen, and auto for a search that stalls)",
+        "auto is the fastest (default: randomized-yen, and auto where that would be slow)",
     )
     cycle_check: str = option(Method.cycle_check, CYCLE_CHECKS, "when to look for negative cycles")
     confidence: float = option(Method.confidence, float, "the paper's c, above 1", "C")

@@ -87,6 +87,8 @@ class Stage:
         receipt = {**vars(part), "name": name + RECEIPT, "kinds": layout.kinds, "files": files}
         if self.syncs_later:
             receipt["unsynced"] = {one: storage.checksum(self.staged(name, one)) for one in files}
+            for one in files:
+                storage.start_sync(self.staged(name, one))
         storage.write_bytes(f"{self.folder}/{receipt['name']}", json.dumps(receipt).encode())
         return cast(PartReceipt, receipt)
 

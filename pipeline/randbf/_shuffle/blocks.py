@@ -117,6 +117,11 @@ def trim_dictionary(column: pa.Array) -> pa.Array:
     """Drop a large dictionary's unused entries, or each bucket would carry a copy of them all."""
     if not pa.types.is_dictionary(column.type) or column.dictionary.nbytes <= len(column):
         return column
+    if not column.null_count and len(column.dictionary) <= len(column):
+        is_used = np.zeros(len(column.dictionary), bool)
+        is_used[column.indices.to_numpy()] = True
+        if is_used.all():
+            return column
     used = column.indices.dictionary_encode()
     indices = used.indices.cast(column.type.index_type, safe=False)
     return pa.DictionaryArray.from_arrays(

@@ -50,7 +50,7 @@ def to_table(columns: Columns, schema: pa.Schema) -> pa.Table:
         column = to_arrow(column) if isinstance(column, np.ndarray) else column
         if column.null_count == len(column):
             column = pa.nulls(len(column), field.type)
-        elif not pa.types.is_dictionary(column.type):
+        elif column.type != field.type and not pa.types.is_dictionary(column.type):
             column = column.cast(field.type)
         arrays.append(column)
         fields.append(field.with_type(column.type))

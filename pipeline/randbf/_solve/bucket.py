@@ -80,10 +80,10 @@ class BucketSolver:
         self._work = work * (is_asked := records["status"] == OK)
         self.rows, self.distances = int(bucket.rows.sum()), int(rows[is_asked].sum())
 
-    def shards(self, most: int) -> int:
-        """Return how many workers, up to `most`, could usefully divide the queries."""
-        worth = int(self._work.sum()) // max(_SHARD_FACTOR * self.rows, SHARD_WORK)
-        return max(1, min(worth, most, len(self._work)))
+    def shards(self, most: int, are_threads: bool = False) -> int:
+        """Return how many workers, or threads of this one, could usefully divide the queries."""
+        least = SHARD_WORK // 32 + 1 if are_threads else max(_SHARD_FACTOR * self.rows, SHARD_WORK)
+        return max(1, min(int(self._work.sum()) // least, most, len(self._work)))
 
     def solve(self, number: int, shard: int = 0, shards: int = 1) -> Iterator[Results]:
         """Yield the parts of one shard of the bucket with this number.
@@ -155,7 +155,7 @@ class BucketSolver:
         """Return a part's `counts` and its `answered`."""
         graph, rows = records["graph"], self._graphs.bucket.rows
         answered = np.unique(graph[records["status"] <= PROBABLE_NEGATIVE_CYCLE])
-        may_be_shared = np.isin(answered, [*graph[:1], *graph[-1:]])
+        may_be_shared = (answered == graph[:1]) | (answered == graph[-1:])
         statuses = np.bincount(records["status"], minlength=len(STATUSES)).tolist()
         avoidable = np.maximum(records["relaxations"] - AUTO_RELAXATIONS * records["m"], 0)
         sums = {

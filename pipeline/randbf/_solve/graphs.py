@@ -79,8 +79,10 @@ class BucketGraphs:
         ids = parse_ids(values, self.bucket.kinds.vertex or "string", Flag(option))
         if self.bucket.vertex_ids is None:
             return ids, ids.to_numpy()
-        numbers = pc.index_in(stored_ids(ids), self.bucket.vertex_ids).fill_null(-1)
-        return ids, numbers.to_numpy().astype(np.int64)
+        # Arrow hashes the second list, so that had better be the short one.
+        wanted, known = stored_ids(ids), self.bucket.vertex_ids
+        numbers = pc.indices_nonzero(pc.is_in(known, wanted)).cast(pa.int64())
+        return ids, numbers.take(pc.index_in(wanted, known.take(numbers))).fill_null(-1).to_numpy()
 
     def graph_ids(self, graph: Ints) -> pa.Array:
         return decode(graph, self.bucket.graph_ids)

@@ -22,6 +22,7 @@ from randbf._solve.highlights import merge_highlights
 from randbf._solve.look_alikes import look_alike_graphs
 from randbf._solve.parallel import clean_blocks, solve_blocks
 from randbf._solve.results import Part, Results
+from randbf._solve.threads import in_threads
 from randbf._solve.warnings import BUCKET_WARNINGS, part_warnings, warn_caller
 
 
@@ -56,13 +57,11 @@ def solve_table(edges: Any, **options: Unpack[SolveKeywords]) -> Results:
     if settings.has_sql:
         edges, settings = run_queries(edges, settings)
     frame = Frame(edges, settings.read, "edges")
-    settings = settings.replace(**dict.fromkeys(frame.implied, True))
+    if frame.implied:
+        settings = settings.replace(**dict.fromkeys(frame.implied, True))
     blocks, kinds, doubts = _blocks(frame, settings)
-    cleaned = clean_blocks(blocks, settings.read, kinds)
-    del blocks, frame
-    kinds = agree((clean.kinds, "a table") for clean in cleaned)
-    check_ids(settings, kinds)
-    parts = solve_blocks(cleaned, settings, kinds)
+    del frame
+    (parts,) = in_threads(partial(_solve, options=settings, kinds=kinds), [blocks])
     warn_caller([*doubts, *_warnings(parts)])
     layout = parts[0]._layout
     pieces = {name: [one for part in parts for one in part._pieces[name]] for name in layout.tables}
@@ -71,6 +70,15 @@ def solve_table(edges: Any, **options: Unpack[SolveKeywords]) -> Results:
         whole = pa.concat_tables(piece.cast(schema) for piece in rejected)
         pieces["rejected_rows"] = [whole.sort_by([("file", "ascending"), ("row", "ascending")])]
     return Results(pieces, layout, Part())
+
+
+def _solve(blocks: list[pa.Table], options: Options, kinds: Kinds) -> list[Results]:
+    """Empties `blocks`, to free their rows."""
+    cleaned = clean_blocks(blocks, options.read, kinds)
+    blocks.clear()
+    kinds = agree((clean.kinds, "a table") for clean in cleaned)
+    check_ids(options, kinds)
+    return solve_blocks(cleaned, options, kinds)
 
 
 def _options(values: SolveKeywords) -> Options:

@@ -55,7 +55,7 @@ def solve_blocks(cleaned: list[Clean], options: Options, kinds: Kinds) -> list[R
         solver = BucketSolver(buckets[number], options, kinds)
         buckets[number] = []
         # With few buckets and many queries, the cores divide each bucket's queries.
-        shards = solver.shards(usable_cores()) if len(buckets) < usable_cores() else 1
+        shards = solver.shards(usable_cores(), True) if len(buckets) < usable_cores() else 1
         each = in_threads(partial(solve_shard, solver, shards=shards), range(shards))
         return [part for parts in each for part in parts]
 

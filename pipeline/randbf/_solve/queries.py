@@ -95,7 +95,7 @@ def list_queries(graphs: BucketGraphs, options: QueryOptions, method: Method) ->
 
     keys = id_hashes(bucket.graph_ids)[graph]
     records = make_queries(graphs.searched, graph, place, keys, method, start_counts)
-    is_missing = ~is_found & np.isin(status[graph], (OK, OVERFLOW))
+    is_missing = ~is_found & ((status == OK) | (status == OVERFLOW))[graph]
     records["status"] = np.where(is_missing, SOURCE_MISSING, status[graph])
 
     if options.only_targets and not options.has_pairs and options.target is None:

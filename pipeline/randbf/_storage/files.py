@@ -186,6 +186,13 @@ def sync(location: str) -> None:
         os.close(descriptor)
 
 
+def start_sync(location: str) -> None:
+    """Have the disk begin to write a local file, so that `sync` will have little to wait for."""
+    if hasattr(os, "posix_fadvise"):
+        with open(location, "rb") as file, suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def checksum(location: str) -> int:
     """Return the CRC-32 of a file."""
     total = 0

@@ -39,6 +39,7 @@ from randbf_core._search.paper.numbering import (
 )
 from randbf_core._search.queries import Query, Rules, end_iteration
 from randbf_core._search.small import SMALL
+from randbf_core._search.trend import Trend, empty_trend, is_promising, note_iteration, start_trend
 
 # The number of the source, or of the virtual root.
 _ROOT = 0
@@ -50,6 +51,7 @@ class _Workspace(NamedTuple):
     numbering: Numbering
     split: SplitGraph
     state: State
+    trend: Trend
     path: Ints  # for `finish_answers`
 
 
@@ -65,7 +67,7 @@ def search_as_in_paper(
 ) -> None:
     """Answer the queries with the indices `which`, each by its own `algorithm`.
 
-    A query that passes its `hand_over_after` is left unanswered, with the algorithm AUTO.
+    A query that is handed over is left unanswered, with the algorithm AUTO.
     """
     n, m = (int(queries[size][which].max()) for size in ("n", "m"))
     weights = graphs.weight.dtype
@@ -73,6 +75,7 @@ def search_as_in_paper(
         empty_numbering(n),
         empty_split_graph(n, m, weights),
         State(empty_labels(n, weights, numbers), empty_sets(n), empty_cycles(n)),
+        empty_trend(),
         np.empty(n, np.int64),
     )
     _answer_each(graphs, queries, which, rules, eager, given_order, workspace, out)
@@ -89,7 +92,7 @@ def _answer_each(
     work: _Workspace,
     out: Answers,
 ) -> None:
-    numbering, split, state, path = work
+    numbering, split, state, trend, path = work
     labels, _, cycles = state
     for q in which:
         query = queries[q]
@@ -100,7 +103,7 @@ def _answer_each(
             if loops >= 0:
                 break
         graph = Graph(split.graph.first_edge[: query.n + 1], split.graph.head, split.graph.weight)
-        _iterate(graph, split, state, query, rules, eager)
+        _iterate(graph, split, state, trend, query, rules, eager)
         if query.algorithm == AUTO or query.status != OK:
             continue
 
@@ -120,19 +123,26 @@ def _answer_each(
 
 @inline
 def _iterate(
-    graph: Graph, split: SplitGraph, state: State, query: Query, rules: Rules, eager: bool
+    graph: Graph,
+    split: SplitGraph,
+    state: State,
+    trend: Trend,
+    query: Query,
+    rules: Rules,
+    eager: bool,
 ) -> None:
     """The paper's outer loop: `while C is not empty`, or n - 1 times under Algorithm 2."""
     labels, waiting, cycles = state
     reset_search(labels, cycles, query, query.n, _ROOT)
     clear(waiting, query.n)
+    start_trend(trend, query)
     add(waiting, BACKWARD, _ROOT)  # This set is also the first C of `plain_iteration`.
     if query.algorithm <= YEN:
         add(waiting, FORWARD, _ROOT)
 
     goes_on = query.n > 1 or query.algorithm != BELLMAN_FORD
     while goes_on and query.status == OK:
-        if query.relaxations > query.hand_over_after:
+        if query.relaxations > query.hand_over_after and not is_promising(trend, query):
             query.algorithm = AUTO
             return
         query.iterations += 1
@@ -143,6 +153,7 @@ def _iterate(
             small_yen_iteration(split, state, query)
         else:
             yen_iteration(split, state, query)
+            note_iteration(trend, query)
         goes_on = query.improvements > improvements
         if goes_on:
             check_if_due(graph, labels, cycles, query, _ROOT, eager)

@@ -93,7 +93,9 @@ def topological_pass(
         distance = _begin_scan(graph, labels, passes, query, u)
         for e in edges_of(graph, u):
             v = graph.head[e]
-            if v != u and relax(labels, query, u, distance, v, graph.weight[e]):
+            if v == u:
+                query.met_negative_loop |= graph.weight[e] < 0
+            elif relax(labels, query, u, distance, v, graph.weight[e]):
                 if passes.flags[v] & _LISTED:
                     passes.flags[v] |= _CHANGED
                 else:
@@ -132,6 +134,7 @@ def _descend(
         e, done = np.uint64(graph.first_edge[u] + offset), done + 1
         v, weight = graph.head[e], graph.weight[e]
         if v == u:
+            query.met_negative_loop |= weight < 0
             continue
         if is_first and labels.distance[v] == labels.numbers.unreached:
             labels.distance[v] = 0
@@ -172,7 +175,9 @@ def heap_pass(graph: Graph, labels: Labels, passes: Passes, query: Query) -> Non
         distance = _begin_scan(graph, labels, passes, query, u)
         for e in edges_of(graph, u):
             v = graph.head[e]
-            if v != u and relax(labels, query, u, distance, v, graph.weight[e]):
+            if v == u:
+                query.met_negative_loop |= graph.weight[e] < 0
+            elif relax(labels, query, u, distance, v, graph.weight[e]):
                 if passes.flags[v] & _SCANNED:
                     wake(passes, v)
                 else:

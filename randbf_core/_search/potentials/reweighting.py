@@ -95,13 +95,16 @@ def resume_from_sweeps(
 
 
 @inline
-def start_under_shared_potentials(n: int, labels: Labels, work: Reweighting, source: int) -> None:
-    """Prepare to search from one source, whose labels have been reset."""
+def start_under_shared_potentials(
+    n: int, labels: Labels, work: Reweighting, query: Query, rules: Rules
+) -> None:
+    """Prepare to search from the starts, with labels that have been reset."""
     clear(work.passes.changed, n)
     for u in range(n):
         work.passes.flags[u], work.passes.potential[u] = 0, work.shared_potential[u]
-    labels.distance[source] = 0
-    wake(work.passes, source)
+    for i in range(query.starts):
+        labels.distance[start_at(query, rules, i)] = 0
+        wake(work.passes, start_at(query, rules, i))
 
 
 @step
@@ -121,7 +124,6 @@ def settle(
     """
     n = vertex_count(graph)
     opened, work_at_check, work_at_band = n, work_of(query), work_of(query)
-    query.met_negative_loop = True  # The passes skip self-loops without looking at them.
     while query.status == OK:
         if is_empty(passes.changed, CHANGED_SET, n):
             if opened == n:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from randbf_core._graph.graphs import Graph, Graphs, Ints, find_edge, graph_at, vertex_count
+from randbf_core._graph.weights import has_negative_edge
 from randbf_core._jit.decorators import inline, kernel
 from randbf_core._method import NEGATIVE_CYCLE, OK
 from randbf_core._search.answers import Answers, finish_answers, write_entry
@@ -104,13 +105,15 @@ def _answer_each(
             if shared.graph != query.graph:
                 shared.graph, shared.starts, shared.status = query.graph, n, OK
                 shared.relaxations = 0
-                reset_search(labels, cycles, shared, n, n)
-                start_potentials(n, labels, reweighting, shared, rules)
-                settle(graph, found, cycles, passes, bands, shared, rules, POTENTIALS_TURN)
+                is_needed = has_negative_edge(graph)
+                if is_needed:
+                    reset_search(labels, cycles, shared, n, n)
+                    start_potentials(n, labels, reweighting, shared, rules)
+                    settle(graph, found, cycles, passes, bands, shared, rules, POTENTIALS_TURN)
                 for u in range(n):
-                    reweighting.shared_potential[u] = passes.potential[u]
+                    reweighting.shared_potential[u] = passes.potential[u] if is_needed else 0.0
             reset_search(labels, cycles, query, n, n)
-            start_under_shared_potentials(n, labels, reweighting, query.source)
+            start_under_shared_potentials(n, labels, reweighting, query, rules)
             settle(graph, labels, cycles, passes, bands, query, rules, SEARCH_TURN)
         else:
             if not is_swept:
@@ -140,7 +143,7 @@ def _sweep_while_it_pays(
 ) -> None:
     start_sweeps(graph, labels, cycles, sweeps, query, rules)
     n = vertex_count(graph)
-    while query.status == OK and is_anyone_waiting(sweeps, n) and is_worth_sweeping(sweeps, query):
+    while is_worth_sweeping(sweeps, query, n):
         if n <= SMALL:
             small_sweep(graph, labels, cycles, sweeps, query)
         else:

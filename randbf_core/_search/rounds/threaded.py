@@ -15,7 +15,6 @@ from randbf_core._containers.bitset import add, pop
 from randbf_core._graph.graphs import Graph, Ints, degree, edges_of, unsigned_range, vertex_count
 from randbf_core._jit.decorators import kernel
 from randbf_core._jit.instructions import AHEAD, prefetch
-from randbf_core._method import OK
 from randbf_core._search.labels import Labels, extend, less
 from randbf_core._search.negative_cycles import Cycles, count_scan
 from randbf_core._search.potentials.sweeps import (
@@ -23,7 +22,6 @@ from randbf_core._search.potentials.sweeps import (
     UP,
     Sweeps,
     end_sweep,
-    is_anyone_waiting,
     is_worth_sweeping,
     start_sweeps,
     sweep,
@@ -116,12 +114,9 @@ def _sweep_alone(
         start_sweeps(graph, labels, cycles, sweeps, query, rules)
     while sweep(graph, labels, cycles, sweeps, query, crowd):
         end_sweep(graph, labels, cycles, sweeps, query, rules)
-        goes_on = is_anyone_waiting(sweeps, vertex_count(graph)) and is_worth_sweeping(
-            sweeps, query
-        )
-        if query.status != OK or not goes_on:
+        if not is_worth_sweeping(sweeps, query, vertex_count(graph)):
             return False
-        recent = sweeps.progress[0].relaxations
+        recent = sweeps.trend.relaxations
         if recent[0] - recent[1] > 8 * crowd:  # After a busy sweep, many will be waiting.
             return True
     return True
@@ -138,7 +133,7 @@ def _take_round(
     most_edges: int,
 ) -> int:
     """Take the next waiting vertices of this sweep, count their scans, and return their number."""
-    n, direction, query = vertex_count(graph), sweeps.progress[0].direction, record[0]
+    n, direction, query = vertex_count(graph), sweeps.direction[0], record[0]
     size = edges = 0
     while edges < most_edges:
         u = pop(sweeps.waiting, direction, n, direction == DOWN)
@@ -206,7 +201,7 @@ def _apply(
     `last_vertex`.
     """
     # Vertices from this one on wait for a sweep up. The last vertex waits for the next sweep.
-    first_up = last_vertex + (sweeps.progress[0].direction == UP)
+    first_up = last_vertex + (sweeps.direction[0] == UP)
     improvements = 0
     for span in range(len(spans)):
         for start in range(spans[span, 0], spans[span, 1], len(picked)):

@@ -8,6 +8,8 @@ import numbers
 import uuid
 from collections.abc import Collection, Sequence
 from decimal import Decimal
+from itertools import chain, compress, count, repeat
+from operator import is_, methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,15 +46,12 @@ def from_networkx(graph: Any, options: ReadOptions) -> Converted:
     ids = id_column(nodes, "the graph's nodes", _RELABEL)
     if pa.types.is_floating(ids.type) and not all(float(node).is_integer() for node in nodes):
         raise InputError(f"the graph's nodes are numbers that are not all whole; {_RELABEL}")
-    edges = list(graph.edges(data=True))
-    index = {node: number for number, node in enumerate(nodes)}
-    src, dst = (np.array([index[edge[end]] for edge in edges], np.int64) for end in (0, 1))
+    src, dst, attributes = _edges(graph, nodes)
 
     weight = options.weight_column or "weight"
-    attributes = [edge[2] for edge in edges]
     columns = {name: _attribute(graph, attributes, name) for name in _other_attributes(options)}
     if graph.is_directed():
-        columns = _unused_attributes(graph, edges, options) | columns
+        columns = _unused_attributes(graph, attributes, options) | columns
     warnings: tuple[Message, ...] = ()
     if not options.unweighted:
         columns[weight], warnings = _weights(attributes, weight, options)
@@ -63,6 +62,24 @@ def from_networkx(graph: Any, options: ReadOptions) -> Converted:
     table |= {name: values + [None] * len(declared) for name, values in columns.items()}
     implied = {"undirected": not graph.is_directed(), "single_graph": not has_graphs}
     return Converted(table, tuple(filter(implied.get, implied)), len(declared), warnings)
+
+
+def _edges(graph: Any, nodes: list[Any]) -> tuple[Any, Any, list[dict[Any, Any]]]:
+    """Return the ends of the edges, as indexes of nodes, and their attributes.
+
+    The order is that of `graph.edges`, which takes several times as long.
+    """
+    index, neighbours = dict(zip(nodes, count())), [own for _, own in graph.adjacency()]
+    src = np.repeat(np.arange(len(nodes)), list(map(len, neighbours)))
+    dst = np.fromiter(map(index.get, chain.from_iterable(neighbours)), np.int64, len(src))
+    attributes = list(chain.from_iterable(map(methodcaller("values"), neighbours)))
+    if not graph.is_directed():
+        is_first = src <= dst
+        src, dst, attributes = src[is_first], dst[is_first], list(compress(attributes, is_first))
+    if graph.is_multigraph():
+        src, dst = (np.repeat(end, list(map(len, attributes))) for end in (src, dst))
+        attributes = list(chain.from_iterable(map(methodcaller("values"), attributes)))
+    return src, dst, attributes
 
 
 def from_sparse(matrix: Any, options: ReadOptions) -> Converted:
@@ -131,12 +148,14 @@ def _other_attributes(options: ReadOptions) -> list[str]:
     return [*filter(None, named), *(n for n in filtered if n not in ("src", "dst", weight))]
 
 
-def _unused_attributes(graph: Any, edges: list[Any], options: ReadOptions) -> dict[str, list[Any]]:
+def _unused_attributes(
+    graph: Any, attributes: list[dict[Any, Any]], options: ReadOptions
+) -> dict[str, list[Any]]:
     """The attributes that may tell of a way back, or of a fee.
 
     An edge whose way back is in the graph, as OSMnx has it, needs no attribute to say so.
     """
-    names = {name for *_, own in edges for name in own if isinstance(name, str)}
+    names = {name for name in set(chain.from_iterable(attributes)) if isinstance(name, str)}
     columns = {}
     for name in columns_to_check(sorted(names), options):
         is_direction = getattr(rule_for(name), "words", None) is not None
@@ -144,7 +163,7 @@ def _unused_attributes(graph: Any, edges: list[Any], options: ReadOptions) -> di
             "directed"
             if is_direction and (graph.has_edge(v, u) or name not in own)
             else own.get(name)
-            for u, v, own in edges
+            for u, v, own in graph.edges(data=True)
         ]
     return columns
 
@@ -162,12 +181,13 @@ def _weights(
 ) -> tuple[list[Any], tuple[Message, ...]]:
     """Return (each edge's weight, a warning if only some edges have one)."""
     weights = [own.get(name, _MISSING) for own in attributes]
-    missing = sum(weight is _MISSING for weight in weights)
+    if not (missing := sum(map(is_, weights, repeat(_MISSING)))):
+        return weights, ()
     warnings = []
-    if 0 < missing < len(weights):
+    if missing < len(weights):
         edges = counted(missing, "edge")
         warnings.append(Message(f"{edges} of the graph had no {name!r}, and got the weight 1"))
-    elif missing:
+    else:
         pairs = (pair for own in attributes for pair in own.items())
         numeric = {key for key, value in pairs if _could_be_weight(value)}
         if numeric or options.weight_column:

@@ -50,4 +50,8 @@ class InputDatabase(Database):
             if "Table with name" in str(error):
                 said = str(error).partition("!")[0]
                 raise InputError(f"{said}; the rows are in the table input") from None
+            if "VARCHAR" in str(error) and (words := getattr(self.table, "words", None)):
+                why = "; ".join(f"{name!r} has {word}" for name, word in list(words.items())[:20])
+                said = str(error).partition(" Candidate functions:")[0]
+                raise InputError(f"{said} These columns are text: {why}") from None
             raise

@@ -28,6 +28,7 @@ class InputTable:
         self._text = TextColumns(replace(plan, edges=is_text), options)
         self._files, self._found = files, found
         self.notes, self.warnings = self._text.notes, self._text.warnings
+        self.words = self._text.words  # for each column of text, a cell that is no number
         self.failure: BaseException | None = None  # DuckDB would pass on only its text.
         schemas = [whole_rows.schema(found[one.location]) for one in files if one not in is_text]
         try:

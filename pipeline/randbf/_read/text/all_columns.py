@@ -27,6 +27,8 @@ from randbf._read.tasks import read_batches, read_tasks
 from randbf._read.text import ids, numbers
 from randbf._read.text.decoding import TextError
 
+_PLAIN_NUMBER = r"^[+-]?(0|[1-9]\d*)([.,]\d+)?$"
+
 
 @dataclass
 class _Column:
@@ -38,6 +40,7 @@ class _Column:
         default_factory=lambda: set(numbers.MARKS)
     )  # under which all are numbers
     findings: dict[str, Findings] = field(default_factory=dict)  # by file
+    word: str | None = None  # the first cell that is no number, and its file
     twin: str | None = None  # a number that it also spells with one more zero
 
 
@@ -66,6 +69,7 @@ class TextColumns:
             name: arrow_type(kind) if kind else pa.null() for name, kind in self._kinds.items()
         }
         self.schema = pa.schema(types)
+        self.words = {name: column.word for name, column in columns.items() if column.word}
         if texts := [repr(name) for name, kind in self._kinds.items() if kind == "string"]:
             self.notes.append(f"The query got these columns as text: {', '.join(texts[:20])}.")
 
@@ -124,7 +128,10 @@ class TextColumns:
             return
         has_leading_zero = pc.match_substring_regex(text, r"^[+-]?0\d").true_count
         column.marks = set() if has_leading_zero else numbers.marks_that_fit(text, column.marks)
-        if column.marks:
+        if not column.marks:
+            words = text.filter(pc.invert(pc.match_substring_regex(text, _PLAIN_NUMBER)))
+            column.word = f"{words[0].as_py()!r:.40} in {file.label}" if len(words) else None
+        else:
             lines = batch.numbers + np.arange(batch.length) * isinstance(batch.numbers, int)
             own = column.findings.setdefault(file.label, Findings())
             numbers.note_spelling(cells, lines, name, self._options.weight_type == "decimal", own)

@@ -1,5 +1,7 @@
 """The `negative_cycles` table: cycles that together explain every unbounded vertex."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyarrow as pa
 
@@ -21,6 +23,11 @@ class NegativeCycles(Analysis):
             *required(weight=types.weight),
             *optional(**types.edge_id),
         ]
+
+    def tables(self, chunk: Chunk) -> Iterable[pa.Table]:
+        if chunk.search.records["negative_cycles"].any():
+            return super().tables(chunk)
+        return [pa.Table.from_batches([], self.schema)]
 
     def columns(self, chunk: Chunk) -> Columns:
         search, answers = chunk.search, chunk.search.answers
