@@ -3,13 +3,17 @@
 SciPy's and igraph's times include building their graphs from the arrays. NetworkX is given its own.
 """
 
+from functools import partial
+
 import igraph
 import networkx
 import numpy as np
 import pyarrow as pa
 from scipy.sparse import csgraph, csr_array
 
+import overview
 import randbf
+import solvers
 from measure import best_time, heading, row
 from randbf_core import shortest_paths
 from workloads import graph, positive_graph
@@ -46,11 +50,11 @@ def _igraph(src, dst, weight):
 def cases(quick):
     """Yield (the work, the peer, our call, the peer's call)."""
     grid = positive_graph("grid", 200_000 if quick else 2_000_000)
-    work = f"`solve_table`, a grid of {len(grid):,} positive edges"
+    work = f"`solve_table`, a positive grid of {len(grid) / 1e6:.1f}M edges"
     yield work, "SciPy", lambda: _distances(grid, source=0), lambda: _dijkstra(grid, 0)
 
     less, sources = positive_graph("grid", 160_000), list(range(0, 40_000, 1000))
-    work = f"the same, 40 sources on {len(less):,} edges"
+    work = f"`solve_table`, 40 sources on {round(len(less), -4):,} edges"
     yield work, "SciPy", lambda: _distances(less, source=sources), lambda: _dijkstra(less, sources)
 
     small = graph("random", 200, 1000)
@@ -69,7 +73,7 @@ def cases(quick):
 
     built = _networkx_graph(*graph("random", 10_000 if quick else 100_000))
     yield (
-        *(f"a dict from a NetworkX graph of {built.size():,} edges", "NetworkX"),
+        *(f"a dict from a NetworkX graph of {round(built.size(), -4):,} edges", "NetworkX"),
         lambda: randbf.solve_table(built, source=0).distance_by_vertex(),
         lambda: _bellman_ford(built),
     )
@@ -80,14 +84,26 @@ def _by_vertex(found):
 
 
 def main(quick):
-    """Print a row for each case. Returns each work's peer, and its time over ours."""
     heading("Calls from Python", "Work", "Peer", "Its ms", "randbf's ms", "Peer ÷ randbf")
-    ratios = {}
     for work, peer, ours, theirs in cases(quick):
         ours()  # Compile.
         (mine, found), (other, expected) = best_time(ours, 200), best_time(theirs, 200)
         if not np.array_equal(_by_vertex(found), _by_vertex(expected)):
             raise SystemExit(f"{peer} and randbf disagree on {work}")
-        ratios[work] = peer, other / mine
+        overview.record(work, peer, other / mine)
         row(work, peer, f"{1e3 * other:,.2f}", f"{1e3 * mine:,.2f}", f"{other / mine:.2f}")
-    return ratios
+
+
+def default_beside_auto(quick):
+    heading("solve_table with no algorithm", "Family", "Finished by", "Its time ÷ auto's")
+    for family in solvers.FAMILIES:
+        edges = pa.table(
+            solvers.sized(family, 100_000 if quick else 1_000_000), ["src", "dst", "weight"]
+        )
+        start = {"source": 0} if family in solvers.ROOTED else {"virtual_source": True}
+        default, auto = (
+            partial(randbf.solve_table, edges, algorithm=one, **start) for one in (None, "auto")
+        )
+        turns = [(best_time(default, 1)[0], best_time(auto, 1)[0]) for _ in range(5)]
+        ratio = np.divide(*np.min(turns, axis=0))
+        row(family, default().graph_stats["algorithm"][0], f"{ratio:.2f}")

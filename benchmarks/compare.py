@@ -11,7 +11,6 @@ import platform
 from pathlib import Path
 
 import calls
-import chart
 import cluster
 import commands
 import cycles
@@ -19,6 +18,7 @@ import expert
 import formats
 import jobs
 import latency
+import overview
 import questions
 import randbf
 import randbf_core
@@ -26,19 +26,15 @@ import shaping
 import solvers
 import sources
 
-
-def _against_the_script(bench: jobs.Bench, quick: bool) -> None:
-    ratios = expert.against_the_script(bench, expert.QUICK_WORKS if quick else expert.WORKS)
-    chart.draw(ratios, bench.root / "speed.png")
-
-
 # Each section is a function of the bench, and of whether the run is to be quick.
 SECTIONS = {
-    "script": _against_the_script,
+    "script": lambda bench, quick: expert.against_the_script(
+        bench, expert.QUICK_WORKS if quick else expert.WORKS
+    ),
     "duckdb": lambda bench, quick: expert.against_duckdb(bench),
-    "loops": lambda bench, quick: jobs.main(bench, ["small", "shuffled", "strings", "mixed"]),
+    "loops": lambda bench, quick: jobs.main(bench, ["small", "shuffled", "strings", "huge"]),
     "slow-peers": lambda bench, quick: jobs.slow_peers(bench),
-    "road": lambda bench, quick: expert.road_network(bench),
+    "hand-over": lambda bench, quick: calls.default_beside_auto(quick),
     "solve-table": lambda bench, quick: expert.solve_table_on_more_cores(bench),
     "formats": lambda bench, quick: formats.main(
         bench, ["small"] if quick else ["small", "200M", "long-ids", "3000-files"]
@@ -76,6 +72,7 @@ def main(only: list[str], quick: bool, repeats: int, folder: Path) -> None:
     bench = jobs.Bench(folder, repeats)
     for name in only:
         SECTIONS[name](bench, quick)
+    overview.main(bench.root / "speed.png")
 
 
 if __name__ == "__main__":

@@ -6,12 +6,13 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import overview
 from jobs import Bench
 from measure import Cost, heading, measure, row
 from workloads import TITLES, WORKLOADS
 
 # The script needs whole graphs in each file, in order, with integer ids.
-WORKS = list(TITLES)
+WORKS = ["small", "medium", "huge", "20M-graph", "tiny-files", "200M"]
 QUICK_WORKS = ["small", "huge"]
 # Comparing distances sorts them in memory.
 _MOST_ROWS_CHECKED = 20_000_000
@@ -35,11 +36,9 @@ def run_peer(bench: Bench, who: str, folder: Path) -> Cost:
     return measure([sys.executable, script, folder, bench.output / who])
 
 
-def against_the_script(bench: Bench, names: list[str]) -> dict[str, tuple[float, float]]:
-    """Print a row for each work. Returns the script's time over the default's and over auto's."""
+def against_the_script(bench: Bench, names: list[str]) -> None:
     columns = ("Script", "Default", "`auto`", "Script ÷ default", "Script ÷ `auto`")
     heading("Against a Numba script", "Work", *columns)
-    ratios = {}
     for name in names:
         folder = WORKLOADS[name].folder(bench.data)
         rivals = {
@@ -53,9 +52,9 @@ def against_the_script(bench: Bench, names: list[str]) -> dict[str, tuple[float,
         script, default, auto = bench.in_turns(rivals).values()
         if WORKLOADS[name].rows <= _MOST_ROWS_CHECKED:
             bench.check("numba")
-        ratios[name] = script.seconds / default.seconds, script.seconds / auto.seconds
-        row(name, script, default, auto, *(f"{ratio:.2f}" for ratio in ratios[name]))
-    return ratios
+        ratios = script.seconds / default.seconds, script.seconds / auto.seconds
+        row(name, script, default, auto, *(f"{ratio:.2f}" for ratio in ratios))
+        overview.record(TITLES[name], overview.SCRIPT, ratios[0])
 
 
 def against_duckdb(bench: Bench) -> None:
@@ -64,16 +63,8 @@ def against_duckdb(bench: Bench) -> None:
     rivals = {"duckdb": partial(run_peer, bench, "duckdb", folder)}
     theirs, ours = bench.in_turns(rivals | {"randbf": partial(bench.job, folder)}).values()
     bench.check("duckdb")
+    overview.record(TITLES["small"], "DuckDB", theirs.seconds / ours.seconds)
     row("small", theirs, ours, f"{theirs.seconds / ours.seconds:.2f}")
-
-
-def road_network(bench: Bench) -> None:
-    heading("A road network", "Default", "`auto`", "Default ÷ `auto`")
-    job = partial(bench.job, WORKLOADS["road"].folder(bench.data))
-    default, auto = bench.in_turns(
-        {"default": job, "auto": partial(job, "--algorithm=auto")}
-    ).values()
-    row(default, auto, f"{default.seconds / auto.seconds:.2f}")
 
 
 def solve_table_on_more_cores(bench: Bench) -> None:

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
+import overview
 from measure import RANDBF, Cost, heading, measure, row
-from workloads import WORKLOADS
+from workloads import TITLES, WORKLOADS
 
 PEERS = [sys.executable, Path(__file__).with_name("peers.py")]
 FAST = ["rustworkx", "igraph"]
@@ -80,6 +81,8 @@ def compare(bench: Bench, name: str) -> None:
             rivals["two"] = partial(bench.peer, best, folder, 2)
     costs = bench.in_turns(rivals)
     ours, loop = costs["randbf"], costs["loop"]
+    for peer, cost in (first | {best: loop}).items():
+        overview.record(TITLES[name], peer, cost.seconds / given.rows / (ours.seconds / work.rows))
     ratio = loop.seconds / given.rows / (ours.seconds / work.rows)
     others = (
         f"{costs[who].seconds / ours.seconds:.2f}" if who in costs else ""
@@ -104,4 +107,6 @@ def slow_peers(bench: Bench) -> None:
         bench.job(folder)
         seconds = bench.peer(peer, folder).seconds
         bench.check(peer)
+        if peer != "beam":
+            overview.record(TITLES["small"], peer, seconds / rows / ours)
         row(peer, f"{rows:,}", f"{seconds / rows / ours:.0f}")

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+import overview
 from jobs import Bench
 from measure import heading, measure, row
 from workloads import HUGE, SMALL
@@ -77,6 +78,7 @@ def against_duckdb(bench: Bench, graphs: int) -> None:
     costs = bench.in_turns({"randbf": ours, "duckdb": partial(measure, duckdb)})
     check_rounds(pq.read_table(bench.output / "randbf" / "top_cycles"), pq.read_table(theirs))
     ratio = costs["duckdb"].seconds / costs["randbf"].seconds
+    overview.record(f"top cycles in {graphs:,} graphs", "DuckDB", ratio)
     row(f"{graphs:,}", costs["randbf"], costs["duckdb"], f"{ratio:.1f}")
 
 

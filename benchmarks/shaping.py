@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+import overview
 from jobs import Bench
 from measure import RANDBF, Cost, heading, measure, row
 from randbf._options.compare import OF_THE_PAPER, CompareOptions
@@ -54,6 +55,7 @@ def matrix(bench: Bench, edges: int, size: int) -> None:
     job = partial(bench.job, file, "--sources", places, "--only-targets")
     ours, theirs = bench.in_turns({"randbf": job, "scipy": partial(measure, script)}).values()
     bench.check("dijkstra", "source")
+    overview.record(f"a matrix of {size} places", "SciPy", theirs.seconds / ours.seconds)
     row(f"a matrix of {size} places", ours, f"SciPy's Dijkstra: {theirs}", _ratio(theirs, ours))
 
 

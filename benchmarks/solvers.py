@@ -9,6 +9,7 @@ import statistics
 import numpy as np
 
 import lemon
+import overview
 from measure import best_time, heading, row
 from peers import SOLVERS
 from randbf._generate.names import FAMILY_NAMES
@@ -114,9 +115,15 @@ def seconds_table(m, patience):
     ratios = []
     for family in [name for name in FAMILIES if name not in CYCLIC]:
         times = race(family, built(*sized(family, m)), peers, patience)
-        ratios.append(min(t or patience for t in times[2:]) / times[1])
-        row(family, *(f"{t:.3f}" if t else "-" for t in times), f"{ratios[-1]:.1f}")
-    print(f"\nGeometric mean of best peer ÷ auto: {statistics.geometric_mean(ratios):.1f}")
+        ratios.append([(t or patience) / times[1] for t in times[2:]])
+        row(family, *(f"{t:.3f}" if t else "-" for t in times), f"{min(ratios[-1]):.1f}")
+    print(
+        f"\nGeometric mean of best peer ÷ auto: {statistics.geometric_mean(map(min, ratios)):.1f}"
+    )
+    for name, own in zip(peers, zip(*ratios, strict=True), strict=True):
+        overview.record(
+            f"the solver alone, on {len(own)} families", name, statistics.geometric_mean(own)
+        )
 
 
 def relaxations_table(sizes):
@@ -152,7 +159,7 @@ def main(quick=False):
         seconds_table(100_000, 0.3)
         relaxations_table([100_000])
     else:
-        seconds_table(1_000_000, 10)
+        seconds_table(1_000_000, 2)
         relaxations_table([100_000, 1_000_000])
         check_table(200_000)
 

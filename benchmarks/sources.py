@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+import overview
 from jobs import Bench
 from measure import Cost, best_time, heading, row
 from peers import igraph_johnson
@@ -20,12 +21,13 @@ def one_graph(bench: Bench, count: int) -> None:
     src, dst, weight = graph("random", work.vertices, work.edges)
     search = partial(igraph_johnson(work.vertices, src, dst, weight * 1.0), sources.tolist())
     rivals = {
-        "randbf": partial(bench.job, folder, "--sources", table, "--algorithm=auto"),
+        "randbf": partial(bench.job, folder, "--sources", table),
         "igraph": lambda: Cost(best_time(lambda: len(search()), 1)[0], 0),
     }
     ours, theirs = bench.in_turns(rivals).values()
     bench.verify()
     ratio = f"{theirs.seconds / ours.seconds:.2f}"
+    overview.record(f"{count:,} sources in one graph", "igraph", theirs.seconds / ours.seconds)
     peer = f"igraph, the search alone: {theirs.seconds:.1f} s"
     row(f"{count:,} sources in a graph of {work.edges:,} edges", ours, peer, ratio)
 
@@ -37,12 +39,13 @@ def all_pairs(bench: Bench, graphs: int) -> None:
     bench.verify()
     for peer in peers:
         bench.check(f"{peer}-pairs", "source")
-        ratio = f"{costs[peer].seconds / costs['randbf'].seconds:.2f}"
+        ratio = costs[peer].seconds / costs["randbf"].seconds
+        overview.record(f"all pairs in {graphs:,} graphs", peer, ratio)
         row(
             f"All pairs in {graphs:,} small graphs",
             costs["randbf"],
             f"{peer}: {costs[peer]}",
-            ratio,
+            f"{ratio:.2f}",
         )
 
 

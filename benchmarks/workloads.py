@@ -43,12 +43,11 @@ class Workload:
     decimals: bool = False
     long_ids: bool = False  # of 40 letters
     file_rows: int = 5_000_000
-    with_huge: "Workload | None" = None
     family: str = "random"
 
     @property
     def rows(self) -> int:
-        return self.graphs * self.edges + (self.with_huge.rows if self.with_huge else 0)
+        return self.graphs * self.edges
 
     def cut_to(self, rows: int) -> "Workload":
         """At most about this many rows: fewer graphs, or if that is not enough, smaller ones."""
@@ -57,7 +56,7 @@ class Workload:
         edges = min(self.edges, rows)
         vertices = self.vertices * edges // self.edges
         graphs = min(self.graphs, rows // edges)
-        return replace(self, graphs=graphs, vertices=vertices, edges=edges, with_huge=None)
+        return replace(self, graphs=graphs, vertices=vertices, edges=edges)
 
     def folder(self, root: Path) -> Path:
         """Where its files are, having written them if need be."""
@@ -73,13 +72,11 @@ class Workload:
         if not (folder / "_SUCCESS").exists():
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True)
-            self._write(folder, "edges", 0)
-            if self.with_huge:
-                self.with_huge._write(folder, "huge", self.graphs)
+            self._write(folder)
             (folder / "_SUCCESS").touch()
         return folder
 
-    def _write(self, folder: Path, name: str, first_graph: int) -> None:
+    def _write(self, folder: Path) -> None:
         rows = self.graphs * self.edges
         # Stepping by a number coprime to `rows` visits each row once, far from the last.
         step = int(rows * 0.6180339887) if self.shuffled else 1
@@ -92,11 +89,10 @@ class Workload:
                 numbers = np.arange(start, min(start + GROUP_ROWS, end)) * step % rows
                 numbers = rng.permutation(numbers) if self.shuffled else numbers
                 table = edge_table(self.family, self.vertices, self.edges, 0, numbers)
-                table = table.set_column(0, "graph_id", pc.add(table["graph_id"], first_graph))
                 table = _with_long_ids(table) if self.long_ids else table
                 table = _with_decimals(table) if self.decimals else table
                 groups.append(_with_strings(table) if self.strings else table)
-            pq.write_table(pa.concat_tables(groups), folder / f"{name}-{first:012}.parquet")
+            pq.write_table(pa.concat_tables(groups), folder / f"edges-{first:012}.parquet")
 
 
 def _with_decimals(table: pa.Table) -> pa.Table:
@@ -131,17 +127,17 @@ WORKLOADS = {
     "3000-files": replace(SMALL, graphs=3_000, file_rows=250),
     "medium": Workload(800, 5_000, 25_000),
     "huge": HUGE,
-    "mixed": replace(SMALL, graphs=60_000, with_huge=HUGE),
     "tiny-files": replace(SMALL, graphs=10_000, file_rows=250),
     "100M": replace(SMALL, graphs=400_000),
     "200M": replace(SMALL, graphs=800_000),
     "200M-shuffled": replace(SMALL, graphs=800_000, shuffled=True),
     "20M-graph": Workload(1, 4_000_000, 20_000_000, file_rows=20_000_000),
-    "road": Workload(1, 2_000_000, edge_count("road", 2_000_000, None), family="road"),
 }
-# The works that the README's chart shows.
+# What the overview calls them.
 TITLES = {
     "small": "20M edges in 80,000 graphs",
+    "shuffled": "those, in random order",
+    "strings": "those, with text ids",
     "medium": "20M edges in 800 graphs",
     "huge": "one graph of 5M edges",
     "20M-graph": "one graph of 20M edges",
