@@ -91,5 +91,5 @@ def main(bench: Bench, quick: bool) -> None:
     edges = 100_000 if quick else 2_000_000
     query_on_files(bench, folder)
     matrix(bench, edges, 50 if quick else 500)
-    within_reach(bench, edges, edges // 200, 340)
+    within_reach(bench, edges, edges // 200, 395)
     comparison(bench, folder, 5)

@@ -136,8 +136,8 @@ WORKLOADS = {
 # What the overview calls them.
 TITLES = {
     "small": "20M edges in 80,000 graphs",
-    "shuffled": "those, in random order",
-    "strings": "those, with text ids",
+    "shuffled": "20M edges in 80,000 graphs, shuffled",
+    "strings": "20M edges in 80,000 graphs, text ids",
     "medium": "20M edges in 800 graphs",
     "huge": "one graph of 5M edges",
     "20M-graph": "one graph of 20M edges",

@@ -99,3 +99,23 @@ def test_options_in_the_wrong_place_are_refused_by_name(edges, out):
         pipeline() | ReadEdges(edges) | ShortestPaths(where="src > 0")
     with pytest.raises(InputError, match="must come after ShortestPaths"):
         pipeline() | ReadEdges(edges) | WriteResults(out)
+
+
+@pytest.mark.parametrize("is_read", [True, False])
+@pytest.mark.parametrize("limit", [{"max_distance": 2}, {"only_targets": True}], ids=str)
+def test_one_list_of_sources_and_a_limit(is_read, limit, tmp_path, edges, out):
+    sources = write(tmp_path / "depots.parquet", table([(0,), (2,)], ["source"]))
+    with pipeline() as p:
+        blocks = p | (ReadEdges(edges) if is_read else beam.Create([table()]))
+        blocks | ShortestPaths(sources=sources, buckets=3, **limit) | WriteResults(out)
+    with pytest.warns(UserWarning, match="is not a vertex|unsolved"):
+        expected = solve_table(table(), source=[0, 2], **limit)
+    tables = ("distances", "graph_stats")
+    assert answers(out, tables) == answers(expected, tables)
+
+
+def test_the_transforms_take_no_sql(edges):
+    with pytest.raises(InputError, match="query is for run"):
+        ReadEdges(edges, query="FROM input")
+    with pytest.raises(InputError, match="sources_query is for run"):
+        ShortestPaths(sources_query="SELECT 0 AS source")

@@ -11,6 +11,7 @@ import pytest
 
 import oracle
 import randbf
+from load.targets import Sql, assert_holds
 from randbf._solve import bucket
 from support import expects, graph, manifest, random_rows, read, table, tuples, write
 
@@ -193,3 +194,18 @@ def test_verify_finds_a_wrong_row(limit, change, tmp_path, out, cli):
 def test_a_limit_that_means_nothing_is_refused(options):
     with pytest.raises(randbf.InputError, match=next(iter(options))):
         randbf.solve_table(table(graph("0>1:1")), **options)
+
+
+def test_updates_and_loads_keep_to_the_limit(tmp_path, out, cli):
+    target = tmp_path / "a.sqlite"
+    words = ["watch", tmp_path / "in", "-o", out, "--once", "--incremental", "--load", target]
+    rows = []
+    for number, more in enumerate([collection(1), [(20, 0, 60, 1), (30, 0, 1, 2)]]):
+        write(tmp_path / "in" / f"{number}.parquet", table(more))
+        assert cli(*words, "--source=0", "--max-distance=4").status == 0
+        rows += more
+    expected = randbf.solve_table(table(rows), source=0, max_distance=4).distances
+    assert tuples(read(out, "distances")) == tuples(expected)
+    assert_holds(Sql("sqlite", str(target)), "distances", expected)
+    assert cli("verify", out)[::2] == (0, "")
+    assert cli("report", out, "--html", tmp_path / "page.html").status == 0
