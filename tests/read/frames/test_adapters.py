@@ -176,3 +176,15 @@ def test_the_advice_for_a_masked_array_keeps_its_mask():
     assert found.predecessors.select(["vertex", "weight"]).to_pylist() == [
         {"vertex": 1, "weight": 0}
     ]
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+def test_every_kind_of_graph_and_view_gives_its_own_edges(kind):
+    rng, whole = random.Random(3), kind()
+    whole.add_weighted_edges_from([rng.randrange(30) for _ in range(3)] for _ in range(150))
+    views = [whole, whole.subgraph(range(20, -1, -2)), whole.to_undirected(as_view=True)]
+    for view in [*views, nx.reverse_view(whole)] if whole.is_directed() else views:
+        found = solve_table(view, source=0).distance_by_vertex()
+        listed = nx.MultiDiGraph() if view.is_directed() else nx.MultiGraph()
+        listed.add_weighted_edges_from(view.edges(data="weight"))
+        assert found == nx.single_source_dijkstra_path_length(listed, 0)

@@ -69,7 +69,8 @@ def _edges(graph: Any, nodes: list[Any]) -> tuple[Any, Any, list[dict[Any, Any]]
 
     The order is that of `graph.edges`, which takes several times as long.
     """
-    index, neighbours = dict(zip(nodes, count())), [own for _, own in graph.adjacency()]
+    index, adjacency = dict(zip(nodes, count())), dict(graph.adjacency())
+    neighbours = [adjacency[node] for node in nodes]
     src = np.repeat(np.arange(len(nodes)), list(map(len, neighbours)))
     dst = np.fromiter(map(index.get, chain.from_iterable(neighbours)), np.int64, len(src))
     attributes = list(chain.from_iterable(map(methodcaller("values"), neighbours)))
