@@ -159,7 +159,8 @@ def test_a_killed_worker_misses_and_repeats_nothing(inbox, out, large, tmp_path)
             write(tmp_path / "c").rename(inbox / "c")
             assert json.loads(worker.stdout.readline())["delivery"] == "c"
             worker.send_signal(signal.SIGTERM)
-            assert worker.communicate(timeout=30) == ("", "")
+            last, log = worker.communicate(timeout=30)
+            assert (json.loads(last)["event"], log) == ("exit", "")
         finally:
             worker.kill()
     assert worker.returncode == 0

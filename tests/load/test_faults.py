@@ -18,7 +18,7 @@ from randbf import InputError, RunError
 from randbf._load import database, lake
 from randbf._load.loader import Loader
 from randbf._storage.databases import Database
-from support import ROWS, start, table, tuples, write
+from support import ROWS, start, table, tuples, without_progress, write
 
 TABLES = ["distances", "predecessors"]
 
@@ -124,7 +124,8 @@ def test_small_files_do_not_pile_up_in_a_lake(target, monkeypatch):
 @pytest.mark.service
 def test_loads_at_once_do_not_duplicate_rows(target, runs):
     loads = [start("load", runs[1].output, target.url) for _ in range(3)]
-    assert [(load.communicate()[1], load.returncode) for load in loads] == [("", 0)] * 3
+    ends = [(without_progress(load.communicate()[1]), load.returncode) for load in loads]
+    assert ends == [("", 0)] * 3
     assert_holds_results(target, runs[1])
     assert len(target.rows("randbf_loads")) == 1
 
