@@ -25,7 +25,7 @@ def fail_elsewhere(failures, error):
 
 @pytest.mark.parametrize("errors", [[BAD_ROW], [StoreError("busy"), MemoryError(), BAD_ROW]])
 def test_an_input_error_from_another_process(errors, tmp_path):
-    failures = Failures(f"{tmp_path}/failures", "out")
+    failures = Failures(str(tmp_path), "out")
     for error in errors:
         fail_elsewhere(failures, error)
     with pytest.raises(InputError) as raised, failures.raising():
@@ -36,7 +36,7 @@ def test_an_input_error_from_another_process(errors, tmp_path):
 
 
 def test_any_other_error_is_named(tmp_path):
-    failures = Failures(f"{tmp_path}/failures", "out")
+    failures = Failures(str(tmp_path), "out")
     fail_elsewhere(failures, KeyError("lost"))
     named = pytest.raises(RunError, match="out: the job failed with KeyError: 'lost'")
     with named, failures.raising():
@@ -54,3 +54,8 @@ def test_results_and_errors_come_back_from_beam(tmp_path):
     with pytest.raises(InputError) as raised:
         workers.map("Invert", invert, [1, 0])
     assert raised.value.message == BAD_ROW.message
+
+
+def test_a_late_worker_does_not_make_the_scratch_folder_again(tmp_path):
+    fail_elsewhere(Failures(f"{tmp_path}/scratch", "out"), KeyError("late"))
+    assert list(tmp_path.iterdir()) == []

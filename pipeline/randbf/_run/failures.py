@@ -78,9 +78,7 @@ class Failures:
         name = _STOP if isinstance(explained, InputError) else f"{uuid.uuid4().hex}.error"
         # If the error cannot be written, the launcher has only the runner's own report of it.
         with suppress(OSError, UserError):
-            # If the parent folder is gone, the job has ended already.
-            if storage.look(self.folder.rpartition("/")[0]):
-                storage.make_folder(self.folder)
+            if storage.look(self.folder):  # Or else the job has ended already.
                 storage.write_bytes(f"{self.folder}/{name}", _encode(explained))
                 return name == _STOP
         return False

@@ -127,7 +127,7 @@ class Workers:
 
     @property
     def _failures(self) -> Failures:
-        return Failures(f"{self.scratch}/failures", self.output)
+        return Failures(self.scratch, self.output)
 
     def _outcomes(self, run: Callable[[Collect], None]) -> list[bytes]:
         location = f"{self.scratch}/{uuid.uuid4().hex}.returned"
